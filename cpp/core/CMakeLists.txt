@@ -1,0 +1,27 @@
+find_package(OpenMP REQUIRED COMPONENTS CXX)
+
+add_library(rotloc_core STATIC
+  base/fftw.cpp
+  base/fourier.cpp
+  base/likelihood.cpp
+  base/runtime.cpp
+  fit/spline_psf.cpp
+  lattice/irl1.cpp
+  lattice/operator.cpp
+  lattice/quadratic_model.cpp
+  lattice/weighted_l1.cpp
+)
+target_include_directories(rotloc_core PUBLIC .)
+target_link_libraries(rotloc_core PUBLIC OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})
+target_compile_options(rotloc_core PRIVATE -ffp-contract=fast -fno-math-errno)
+
+# Kernels are compiled once per x86-64 level where the compiler and the loader can choose among them.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles([[
+  __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), flatten))
+  int kernel() { return 0; }
+  int main() { return kernel() + __builtin_cpu_supports("x86-64-v3"); }
+]] ROTLOC_HAS_CLONES)
+if(ROTLOC_HAS_CLONES)
+  target_compile_definitions(rotloc_core PRIVATE ROTLOC_HAS_CLONES)
+endif()

@@ -1,0 +1,66 @@
+// Eight floats at a time, in whatever instructions the processor has.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <cstring>
+#include <numbers>
+
+// Marks a hot function: it is compiled for each vector level, with all that it calls inlined, and
+// the loader picks one. Exceptions do not pass through such functions, so they are noexcept.
+#if defined(ROTLOC_HAS_CLONES) && !defined(__clang__)  // Clang cannot flatten clones.
+#define ROTLOC_KERNEL \
+  __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), flatten))
+#else
+#define ROTLOC_KERNEL __attribute__((flatten))
+#endif
+
+namespace rotloc {
+
+inline constexpr int lane_count = 8;
+using Lanes = float __attribute__((vector_size(lane_count * sizeof(float))));
+
+constexpr int lanes_floor(int count) {
+  return count & -lane_count;
+}
+constexpr int lanes_ceil(int count) {
+  return lanes_floor(count + lane_count - 1);
+}
+
+inline Lanes load(const float* from) {
+  Lanes lanes;
+  std::memcpy(&lanes, from, sizeof lanes);
+  return lanes;
+}
+
+inline void store(float* to, Lanes lanes) {
+  std::memcpy(to, &lanes, sizeof lanes);
+}
+
+inline Lanes broadcast(float value) {
+  return value - Lanes{};
+}
+
+inline Lanes max(Lanes a, Lanes b) {
+  return a > b ? a : b;
+}
+
+inline float sum(Lanes v) {
+  return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
+}
+
+// The natural logarithm of positive, normal numbers, to a few units in the last place.
+inline Lanes log(Lanes x) {
+  using Integers = std::int32_t __attribute__((vector_size(sizeof(Lanes))));
+  constexpr int mantissa_bits = 23;
+  // x = 2^e m with m in [sqrt(1/2), sqrt(2)), and ln m = 2 atanh((m - 1) / (m + 1)).
+  const auto bits = __builtin_bit_cast(Integers, x);
+  const Integers exponent = (bits - std::bit_cast<std::int32_t>(0.70710678F)) >> mantissa_bits;
+  const auto m = __builtin_bit_cast(Lanes, bits - exponent * (1 << mantissa_bits));
+  const Lanes s = (m - 1.0F) / (m + 1.0F);
+  const Lanes t = s * s;
+  const Lanes series = 2.0F + t * (2.0F / 3 + t * (2.0F / 5 + t * (2.0F / 7 + t * (2.0F / 9))));
+  return s * series + __builtin_convertvector(exponent, Lanes) * std::numbers::ln2_v<float>;
+}
+
+}  // namespace rotloc

@@ -1,0 +1,55 @@
+// A PSF at any position and depth, from a table of tricubic B-spline coefficients.
+#pragma once
+
+#include <array>
+#include <cmath>
+
+#include "base/grid.hpp"
+#include "base/image.hpp"
+
+namespace rotloc {
+
+// Depth is counted in the table's knots, from 0 to SplinePsf::last_depth().
+struct Source {
+  double x = 0;
+  double y = 0;
+  double z = 0;
+  double flux = 0;
+
+  int row() const { return static_cast<int>(std::floor(y)); }
+  int col() const { return static_cast<int>(std::floor(x)); }
+};
+
+// The four cubic B-splines that are non-zero at a fraction t past a knot, and their derivatives.
+struct Taps {
+  std::array<float, 4> value;
+  std::array<float, 4> slope;
+
+  static Taps at(double fraction) {
+    const auto t = static_cast<float>(fraction);
+    const float s = 1 - t;
+    return {{s * s * s / 6, 2.0F / 3 - t * t * (1 - t / 2), 2.0F / 3 - s * s * (1 - s / 2),
+             t * t * t / 6},
+            {-s * s / 2, t * (1.5F * t - 2), s * (2 - 1.5F * s), t * t / 2}};
+  }
+};
+
+class SplinePsf {
+ public:
+  // Slice k of the coefficients belongs to the knot at depth k - 1, so there are at least four.
+  explicit SplinePsf(Stack coefficients);
+
+  const Stack& coefficients() const { return coefficients_; }
+  double last_depth() const { return coefficients_.slices() - 3; }
+  // The pixels that a source lights, relative to its row() and col().
+  const Box& extent() const { return extent_; }
+
+  // Adds the source's image.
+  void add(const Source& source, const Grid& grid, Image& image) const noexcept;
+
+ private:
+  Stack coefficients_;
+  Box extent_;
+};
+
+}  // namespace rotloc

@@ -1,0 +1,65 @@
+"""3D positions and fluxes of overlapping point sources from one depth-encoded image.
+
+The names in `__all__` are the public interface; the modules behind them are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .errors import InputError, RotlocWarning
+    from .lattice.models import Weights
+    from .localizer import Localizer, localize
+    from .optics.psf import PSF, SampledPSF
+    from .optics.rotating import RotatingPSF
+    from .result import Result, Summary
+    from .study.evaluation import Score, evaluate
+    from .study.reproduction import reproduce
+    from .study.simulation import Simulation, simulate
+    from .study.tuning import tune
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "PSF",
+    "InputError",
+    "Localizer",
+    "Result",
+    "RotatingPSF",
+    "RotlocWarning",
+    "SampledPSF",
+    "Score",
+    "Simulation",
+    "Summary",
+    "Weights",
+    "evaluate",
+    "localize",
+    "reproduce",
+    "simulate",
+    "tune",
+]
+
+# Names load on first use, so that the command line starts without SciPy and Astropy.
+_MODULES = {
+    ".errors": ("InputError", "RotlocWarning"),
+    ".lattice.models": ("Weights",),
+    ".localizer": ("Localizer", "localize"),
+    ".optics.psf": ("PSF", "SampledPSF"),
+    ".optics.rotating": ("RotatingPSF",),
+    ".result": ("Result", "Summary"),
+    ".study.evaluation": ("Score", "evaluate"),
+    ".study.reproduction": ("reproduce",),
+    ".study.simulation": ("Simulation", "simulate"),
+    ".study.tuning": ("tune",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(module, __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,109 @@
+"""Validation of arguments, with messages that name the argument and the fault."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Shape
+from .errors import InputError
+
+MAX_FRAME_SIDE = 16384
+MAX_PSF_SIDE = 1024
+MAX_SLICES = 2048
+MAX_PSF_VALUES = 2**27
+
+
+def choice(name: str, value: object, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+    return value
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if not low <= float(value) <= high:
+        bound = f"at least {low:g}" if float(value) < low else f"at most {high:g}"
+        raise InputError(f"{name} must be {bound}, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    if (checked := number(name, value)) <= 0:
+        raise InputError(f"{name} must be positive, not {value}")
+    return checked
+
+
+def count(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    number(name, value, low, high)
+    return int(value)
+
+
+def pair(name: str, value: Any) -> tuple[Any, Any]:
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be two numbers, not {value!r}") from None
+    return first, second
+
+
+def interval(name: str, value: object) -> tuple[float, float]:
+    """Two different numbers, given in either order."""
+    low, high = sorted(number(name, end) for end in pair(name, value))
+    if low == high:
+        raise InputError(f"{name} must have two different ends, not {low:g} twice")
+    return low, high
+
+
+def frame_shape(value: object) -> Shape:
+    rows, columns = (count("a frame's side", side) for side in pair("a frame's shape", value))
+    if max(rows, columns) > MAX_FRAME_SIDE:
+        raise InputError(
+            f"a frame of {rows} × {columns} pixels exceeds the limit of {MAX_FRAME_SIDE} a side"
+        )
+    return rows, columns
+
+
+def psf_shape(slices: int, rows: int, columns: int) -> None:
+    size = f"a PSF of {slices} slices of {rows} × {columns} pixels"
+    if slices > MAX_SLICES:
+        raise InputError(f"{size} exceeds the limit of {MAX_SLICES} slices")
+    if max(rows, columns) > MAX_PSF_SIDE:
+        raise InputError(f"{size} exceeds the limit of {MAX_PSF_SIDE} pixels a side")
+    if slices * rows * columns > MAX_PSF_VALUES:
+        raise InputError(f"{size} exceeds the limit of {MAX_PSF_VALUES:,} values")
+
+
+def real_array(name: str, value: object, *dimensions: int) -> NDArray[Any]:
+    """The value as a non-empty array of real numbers, not copied if it is one already."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name} is not a rectangular array") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype.name}")
+    if dimensions and array.ndim not in dimensions:
+        wanted = " or ".join(map(str, dimensions))
+        raise InputError(f"{name} must have {wanted} dimensions, but has shape {array.shape}")
+    if array.size == 0:
+        raise InputError(f"{name} is empty: its shape is {array.shape}")
+    return array
+
+
+def finite_array(name: str, value: object, *dimensions: int) -> NDArray[Any]:
+    array = real_array(name, value, *dimensions)
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity")
+    return array
+
+
+def fits_frame(name: str, array: NDArray[Any], shape: Shape) -> None:
+    """A number fits any frame; an image only one of its own shape."""
+    if array.ndim and array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}, but the frame has shape {shape}")

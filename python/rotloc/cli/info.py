@@ -1,0 +1,13 @@
+"""rotloc info"""
+
+from .. import __version__
+
+
+def info() -> None:
+    """Print the version, and the FFTW, vector level and threads in use."""
+    from ..runtime import available_cores, core
+
+    print(f"rotloc   {__version__}")
+    print(f"FFTW     {core.describe_fftw()}")
+    print(f"vectors  {core.vector_level()}")
+    print(f"threads  {available_cores()}")

@@ -1,0 +1,72 @@
+"""One of the paper's methods, from an exposure to its sources."""
+
+import numpy as np
+
+from ..arrays import Floats, Shape, Singles
+from ..exposure import Exposure
+from ..optics.dictionary import Dictionary
+from ..optics.psf import PSF
+from ..options import Options
+from ..result import Solution, Summary
+from ..runtime import core
+from .flux import estimate_fluxes
+from .models import MODELS
+from .solver import LatticeSolver
+
+SLICES = 21
+REWEIGHTINGS = 2
+FAINTEST_CLUSTER = 0.05  # As a share of the brightest.
+
+
+class PaperMethod:
+    def __init__(self, psf: PSF, shape: Shape, options: Options) -> None:
+        self._model = MODELS[options.method]
+        self._weights = options.weights
+        self._spline = psf._spline
+        self._solver = LatticeSolver(Dictionary(psf, SLICES), shape, options.periodic)
+
+    def __call__(self, exposure: Exposure, background: Singles | None, threads: int) -> Solution:
+        if background is None:
+            pixels = exposure.photons[exposure.observed]
+            background = np.full(
+                exposure.shape, np.median(pixels) if len(pixels) else 0, np.float32
+            )
+        weights = self._weights or self._model.default_weights(exposure.typical_noise())
+        lattice = self._solver.solve(
+            self._observation(exposure),
+            background,
+            self._model.penalty(weights),
+            reweightings=1 if self._model.convex else REWEIGHTINGS,
+            threads=threads,
+        )
+        sources = self._solver.clusters(lattice, FAINTEST_CLUSTER)
+        sources[:, 3] = self._fluxes(sources, exposure, background)
+        return Solution(
+            sources=sources[sources[:, 3] > 0],
+            details={},
+            background=background,
+            lattice=self._solver.voxels(lattice),
+            summary=Summary(
+                method=self._model.name,
+                stop=lattice.stop.name,
+                iterations=lattice.iterations,
+                objective=lattice.objectives[-1],
+                weights=weights,
+            ),
+        )
+
+    def _observation(self, exposure: Exposure) -> core.Observation:
+        grid = self._solver.grid
+        if self._model.poisson:
+            return exposure.to_core(grid)
+        # The paper's least squares are unweighted, whatever the noise.
+        ones = np.ones_like(exposure.photons)
+        return core.Observation(grid, False, exposure.photons, ones, exposure.observed)
+
+    def _fluxes(self, sources: Floats, exposure: Exposure, background: Singles) -> Floats:
+        seen = exposure.observed
+        images = np.empty((len(sources), seen.sum()), np.float32)
+        for image, (x, y, z, _) in zip(images, sources, strict=True):
+            image[:] = self._spline.render(np.array([[x, y, z, 1]]), self._solver.grid)[seen]
+        data, floor = ((part + exposure.variance)[seen] for part in (exposure.photons, background))
+        return estimate_fluxes(images, data, floor, exposure.typical_noise(), exposure.poisson)

@@ -1,0 +1,1 @@
+"""Point spread functions, and the tables that the core makes of them."""

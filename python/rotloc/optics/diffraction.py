@@ -1,0 +1,57 @@
+"""The paper's diffraction integral, for any pupil.
+
+    H(s) = |∫ P(u) exp(i (2π u·s + ζ u² − ψ(u))) du|² / π
+
+with u in pupil radii and s in units of wavelength × image distance / pupil radius.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+
+Complexes = NDArray[np.complex128]
+Field = Callable[[Floats, Floats], Complexes]
+"""P exp(−iψ) at pupil coordinates x and y, which broadcast against each other."""
+
+_SUBSAMPLES = 4
+
+
+def diffract(field: Field, defocus: Floats, size: int, sampling: float) -> Floats:
+    """Images of size × size pixels, `sampling` to the unit of s; the whole plane sums to one."""
+    s = (np.arange(size) - size // 2) / sampling
+    # Sampling the pupil makes the image repeat every cells / 2 units. This keeps the repeats eight
+    # times farther out than the image's edge or the blur of the defocus.
+    reach = abs(s).max() + abs(defocus).max() / math.pi
+    cells = max(256, 16 * math.ceil(reach))
+    u = _centres(cells)
+    pupil, power = _cell_means(field, cells)
+
+    # The integrand separates in x and y. The sinc undoes the averaging over each cell.
+    width = 2 / cells
+    transform = np.exp(2j * np.pi * np.outer(s, u)) * width
+    images = np.empty((len(defocus), size, size))
+    for image, zeta in zip(images, defocus, strict=True):
+        kernel = transform * np.exp(1j * zeta * u**2)
+        kernel /= np.sinc((s[:, None] + zeta * u / np.pi) * width)
+        image[:] = abs(kernel @ pupil @ kernel.T) ** 2
+    return images / (power * sampling**2)
+
+
+def _centres(cells: int) -> Floats:
+    return (np.arange(cells) + 0.5) * (2 / cells) - 1
+
+
+def _cell_means(field: Field, cells: int) -> tuple[Complexes, float]:
+    """The field averaged over each cell, which resolves its steps, and its total power."""
+    fine = _centres(cells * _SUBSAMPLES)
+    means = np.zeros((cells, cells), complex)
+    power = 0.0
+    for first in range(_SUBSAMPLES):
+        samples = field(fine[None, :], fine[first::_SUBSAMPLES, None])
+        means += samples.reshape(cells, cells, _SUBSAMPLES).sum(axis=2) / _SUBSAMPLES**2
+        power += float((abs(samples) ** 2).sum()) * (2 / len(fine)) ** 2
+    return means, power

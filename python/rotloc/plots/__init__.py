@@ -1,0 +1,1 @@
+"""Pictures. They are drawn without pyplot, so they need no display and leave no state."""

@@ -1,0 +1,72 @@
+"""The panels that figures are made of."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..io.atomic import replacing
+
+TRUE, FOUND = "#12b5e5", "#ff7a1a"
+NAMES = {
+    "kl-nc": "KL-NC",
+    "l2-cel0": "ℓ2-CEL0",
+    "kl-l1": "KL-ℓ1",
+    "l2-nc": "ℓ2-NC",
+    "l2-l1": "ℓ2-ℓ1",
+}
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:].lower())
+
+
+def title(axes: Axes, text: str) -> None:
+    """Sets text as it is: a dollar sign in a file's name starts no formula."""
+    axes.set_title(text, fontsize=11, parse_math=False)
+
+
+def show_frame(axes: Axes, frame: NDArray[Any], colours: str = "gray") -> None:
+    finite = frame[np.isfinite(frame)]
+    low, high = np.percentile(finite, [5, 99.95]) if finite.size else (0, 1)
+    _show(axes, frame, colours, PowerNorm(0.9, low, max(high, low + 1e-6)))
+
+
+def _show(axes: Axes, image: NDArray[Any], colours: str, norm: Normalize) -> Any:
+    shown = axes.imshow(image, colours, norm, origin="lower")
+    axes.set(xlabel="x (px)", ylabel="y (px)")
+    axes.autoscale(False)
+    return shown
+
+
+def mark(axes: Axes, found: Floats, truth: Floats | None = None, dimensions: int = 2) -> None:
+    """Circles for true sources and crosses for found ones, smaller when there are many."""
+    size = float(np.clip(90 / np.sqrt(max(len(found), 1)), 2, 9))
+    if truth is not None:
+        style: dict[str, Any] = {"ms": size, "mfc": "none", "mew": 1.2, "color": TRUE}
+        axes.plot(*truth.T[:dimensions], "o", label="true", **style)
+    axes.plot(*found.T[:dimensions], "+", label="found", ms=0.8 * size, mew=1.2, color=FOUND)
+
+
+def cloud(
+    figure: Figure, place: tuple[int, int, int], found: Floats, truth: Floats | None = None
+) -> Any:
+    """A 3D panel of rows of x, y and z."""
+    axes: Any = figure.add_subplot(*place, projection="3d")
+    mark(axes, found, truth, dimensions=3)
+    axes.set(xlabel="x (px)", ylabel="y (px)", zlabel="z")
+    axes.set_box_aspect((1, 1, 0.85), zoom=0.9)
+    axes.view_init(elev=22, azim=-58)
+    axes.tick_params(labelsize=8, pad=0)
+    axes.locator_params(nbins=5)
+    return axes

@@ -1,0 +1,99 @@
+"""What a localization returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+from numpy.typing import NDArray
+
+from .arrays import Floats, Singles
+from .exposure import Exposure
+from .lattice.models import Weights
+from .tables import COORDINATES
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """How a localization ended."""
+
+    method: str
+    stop: str
+    """Why: "converged", "iteration_limit", or "precision_limit" if rounding hid further descent."""
+    iterations: int
+    objective: float
+    """The data term plus the penalty."""
+    weights: Weights | None = None
+    """Those that one of the paper's methods used."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """What a method found."""
+
+    sources: Floats
+    """Rows of x, y, z and flux."""
+    details: Mapping[str, NDArray[Any]]
+    """Further columns of the table."""
+    background: Singles
+    lattice: Floats
+    summary: Summary
+
+
+class Result:
+    """The sources in one frame. Tables and images are made when first asked for."""
+
+    def __init__(
+        self,
+        solution: Solution,
+        exposure: Exposure,
+        render: Callable[[Floats], Singles],
+        frame: int,
+    ) -> None:
+        self._frame = frame
+        self._solution = solution
+        self._exposure = exposure
+        self._render = render
+
+    @property
+    def summary(self) -> Summary:
+        return self._solution.summary
+
+    @cached_property
+    def sources(self) -> Table:
+        """One row per source, brightest first."""
+        return self._table(self._solution.sources, self._solution.details)
+
+    @cached_property
+    def lattice(self) -> Table:
+        """The raw lattice solution: one row per non-zero voxel."""
+        return self._table(self._solution.lattice, {})
+
+    def _table(self, rows: Floats, details: Mapping[str, NDArray[Any]]) -> Table:
+        columns = {
+            "frame": np.full(len(rows), self._frame),
+            **dict(zip(COORDINATES, rows.T, strict=True)),
+            **details,
+        }
+        order = np.argsort(-rows[:, 3], kind="stable")
+        return Table({name: column[order] for name, column in columns.items()}, copy=False)
+
+    @property
+    def background(self) -> Singles:
+        """In photons per pixel."""
+        return self._solution.background
+
+    @cached_property
+    def model(self) -> Singles:
+        """The expected frame in photons: the sources on their background."""
+        return self._render(self._solution.sources) + self.background
+
+    @cached_property
+    def residual(self) -> Singles:
+        """The frame in photons less the model; NaN where a pixel was not used."""
+        return np.where(self._exposure.observed, self._exposure.photons - self.model, np.nan)
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self._solution.sources)} sources by {self.summary.method}>"

@@ -1,0 +1,1 @@
+"""Simulating frames, scoring results, tuning weights and reproducing the paper."""

@@ -1,0 +1,122 @@
+"""Frames with known sources."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Floats, Shape, Singles
+from ..errors import InputError
+from ..optics.psf import PSF, require_psf
+from ..optics.rotating import RotatingPSF
+from ..options import BOUNDARIES, NOISES
+from ..runtime import core
+from ..tables import COORDINATES, columns_of, frames_of, has_column
+
+# The paper's sources keep this far from the edges, and to this share of the range of depth.
+_EDGE = 14
+_DEPTH_SHARE = 20 / 21
+
+
+@dataclass(frozen=True)
+class Simulation:
+    frames: Singles
+    """As (frame, row, column)."""
+    truth: Table
+    """frame, x, y, z and flux of every source."""
+
+
+def simulate(
+    psf: PSF | None = None,
+    shape: Shape = (96, 96),
+    *,
+    sources: Any = 15,
+    frames: int | None = None,
+    flux: float | tuple[float, float] = 2000.0,
+    background: ArrayLike = 5.0,
+    noise: str | None = "poisson",
+    noise_level: float | None = None,
+    boundary: str = "open",
+    seed: int | None = None,
+) -> Simulation:
+    """Simulate frames of point sources that lie off the grid. The defaults are the paper's.
+
+    Args:
+        psf: By default `RotatingPSF(zones=7)`.
+        shape: Rows and columns of a frame.
+        sources: How many to place at random in each frame; or a table of x, y, z and flux, with
+            a `frame` column unless they are the same in every frame.
+        frames: How many. By default one, or as many as the table has.
+        flux: The mean of a Poisson law of fluxes, or the two ends of a log-uniform one.
+        background: In photons per pixel, as a number or an image.
+        noise: "poisson", "gaussian", or None for the expected frames.
+        noise_level: The Gaussian standard deviation. By default a tenth of each frame's brightest
+            pixel, less the background.
+        boundary: "open" or "periodic".
+        seed: The same seed gives the same sources under every noise, and the same noise again.
+    """
+    psf = RotatingPSF() if psf is None else require_psf(psf)
+    shape = checks.frame_shape(shape)
+    grid = core.Grid(*shape, checks.choice("boundary", boundary, BOUNDARIES) == "periodic")
+    floor = checks.finite_array("the background", background, 0, 2)
+    checks.fits_frame("the background", floor, shape)
+    if noise is not None and checks.choice("noise", noise, NOISES) == "poisson":
+        checks.number("the background", floor.min(), low=0)
+    if noise_level is not None:
+        checks.positive("noise_level", noise_level)
+        if noise != "gaussian":
+            raise InputError(f"noise_level is for Gaussian noise, but noise is {noise}")
+    if frames is not None:
+        checks.count("frames", frames)
+    placing, shot = np.random.default_rng(
+        seed if seed is None else checks.count("seed", seed, 0)
+    ).spawn(2)
+
+    if isinstance(sources, numbers.Number):
+        count = checks.count("sources", sources, 0)
+        scenes = [_scatter(placing, psf, shape, count, flux) for _ in range(frames or 1)]
+    else:
+        scenes = _scenes_of(sources, frames)
+
+    images = np.empty((len(scenes), *shape), np.float32)
+    for image, scene in zip(images, scenes, strict=True):
+        psf._require_depths(scene[:, 2])
+        light = psf._spline.render(scene, grid)
+        image[:] = light + floor
+        if noise == "poisson":
+            image[:] = shot.poisson(np.maximum(image, 0))
+        elif noise == "gaussian":
+            image += shot.normal(0, noise_level or 0.1 * light.max(), shape)
+
+    truth = Table(np.vstack(scenes), names=COORDINATES)
+    truth.add_column(np.repeat(range(len(scenes)), [len(s) for s in scenes]), 0, "frame")
+    return Simulation(images, truth)
+
+
+def _scatter(
+    rng: np.random.Generator, psf: PSF, shape: Shape, count: int, flux: float | tuple[float, float]
+) -> Floats:
+    sides = np.array(shape[::-1])
+    edge = np.minimum(_EDGE, sides * _EDGE / 96)
+    xy = rng.uniform(edge, np.minimum(sides - edge, sides - 0.5).clip(edge), (count, 2))
+    low, high = psf.z_range
+    z = (low + high) / 2 + _DEPTH_SHARE * (high - low) * rng.uniform(-0.5, 0.5, count)
+    if np.ndim(flux) == 0:
+        fluxes = rng.poisson(checks.number("flux", flux, 0, 1e12), count).astype(float)
+    else:
+        ends = sorted(checks.positive("flux", end) for end in checks.pair("flux", flux))
+        fluxes = np.exp(rng.uniform(np.log(ends[0]), np.log(ends[1]), count))
+    return np.column_stack([xy, z, fluxes])
+
+
+def _scenes_of(table: Any, frames: int | None) -> list[Floats]:
+    rows, number = columns_of("sources", table), frames_of("sources", table)
+    checks.number("a source's flux", rows[:, 3].min(initial=0), 0)
+    checks.count("a source's frame", number.min(initial=0), 0)
+    if not has_column(table, "frame"):
+        return [rows] * (frames or 1)
+    return [rows[number == k] for k in range(frames or number.max(initial=0) + 1)]

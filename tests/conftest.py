@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import rotloc
+from rotloc.cli import run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def psf():
+    return rotloc.RotatingPSF()
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command line in an empty folder; gives the status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        returned = run([str(argument) for argument in arguments])
+        captured = capsys.readouterr()
+        assert returned == status, captured.err
+        return captured
+
+    return call

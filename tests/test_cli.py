@@ -1,0 +1,75 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from matplotlib.image import imread
+
+
+@pytest.mark.parametrize("name", ["frames.fits", "frames.tif", "frames.npy"])
+def test_simulate_localize_evaluate(cli, name):
+    cli(
+        "simulate",
+        "-o",
+        name,
+        "--truth",
+        "truth.csv",
+        "--sources",
+        3,
+        "--frames",
+        2,
+        "--flux",
+        5000,
+    )
+    cli("localize", name, "-o", "found.csv")
+    assert set(Table.read("found.csv")["frame"]) == {0, 1}
+    assert (
+        "recall        100.00%" in cli("evaluate", "found.csv", "truth.csv", "--rule", "paper").out
+    )
+
+
+def test_a_psf_stack_and_standard_output(cli, psf):
+    np.save("psf.npy", psf(np.linspace(21, -21, 43)))
+    truth = cli("simulate", "-o", "frame.npy", "--sources", 1, "--flux", 9000).out
+    found = cli("localize", "frame.npy", "--psf", "psf.npy", "--z", 21, -21).out
+    found, truth = (Table.read(text, format="ascii.csv") for text in (found, truth))
+    assert found["z"][0] == pytest.approx(truth["z"][0], abs=1)
+
+
+def test_tune_prints_flags_that_localize_takes(cli):
+    cli("simulate", "-o", "f.npy", "--truth", "t.csv", "--sources", 2, "--shape", 40, 40)
+    flags = cli("tune", "f.npy", "t.csv").out.split()
+    sources, voxels = (cli("localize", "f.npy", *flags, *more).out for more in ([], ["--lattice"]))
+    assert 2 < sources.count("\n") <= voxels.count("\n")
+
+
+def test_demo_scores_and_draws(cli):
+    assert "recall" in cli("demo").out
+    assert imread("demo.png").std() > 0.1
+
+
+def test_reproduce_prints_the_published_values_and_draws_the_figures(cli):
+    assert "(100.0/97.5)" in cli("reproduce", "--quick", "--density", 5, "-o", "out").out
+    assert len(list(Path("out").glob("*.png"))) == 7
+    assert min(Table.read("out/tables.csv")["recall"]) > 85
+
+
+def test_info_names_the_fftw(cli):
+    assert "from pyfftw" in cli("info").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["missing.tif"], "missing.tif"),
+        (["line.npy"], "line.npy"),
+        (["frame.npy", "--method", "best"], "method must be one of"),
+        (["frame.npy", "--threads", "many"], "--threads"),
+        (["frame.npy", "--psf", "frame.npy"], "--z"),
+    ],
+)
+def test_errors_take_one_line(cli, arguments, message):
+    np.save("line.npy", np.ones(5))
+    np.save("frame.npy", np.ones((9, 9)))
+    (line,) = cli("localize", *arguments, status=2).err.splitlines()
+    assert message in line
