@@ -1,4 +1,4 @@
-foreach(name operator solvers)
+foreach(name fit operator solvers)
   add_executable(bench_${name} ${name}.cpp)
   target_link_libraries(bench_${name} PRIVATE rotloc_core)
 endforeach()

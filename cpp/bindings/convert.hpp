@@ -7,10 +7,13 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cmath>
 #include <string>
+#include <vector>
 
 #include "base/image.hpp"
 #include "base/runtime.hpp"
+#include "fit/spline_psf.hpp"
 
 namespace rotloc::bindings {
 
@@ -21,6 +24,7 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
 void bind_lattice(py::module_& module);
 void bind_fit(py::module_& module);
+void bind_search(py::module_& module);
 
 inline void require(bool condition, const std::string& message) {
   if (!condition) {
@@ -57,6 +61,21 @@ inline Stack to_stack(const Array<float>& array) {
     }
   }
   return stack;
+}
+
+// Sources cross as rows of x, y, z and flux.
+inline std::vector<Source> to_sources(const Array<double>& array, const SplinePsf& psf) {
+  constexpr double farthest = 1e6;
+  require(array.ndim() == 2 && array.shape(1) == 4, "sources must have four columns");
+  std::vector<Source> sources;
+  for (py::ssize_t i = 0; i < array.shape(0); ++i) {
+    const double* row = array.data(i);
+    require(std::abs(row[0]) < farthest && std::abs(row[1]) < farthest && std::isfinite(row[2]) &&
+                std::isfinite(row[3]),
+            "a source is not finite, or lies over a million pixels away");
+    sources.push_back({row[0], row[1], std::clamp(row[2], 0.0, psf.last_depth()), row[3]});
+  }
+  return sources;
 }
 
 // Lets Python handle its signals ten times a second, so that Ctrl-C ends a computation.

@@ -1,28 +1,10 @@
-#include <cmath>
-#include <vector>
-
 #include "convert.hpp"
-#include "fit/spline_psf.hpp"
+#include "fit/spline_sweep.hpp"
 
 namespace rotloc::bindings {
 namespace {
 
 using namespace py::literals;
-
-// Sources cross as rows of x, y, z and flux.
-std::vector<Source> to_sources(const Array<double>& array, const SplinePsf& psf) {
-  constexpr double farthest = 1e6;
-  require(array.ndim() == 2 && array.shape(1) == 4, "sources must have four columns");
-  std::vector<Source> sources;
-  for (py::ssize_t i = 0; i < array.shape(0); ++i) {
-    const double* row = array.data(i);
-    require(std::abs(row[0]) < farthest && std::abs(row[1]) < farthest && std::isfinite(row[2]) &&
-                std::isfinite(row[3]),
-            "a source is not finite, or lies over a million pixels away");
-    sources.push_back({row[0], row[1], std::clamp(row[2], 0.0, psf.last_depth()), row[3]});
-  }
-  return sources;
-}
 
 Array<float> render(const SplinePsf& psf, const Array<double>& array, const Grid& grid) {
   const auto sources = to_sources(array, psf);
@@ -37,12 +19,40 @@ Array<float> render(const SplinePsf& psf, const Array<double>& array, const Grid
   }));
 }
 
+SplinePsf blurred(const SplinePsf& psf, float xx, float yy, float xy) {
+  require(std::abs(xx) + std::abs(yy) + std::abs(xy) < 100, "the blur is not small");
+  return without_gil([&] { return psf.blurred({xx, yy, xy}); });
+}
+
+// The derivatives of one source's image by its x, y, z and flux.
+py::tuple differentiate(const SplinePsf& psf, const Array<double>& array, const Grid& grid) {
+  const auto sources = to_sources(array, psf);
+  require(sources.size() == 1 && !grid.periodic(),
+          "derivatives are of one source, with open edges");
+  const Source& source = sources[0];
+  const auto flux = static_cast<float>(source.flux);
+  std::vector<Image> images(4, Image(grid));
+  grid.for_each_piece(psf.extent(), source.row(), source.col(), [&](const Piece& piece) {
+    SplineSweep(psf, source).operator()<true>(piece, [&](int r, int c, const Samples& samples) {
+      store(images[0].at(r, c), flux * samples.by_x);
+      store(images[1].at(r, c), flux * samples.by_y);
+      store(images[2].at(r, c), flux * samples.by_z);
+      store(images[3].at(r, c), samples.value);
+    });
+  });
+  return py::make_tuple(to_array(images[0]), to_array(images[1]), to_array(images[2]),
+                        to_array(images[3]));
+}
+
 }  // namespace
 
 void bind_fit(py::module_& module) {
-  py::class_<SplinePsf>(module, "SplinePsf")
+  py::class_<SplinePsf, std::shared_ptr<SplinePsf>>(module, "SplinePsf")
       .def(py::init([](const Array<float>& table) { return SplinePsf(to_stack(table)); }))
-      .def("render", render, "sources"_a, "grid"_a);
+      .def_property_readonly("last_depth", &SplinePsf::last_depth)
+      .def("blurred", blurred, "xx"_a, "yy"_a, "xy"_a)
+      .def("render", render, "sources"_a, "grid"_a)
+      .def("differentiate", differentiate, "source"_a, "grid"_a);
 }
 
 }  // namespace rotloc::bindings

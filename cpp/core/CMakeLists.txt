@@ -5,11 +5,21 @@ add_library(rotloc_core STATIC
   base/fourier.cpp
   base/likelihood.cpp
   base/runtime.cpp
+  fit/envelope.cpp
+  fit/fitter.cpp
+  fit/jacobian.cpp
+  fit/normal_equations.cpp
   fit/spline_psf.cpp
+  fit/surface.cpp
   lattice/irl1.cpp
   lattice/operator.cpp
   lattice/quadratic_model.cpp
   lattice/weighted_l1.cpp
+  search/atlas.cpp
+  search/evidence.cpp
+  search/scene.cpp
+  search/search.cpp
+  search/trial.cpp
 )
 target_include_directories(rotloc_core PUBLIC .)
 target_link_libraries(rotloc_core PUBLIC OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})

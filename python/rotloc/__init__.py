@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .errors import InputError, RotlocWarning
+    from .flags import Flag
     from .lattice.models import Weights
     from .localizer import Localizer, localize
+    from .optics.bounds import cramer_rao
     from .optics.psf import PSF, SampledPSF
     from .optics.rotating import RotatingPSF
     from .result import Result, Summary
@@ -22,6 +24,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "PSF",
+    "Flag",
     "InputError",
     "Localizer",
     "Result",
@@ -32,6 +35,7 @@ __all__ = [
     "Simulation",
     "Summary",
     "Weights",
+    "cramer_rao",
     "evaluate",
     "localize",
     "reproduce",
@@ -42,6 +46,8 @@ __all__ = [
 # Names load on first use, so that the command line starts without SciPy and Astropy.
 _MODULES = {
     ".errors": ("InputError", "RotlocWarning"),
+    ".flags": ("Flag",),
+    ".optics.bounds": ("cramer_rao",),
     ".lattice.models": ("Weights",),
     ".localizer": ("Localizer", "localize"),
     ".optics.psf": ("PSF", "SampledPSF"),

@@ -30,15 +30,33 @@ class Exposure:
     def shape(self) -> Shape:
         return self.photons.shape[0], self.photons.shape[1]
 
+    @property
+    def pixels(self) -> int:
+        """How many are observed."""
+        return int(np.count_nonzero(self.observed))
+
     def typical_noise(self) -> float:
         """The standard deviation of a pixel of mean brightness."""
-        pixels = max(int(self.observed.sum()), 1)
+        pixels = max(self.pixels, 1)
         shot = max(float(self.photons.sum()), 0) if self.poisson else 0
         steady = float((self.variance * self.observed).sum())
         return float(np.sqrt((shot + steady) / pixels)) or 1.0
 
-    def to_core(self, grid: core.Grid) -> core.Observation:
-        return core.Observation(grid, self.poisson, self.photons, self.variance, self.observed)
+    def variance_at(self, mean: Singles) -> Singles:
+        """Each pixel's whole variance, if this is the expected frame."""
+        return self.variance + np.maximum(mean, 0) if self.poisson else self.variance
+
+    def residual(self, mean: Singles) -> Singles:
+        """Zero where not observed."""
+        return (self.photons - mean) * self.observed
+
+    def chi_square(self, mean: Singles) -> float:
+        squares = self.residual(mean) ** 2 / self.variance_at(mean)
+        return float(squares.sum(dtype=float)) / max(self.pixels, 1)
+
+    def to_core(self, grid: core.Grid, extra_variance: Singles | float = 0) -> core.Observation:
+        variance = self.variance + extra_variance
+        return core.Observation(grid, self.poisson, self.photons, variance, self.observed)
 
 
 def expose(frame: ArrayLike, mask: ArrayLike | None, shape: Shape, options: Options) -> Exposure:

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Floats, Shape, Singles
+from .arrays import Shape
+from .auto.method import AutoMethod
+from .errors import warn
 from .exposure import expose
 from .lattice.method import PaperMethod
 from .lattice.models import Weights
@@ -16,7 +18,9 @@ from .optics.rotating import RotatingPSF
 from .options import Options
 from .parallel import threaded_map
 from .result import Result
-from .runtime import available_cores, core
+from .runtime import available_cores
+
+POOR_PSF = 0.12
 
 
 class Localizer:
@@ -25,13 +29,14 @@ class Localizer:
     Args:
         psf: The instrument's PSF.
         shape: Rows and columns of the frames.
-        method: One of the paper's "kl-nc", "l2-cel0", "kl-l1", "l2-nc" and "l2-l1".
+        method: "auto", or one of the paper's "kl-nc", "l2-cel0", "kl-l1", "l2-nc" and "l2-l1".
         noise: "poisson" or "gaussian".
         noise_level: The standard deviation of Gaussian noise. Estimated unless given.
         background: In photons per pixel, as a number or an image. Estimated unless given.
         boundary: "open": light leaves the frame, and sources just outside shine into it.
             "periodic": the paper's circular convolution.
-        weights: The penalty's weights. Derived from the frame's noise unless given.
+        false_alarm_rate: For "auto", the mean number of sources found in a frame that has none.
+        weights: For the paper's methods, the penalty's weights. Derived from the noise unless given.
         threads: By default, the cores that the process may use. Results do not depend on it.
     """
 
@@ -40,11 +45,12 @@ class Localizer:
         psf: PSF,
         shape: Shape,
         *,
-        method: str = "kl-nc",
+        method: str = "auto",
         noise: str = "poisson",
         noise_level: float | None = None,
         background: ArrayLike | None = None,
         boundary: str = "open",
+        false_alarm_rate: float = 0.005,
         weights: Weights | None = None,
         threads: int | None = None,
     ) -> None:
@@ -54,6 +60,7 @@ class Localizer:
             noise_level=noise_level,
             background=background,
             boundary=boundary,
+            false_alarm_rate=false_alarm_rate,
             weights=weights,
             threads=threads,
         )
@@ -69,7 +76,11 @@ class Localizer:
             background = np.array(self._options.background, np.float32)
             checks.fits_frame("the background", background, self._shape)
             self._background = np.broadcast_to(background, self._shape)
-        self._method = PaperMethod(self._psf, self._shape, self._options)
+        plan = self._psf, self._shape, self._options
+        paper = self._options.method != "auto"
+        self._paper = PaperMethod(*plan) if paper else None
+        # The paper's methods take the background as known, so the default one estimates it for them.
+        self._auto = None if paper and self._background is not None else AutoMethod(*plan)
 
     @property
     def psf(self) -> PSF:
@@ -100,11 +111,18 @@ class Localizer:
         self, frame: ArrayLike, mask: ArrayLike | None, number: int, threads: int
     ) -> Result:
         exposure = expose(frame, mask, self._shape, self._options)
-        solution = self._method(exposure, self._background, threads)
-        return Result(solution, exposure, self._render, number)
-
-    def _render(self, sources: Floats) -> Singles:
-        return self._psf._spline.render(sources, core.Grid(*self._shape, self._options.periodic))
+        background = self._background
+        if self._auto is not None:
+            solution = self._auto(exposure, background, threads)
+            background = np.maximum(solution.background, 0 if exposure.poisson else -np.inf)
+        if self._paper is not None and background is not None:
+            solution = self._paper(exposure, background, threads)
+        if (solution.summary.psf_error or 0) > POOR_PSF:
+            warn(
+                "the PSF does not describe the frame: check its depths, its pixel size, "
+                "and that the frame is not mirrored or transposed"
+            )
+        return Result(solution, exposure, number)
 
     def __repr__(self) -> str:
         return f"Localizer({self._psf!r}, {self._shape}, method={self._options.method!r})"

@@ -21,11 +21,12 @@ class Options:
     noise_level: float | None
     background: ArrayLike | None
     boundary: str
+    false_alarm_rate: float
     weights: Weights | None
     threads: int | None
 
     def __post_init__(self) -> None:
-        checks.choice("method", self.method, MODELS)
+        checks.choice("method", self.method, ("auto", *MODELS))
         checks.choice("noise", self.noise, NOISES)
         checks.choice("boundary", self.boundary, BOUNDARIES)
         if self.threads is not None:
@@ -38,7 +39,11 @@ class Options:
             background = checks.finite_array("the background", self.background, 0, 2)
             if self.noise == "poisson" and background.min() < 0:
                 raise InputError("the background must not be negative under Poisson noise")
-        MODELS[self.method].validate(self.noise, self.weights)
+        if self.method != "auto":
+            MODELS[self.method].validate(self.noise, self.weights)
+        elif self.weights is not None:
+            raise InputError("weights are for the paper's methods; auto has a false_alarm_rate")
+        checks.number("false_alarm_rate", self.false_alarm_rate, 1e-30)
 
     @property
     def periodic(self) -> bool:

@@ -1,6 +1,6 @@
 """What a localization returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .arrays import Floats, Singles
 from .exposure import Exposure
 from .lattice.models import Weights
-from .tables import COORDINATES
+from .tables import COORDINATES, covariances_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +25,10 @@ class Summary:
     iterations: int
     objective: float
     """The data term plus the penalty."""
+    chi_square: float
+    """The goodness of fit: the mean of squared residual over noise variance. Near 1 if all is well."""
+    psf_error: float | None = None
+    """How far the frame shows the PSF to be wrong, after its fitted blur, as a share of its norm."""
     weights: Weights | None = None
     """Those that one of the paper's methods used."""
 
@@ -37,6 +41,7 @@ class Solution:
     """Rows of x, y, z and flux."""
     details: Mapping[str, NDArray[Any]]
     """Further columns of the table."""
+    model: Singles
     background: Singles
     lattice: Floats
     summary: Summary
@@ -45,17 +50,10 @@ class Solution:
 class Result:
     """The sources in one frame. Tables and images are made when first asked for."""
 
-    def __init__(
-        self,
-        solution: Solution,
-        exposure: Exposure,
-        render: Callable[[Floats], Singles],
-        frame: int,
-    ) -> None:
-        self._frame = frame
+    def __init__(self, solution: Solution, exposure: Exposure, frame: int) -> None:
         self._solution = solution
         self._exposure = exposure
-        self._render = render
+        self._frame = frame
 
     @property
     def summary(self) -> Summary:
@@ -65,6 +63,11 @@ class Result:
     def sources(self) -> Table:
         """One row per source, brightest first."""
         return self._table(self._solution.sources, self._solution.details)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The covariance of x, y and z of each row of `sources`, as (source, 3, 3)."""
+        return covariances_of(f"a result of {self.summary.method}", self.sources)
 
     @cached_property
     def lattice(self) -> Table:
@@ -85,10 +88,10 @@ class Result:
         """In photons per pixel."""
         return self._solution.background
 
-    @cached_property
+    @property
     def model(self) -> Singles:
         """The expected frame in photons: the sources on their background."""
-        return self._render(self._solution.sources) + self.background
+        return self._solution.model
 
     @cached_property
     def residual(self) -> Singles:

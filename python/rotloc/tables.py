@@ -10,6 +10,10 @@ from .arrays import Floats, Integers
 from .errors import InputError
 
 COORDINATES = ("x", "y", "z", "flux")
+ERRORS = ("x_err", "y_err", "z_err", "flux_err")
+CORRELATIONS = ("xy_corr", "xz_corr", "yz_corr")
+PAIRS = [0, 0, 1], [1, 2, 2]
+"""Where the correlations lie in a covariance matrix."""
 
 
 def has_column(table: Any, name: str) -> bool:
@@ -56,3 +60,14 @@ def concatenate(tables: Sequence[Table]) -> Table:
         meta=first.meta,
         copy=False,
     )
+
+
+def covariances_of(label: str, table: Any) -> Floats:
+    """Of x, y and z, as (row, 3, 3). Errors are independent if there are no correlations."""
+    errors = columns_of(label, table, ERRORS[:3])
+    correlation = np.tile(np.eye(3), (len(errors), 1, 1))
+    if all(has_column(table, name) for name in CORRELATIONS):
+        correlation[:, *PAIRS] = correlation[:, *PAIRS[::-1]] = columns_of(
+            label, table, CORRELATIONS
+        )
+    return correlation * errors[:, :, None] * errors[:, None, :]

@@ -27,6 +27,11 @@ struct Box {
   Box shifted(int down, int across) const {
     return {top + down, left + across, bottom + down, right + across};
   }
+  // The least box that holds both.
+  Box operator|(const Box& other) const {
+    return {std::min(top, other.top), std::min(left, other.left), std::max(bottom, other.bottom),
+            std::max(right, other.right)};
+  }
   Box operator&(const Box& other) const {
     return {std::max(top, other.top), std::max(left, other.left), std::min(bottom, other.bottom),
             std::min(right, other.right)};

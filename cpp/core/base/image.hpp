@@ -36,9 +36,14 @@ class Image {
 
   // Makes a zero image of the given shape, in the same memory where it fits.
   void reset(int rows, int cols) {
+    resize(rows, cols);
+    clear();
+  }
+  // Likewise, for an image that is about to be overwritten, padding and all.
+  void resize(int rows, int cols) {
     rows_ = rows;
     cols_ = cols;
-    pixels_.assign(static_cast<std::size_t>(rows) * stride(), 0.0F);
+    pixels_.resize(static_cast<std::size_t>(rows) * stride());
   }
   void clear() { std::ranges::fill(pixels_, 0.0F); }
 

@@ -34,6 +34,13 @@ struct Taps {
   }
 };
 
+// The covariance of a small blur, in square pixels. A negative one sharpens.
+struct Blur {
+  float xx = 0;
+  float yy = 0;
+  float xy = 0;
+};
+
 class SplinePsf {
  public:
   // Slice k of the coefficients belongs to the knot at depth k - 1, so there are at least four.
@@ -44,8 +51,14 @@ class SplinePsf {
   // The pixels that a source lights, relative to its row() and col().
   const Box& extent() const { return extent_; }
 
+  SplinePsf blurred(const Blur& blur) const;
+
   // Adds the source's image.
   void add(const Source& source, const Grid& grid, Image& image) const noexcept;
+  void subtract(Source source, const Grid& grid, Image& image) const noexcept {
+    source.flux = -source.flux;
+    add(source, grid, image);
+  }
 
  private:
   Stack coefficients_;

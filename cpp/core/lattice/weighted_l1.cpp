@@ -42,7 +42,7 @@ ROTLOC_KERNEL float weighted_square(const Image& image, const Image& weight) noe
 ROTLOC_KERNEL float add_peaks(const Lattice& lattice, std::span<const float> descent,
                               std::vector<Coordinate>& working_set) noexcept {
   float highest = 0;
-  for_each_peak(lattice, descent, 0, 0, [&](const Voxel& voxel, float value) {
+  for_each_peak(lattice, descent, 0, 1, [&](const Voxel& voxel, float value) {
     highest = std::max(highest, value);
     if (working_set.size() < working_set.capacity()) {
       working_set.push_back({.voxel = voxel, .descent = value});
@@ -73,10 +73,10 @@ WeightedL1::WeightedL1(const Operator& op, const Stack& compact, const Observati
 WeightedL1::Outcome WeightedL1::solve(std::span<const float> weights, float tolerance,
                                       int max_iterations, const Checkpoint& checkpoint) {
   Outcome outcome;
-  while (true) {
+  while (outcome.iterations < max_iterations) {
     checkpoint();
     outcome.optimality = choose_working_set(weights);
-    if (outcome.optimality <= tolerance || outcome.iterations == max_iterations) {
+    if (outcome.optimality <= tolerance) {
       return outcome;
     }
     model_.minimise(working_set_, slopes_.weight, forcing * outcome.optimality, checkpoint);
@@ -85,6 +85,7 @@ WeightedL1::Outcome WeightedL1::solve(std::span<const float> weights, float tole
     }
     ++outcome.iterations;
   }
+  return outcome;
 }
 
 // Returns the largest violation of: descent = 0 on the support, descent <= 0 off it.

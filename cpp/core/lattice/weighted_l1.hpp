@@ -18,7 +18,7 @@ class WeightedL1 {
  public:
   struct Outcome {
     int iterations = 0;
-    float optimality = 0;  // The largest violation of the optimality conditions.
+    float optimality = 0;  // The largest violation of the optimality conditions, when last seen.
   };
 
   WeightedL1(const Operator& op, const Stack& compact, const Observation& observation,

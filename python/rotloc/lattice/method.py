@@ -25,12 +25,7 @@ class PaperMethod:
         self._spline = psf._spline
         self._solver = LatticeSolver(Dictionary(psf, SLICES), shape, options.periodic)
 
-    def __call__(self, exposure: Exposure, background: Singles | None, threads: int) -> Solution:
-        if background is None:
-            pixels = exposure.photons[exposure.observed]
-            background = np.full(
-                exposure.shape, np.median(pixels) if len(pixels) else 0, np.float32
-            )
+    def __call__(self, exposure: Exposure, background: Singles, threads: int) -> Solution:
         weights = self._weights or self._model.default_weights(exposure.typical_noise())
         lattice = self._solver.solve(
             self._observation(exposure),
@@ -39,11 +34,14 @@ class PaperMethod:
             reweightings=1 if self._model.convex else REWEIGHTINGS,
             threads=threads,
         )
-        sources = self._solver.clusters(lattice, FAINTEST_CLUSTER)
+        sources = self._solver.clusters(lattice, share=FAINTEST_CLUSTER)
         sources[:, 3] = self._fluxes(sources, exposure, background)
+        sources = sources[sources[:, 3] > 0]
+        model = self._spline.render(sources, self._solver.grid) + background
         return Solution(
-            sources=sources[sources[:, 3] > 0],
+            sources=sources,
             details={},
+            model=model,
             background=background,
             lattice=self._solver.voxels(lattice),
             summary=Summary(
@@ -51,6 +49,7 @@ class PaperMethod:
                 stop=lattice.stop.name,
                 iterations=lattice.iterations,
                 objective=lattice.objectives[-1],
+                chi_square=exposure.chi_square(model),
                 weights=weights,
             ),
         )

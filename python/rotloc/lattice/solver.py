@@ -44,12 +44,13 @@ class LatticeSolver:
         """The non-zero voxels, as rows of x, y, z and flux."""
         return self._as_sources(solution.atoms[:, [2, 1, 0, 3]])
 
-    def clusters(self, solution: core.LatticeSolution, faintest: float = 0) -> Floats:
-        """Their clusters likewise, less those under the share `faintest` of the brightest."""
+    def clusters(
+        self, solution: core.LatticeSolution, least: float = 0, share: float = 0
+    ) -> Floats:
+        """Their clusters likewise, above an amplitude and a share of the highest amplitude."""
         clusters = cluster(solution.atoms[:, [2, 1, 0, 3]], self._period)
-        return self._as_sources(
-            clusters[clusters[:, 3] >= faintest * clusters[:, 3].max(initial=0)]
-        )
+        amplitude = clusters[:, 3]
+        return self._as_sources(clusters[amplitude >= max(least, share * amplitude.max(initial=0))])
 
     def _as_sources(self, points: Floats) -> Floats:
         x, y, slices, amplitude = points.T

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import BSpline, CubicSpline
 
-from ..arrays import Floats, Singles
+from ..arrays import Floats, Shape, Singles
 from ..checks import MAX_SLICES
 from ..runtime import core
 
@@ -30,6 +30,12 @@ class Spline:
 
     def render(self, sources: Floats, grid: core.Grid) -> Singles:
         return self.core.render(self.to_knots(sources), grid)
+
+    def derivatives(self, z: float, shape: Shape) -> Floats:
+        """The derivatives by x, y, z and flux of a centred source of unit flux, as four images."""
+        source = self.to_knots(np.array([[shape[1] // 2, shape[0] // 2, z, 1]]))
+        images = self.core.differentiate(source, core.Grid(*shape, False))
+        return np.array(images, float) / self.units[:, None, None]
 
 
 def _coefficients(stack: Floats, depths: Floats, intervals: int) -> Singles:

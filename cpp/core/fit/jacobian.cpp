@@ -1,0 +1,114 @@
+#include "fit/jacobian.hpp"
+
+#include <cmath>
+
+#include "fit/spline_sweep.hpp"
+
+namespace rotloc {
+namespace {
+
+Box core_of(const Piece& piece, int radius) {
+  const Box core = Box::around(piece.row, piece.col, radius) & piece.box;
+  return core.empty() ? Box{}
+                      : Box{core.top, lanes_floor(core.left), core.bottom, lanes_ceil(core.right)};
+}
+
+ROTLOC_KERNEL void take_roots(const float* values, float* roots, std::ptrdiff_t count) noexcept {
+#pragma omp simd
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    roots[i] = std::sqrt(values[i]);
+  }
+}
+
+ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Source& source, const Piece& piece,
+                                 const Image& residual, const Image& root_weight, Patch patch,
+                                 float* values, double* descent) noexcept {
+  const auto flux = static_cast<float>(source.flux);
+  const float* residuals = residual.at();
+  const float* roots = root_weight.at();
+  const std::ptrdiff_t stride = residual.stride();
+  Samples total{};
+  SplineSweep(psf, source).operator()<true>(piece, [&](int r, int c, const Samples& samples) {
+    const Lanes pull = load(residuals + r * stride + c);
+    total.by_x += pull * samples.by_x;
+    total.by_y += pull * samples.by_y;
+    total.by_z += pull * samples.by_z;
+    total.value += pull * samples.value;
+    if (c >= patch.box.left && c < patch.box.right && r >= patch.box.top && r < patch.box.bottom) {
+      const Lanes root = load(roots + r * stride + c);
+      float* out = values + patch.at(r, c);
+      for (const Lanes derivative :
+           {flux * samples.by_x, flux * samples.by_y, flux * samples.by_z, samples.value}) {
+        store(out, root * derivative);
+        out += lane_count;
+      }
+    }
+  });
+  descent[0] += source.flux * sum(total.by_x);
+  descent[1] += source.flux * sum(total.by_y);
+  descent[2] += source.flux * sum(total.by_z);
+  descent[3] += sum(total.value);
+}
+
+// Two rows at a time, so that the eight sums stay in registers.
+ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b,
+                            std::array<Quadruple, source_size>& out) noexcept {
+  const Box shared = a.box & b.box;
+  const std::ptrdiff_t length = std::ptrdiff_t{source_size} * shared.cols();
+  constexpr std::ptrdiff_t lanes = lane_count;
+  for (std::ptrdiff_t i = 0; i < source_size; i += 2) {
+    std::array<Lanes, source_size> upper{};
+    std::array<Lanes, source_size> lower{};
+    for (int r = shared.top; r < shared.bottom; ++r) {
+      const float* left = values + a.at(r, shared.left) + i * lanes;
+      const float* right = values + b.at(r, shared.left);
+      for (std::ptrdiff_t k = 0; k < length; k += source_size * lanes) {
+#pragma GCC unroll 4
+        for (std::ptrdiff_t j = 0; j < source_size; ++j) {
+          upper[j] += load(left + k) * load(right + k + j * lanes);
+          lower[j] += load(left + k + lanes) * load(right + k + j * lanes);
+        }
+      }
+    }
+#pragma GCC unroll 4
+    for (int j = 0; j < source_size; ++j) {
+      out[i][j] = sum(upper[j]);
+      out[i + 1][j] = sum(lower[j]);
+    }
+  }
+}
+
+}  // namespace
+
+void Jacobian::evaluate(const SplinePsf& psf, Footprint footprint, std::span<const Source> sources,
+                        const Grid& grid, const Slopes& slopes, std::span<double> descent) {
+  root_weight_.resize(grid.rows, grid.cols);
+  take_roots(slopes.weight.at(), root_weight_.at(), root_weight_.size());
+  const Box extent =
+      footprint.wings ? psf.extent() : psf.extent() & Box::around(0, 0, footprint.core_radius);
+  patches_.clear();
+  std::ptrdiff_t used = 0;
+  for (int i = 0; i < std::ssize(sources); ++i) {
+    const Source& source = sources[i];
+    grid.for_each_piece(extent, source.row(), source.col(), [&](const Piece& piece) {
+      const Patch patch{i, core_of(piece, footprint.core_radius), used};
+      used += patch.box.rows() * patch.stride();
+      if (used > std::ssize(values_)) {
+        values_.resize(used * std::ssize(sources) / (i + 1));
+      }
+      differentiate(psf, source, piece, slopes.residual, root_weight_, patch, values_.data(),
+                    &descent[std::size_t{source_size} * i]);
+      if (!patch.box.empty()) {
+        patches_.push_back(patch);
+      }
+    });
+  }
+}
+
+std::array<Quadruple, source_size> Jacobian::product(const Patch& a, const Patch& b) const {
+  std::array<Quadruple, source_size> out{};
+  multiply(values_.data(), a, b, out);
+  return out;
+}
+
+}  // namespace rotloc

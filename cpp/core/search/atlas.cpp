@@ -1,0 +1,87 @@
+#include "search/atlas.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/simd.hpp"
+
+namespace rotloc {
+namespace {
+
+int nearest(double value) {
+  return static_cast<int>(std::floor(value + 0.5));
+}
+
+ROTLOC_KERNEL float correlate(const Stack& kernels, const Voxel& a, const Voxel& b) noexcept {
+  const Box shared =
+      kernels.extent().shifted(a.row, a.col) & kernels.extent().shifted(b.row, b.col);
+  Lanes total{};
+  for (int r = shared.top; r < shared.bottom; ++r) {
+    for (int c = shared.left; c < shared.right; c += lane_count) {
+      total += load(kernels.at(a.slice, r - a.row, c - a.col)) *
+               load(kernels.at(b.slice, r - b.row, c - b.col));
+    }
+  }
+  return sum(total);
+}
+
+}  // namespace
+
+Voxel Atlas::voxel_of(const Source& source) const {
+  return {nearest(source.z / slice_step), nearest(source.y), nearest(source.x)};
+}
+
+Source Atlas::source_at(const Voxel& voxel, double amplitude) const {
+  return {static_cast<double>(voxel.col), static_cast<double>(voxel.row), voxel.slice * slice_step,
+          amplitude / norms[voxel.slice]};
+}
+
+Alignment Atlas::align(const Source& source, int slice) const {
+  const double place = source.z / slice_step;
+  const int below = std::min(static_cast<int>(place), compact.slices() - 2);
+  const Alignment& a = alignment[below][slice];
+  const Alignment& b = alignment[below + 1][slice];
+  const double t = place - below;
+  // With several lobes, the best move can jump from one to another between slices.
+  if (std::abs(a.x - b.x) + std::abs(a.y - b.y) > 4) {
+    return t < 0.5 ? a : b;
+  }
+  return {std::lerp(a.x, b.x, t), std::lerp(a.y, b.y, t),
+          std::lerp(a.correlation, b.correlation, t)};
+}
+
+Source Atlas::redepth(const Source& source, int slice) const {
+  const Alignment move = align(source, slice);
+  return {source.x + move.x, source.y + move.y, slice * slice_step, source.flux};
+}
+
+bool Atlas::indistinct(const Source& a, const Source& b) const {
+  if (std::abs(a.z - b.z) > 1.5 * slice_step) {
+    return false;
+  }
+  const int slice = voxel_of(a).slice;
+  const Source first = redepth(a, slice);
+  const Source second = redepth(b, slice);
+  const double across = first.x - second.x;
+  const double down = first.y - second.y;
+  return across * across + down * down < resolution * resolution;
+}
+
+Source Atlas::merge(const Source& a, const Source& b) const {
+  const int slice = voxel_of(a.flux > b.flux ? a : b).slice;
+  const Source first = redepth(a, slice);
+  const Source second = redepth(b, slice);
+  const double share = b.flux / (a.flux + b.flux);
+  return {std::lerp(first.x, second.x, share), std::lerp(first.y, second.y, share), first.z,
+          a.flux + b.flux};
+}
+
+float Atlas::overlap(const Source& a, const Source& b) const {
+  const int reach = compact.extent().rows();
+  if (std::abs(a.x - b.x) > reach || std::abs(a.y - b.y) > reach) {
+    return 0;
+  }
+  return correlate(compact, voxel_of(a), voxel_of(b));
+}
+
+}  // namespace rotloc

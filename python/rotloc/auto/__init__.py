@@ -1,0 +1,1 @@
+"""The default method: the lattice proposes, a continuous fit refines, and a test decides."""

@@ -1,0 +1,73 @@
+"""Smooth backgrounds, and the choice of how smooth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from ..arrays import Floats, Shape, Singles
+
+# What a coefficient must save in χ² to be worth having, and what any step from flat must save.
+_COEFFICIENT_PRICE = 4.0
+_UNEVEN_PRICE = 20.0
+
+
+class _Axis:
+    def __init__(self, length: int, intervals: int, degree: int) -> None:
+        degree = min(degree, length - 1)
+        knots = np.pad(np.linspace(-0.5, length - 0.5, intervals + 1), degree, mode="edge")
+        columns = BSpline.design_matrix(np.arange(length, dtype=float), knots, degree).toarray()
+        self.functions: Singles = np.ascontiguousarray(columns.T, np.float32)
+        self.inverse: Singles = np.linalg.pinv(columns).astype(np.float32)
+        self.gram: Floats = columns.T @ columns
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The tensor-product splines of one degree and spacing."""
+
+    down: _Axis
+    across: _Axis
+
+    @property
+    def size(self) -> int:
+        return len(self.down.functions) * len(self.across.functions)
+
+    def coefficients(self, image: Singles) -> Singles:
+        """Of the nearest such spline."""
+        return self.down.inverse @ image @ self.across.inverse.T
+
+    def project(self, image: Singles) -> Singles:
+        return self.down.functions.T @ self.coefficients(image) @ self.across.functions
+
+    def explained(self, image: Singles) -> float:
+        """The projection's sum of squares."""
+        coefficients = self.coefficients(image)
+        return float(np.vdot(self.down.gram @ coefficients @ self.across.gram, coefficients))
+
+
+class Surfaces:
+    """From flat, through tilted, to cubic splines with knots `finest` pixels apart."""
+
+    def __init__(self, shape: Shape, finest: float) -> None:
+        self._ladder = [Surface(*(_Axis(side, 1, degree) for side in shape)) for degree in (0, 1)]
+        spacings = finest * 1.5 ** np.arange(np.log(max(shape) / finest) / np.log(1.5) + 1)
+        counts = {tuple(max(int(side / spacing), 1) for side in shape) for spacing in spacings}
+        self._ladder += [
+            Surface(_Axis(shape[0], rows, 3), _Axis(shape[1], columns, 3))
+            for rows, columns in sorted(counts)
+        ]
+
+    def choose(self, image: Singles, variance: float) -> Surface:
+        """The simplest that describes an image of background and white noise."""
+        image = image - image.mean()
+
+        def merit(surface: Surface) -> float:
+            price = _COEFFICIENT_PRICE * surface.size + _UNEVEN_PRICE
+            return surface.explained(image) / variance - price if surface.size > 1 else 0
+
+        return max(self._ladder, key=merit)
+
+    @property
+    def flat(self) -> Surface:
+        return self._ladder[0]

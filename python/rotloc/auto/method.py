@@ -1,0 +1,87 @@
+"""The default method, from an exposure to its sources."""
+
+import numpy as np
+
+from ..arrays import Floats, Shape, Singles
+from ..exposure import Exposure
+from ..filters import binned
+from ..optics.psf import PSF
+from ..options import Options
+from ..result import Solution, Summary
+from ..runtime import core
+from .columns import describe
+from .plan import Plan
+from .refinement import Refinement
+
+# Generous weights for the proposals, in standard deviations: a false one is only pruned, whereas a
+# missing one has to be searched for.
+_THRESHOLD, _KNEE = 2.0, 10.0
+
+
+class AutoMethod:
+    def __init__(self, psf: PSF, shape: Shape, options: Options) -> None:
+        self._plan = Plan(psf, shape, options.periodic)
+        self._false_alarm_rate = options.false_alarm_rate
+
+    def __call__(
+        self,
+        exposure: Exposure,
+        background: Singles | None,
+        threads: int,
+        start: Floats | None = None,
+    ) -> Solution:
+        """`start` replaces the proposals, to measure the search against one that knows the truth."""
+        level = _dark_level(exposure) if background is None else background
+        voxels, proposals = self._propose(exposure, level, threads)
+        refinement = Refinement(
+            self._plan,
+            exposure,
+            proposals if start is None else start,
+            level,
+            known=background is not None,
+            threads=threads,
+        )
+        refinement.run(self._false_alarm_rate)
+
+        search = refinement.search
+        model, background = search.mean(), search.background()
+        sources, details = describe(search.findings(), self._plan, exposure, model, background)
+        summary = Summary(
+            method="auto",
+            stop="converged" if refinement.settled else "iteration_limit",
+            iterations=refinement.iterations,
+            objective=refinement.objective,
+            chi_square=exposure.chi_square(model),
+            psf_error=refinement.error.size,
+        )
+        return Solution(
+            sources=sources,
+            details=details,
+            model=model,
+            background=background,
+            lattice=voxels,
+            summary=summary,
+        )
+
+    def _propose(self, exposure: Exposure, level: Singles, threads: int) -> tuple[Floats, Floats]:
+        """The voxels and clusters of a few iterations of the paper's NC model."""
+        proposer, noise = self._plan.proposer, exposure.typical_noise()
+        lattice = proposer.solve(
+            exposure.to_core(proposer.grid),
+            level,
+            core.NonConvex(_THRESHOLD * _KNEE, _KNEE * noise),
+            reweightings=2,
+            max_iterations=3,
+            threads=threads,
+        )
+        return proposer.voxels(lattice), proposer.clusters(lattice, least=2 * noise)
+
+
+def _dark_level(exposure: Exposure) -> Singles:
+    """A flat first guess of the background, from the darker parts of the frame."""
+    side, quantile, its_deviation = 4, 0.3, 0.524
+    counts = binned(exposure.observed.astype(np.float32), side)
+    means = np.sort(binned(exposure.photons, side)[counts > 0] / counts[counts > 0])
+    level = np.full_like(exposure.photons, means[int(quantile * len(means))] if len(means) else 0)
+    level += its_deviation / side * np.sqrt(exposure.variance_at(level).mean())
+    return np.maximum(level, 0) if exposure.poisson else level

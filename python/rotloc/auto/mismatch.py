@@ -1,0 +1,98 @@
+"""How the PSF that made a frame differs from the one that we were given.
+
+A likelihood test takes any such difference round a bright source for further sources. So a blur is
+fitted, and what remains is counted as noise whose variance grows with the square of the light.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Booleans, Floats, Singles
+from ..filters import binned, smooth, unbinned
+
+_BLUR_EVIDENCE = 20.0  # In χ², of three degrees of freedom.
+_ERROR_EVIDENCE = 4.0  # In log-likelihood.
+_SHARES = np.r_[0, 0.01 * 1.3 ** np.arange(18)].astype(np.float32)
+# Errors are measured on sums over squares about as large as a lobe, which is what mimics a source.
+_BIN = 4
+
+
+def blur_step(light: Singles, residual: Singles, weight: Singles) -> tuple[Floats, Singles] | None:
+    """The xx, yy and xy covariance of a further blur, and the residual that it would leave.
+
+    None unless the frame shows one. Small blurs add second derivatives of the light, so this is a
+    linear regression, in which the fluxes and the background may change too.
+    """
+    centre = light[1:-1, 1:-1]
+    terms = np.array(
+        [
+            (light[1:-1, 2:] + light[1:-1, :-2]) / 2 - centre,
+            (light[2:, 1:-1] + light[:-2, 1:-1]) / 2 - centre,
+            (light[2:, 2:] + light[:-2, :-2] - light[2:, :-2] - light[:-2, 2:]) / 4,
+            centre,
+            np.ones_like(centre),
+        ]
+    ).reshape(5, centre.size)
+    weighted = terms * weight[1:-1, 1:-1].ravel()
+    normal = (weighted @ terms.T).astype(float)
+    covariance = np.linalg.inv(normal + np.diag(1e-5 * normal.diagonal() + 1e-30))
+    step = covariance @ (weighted @ residual[1:-1, 1:-1].ravel())
+    if step[:3] @ np.linalg.solve(covariance[:3, :3], step[:3]) < _BLUR_EVIDENCE:
+        return None
+    left = residual.copy()
+    left[1:-1, 1:-1] -= (step.astype(np.float32) @ terms).reshape(centre.shape)
+    return step[:3], left * (weight > 0)
+
+
+@dataclass(frozen=True)
+class ModelError:
+    """The variance of the model image itself."""
+
+    lobes: Singles
+    """The square of the nearby light: the variance, were the lobes wholly wrong."""
+    variance: Singles
+    """What the residual shows."""
+    size: float
+    """Its root mean square as a share of the light's."""
+
+    @classmethod
+    def none(cls, light: Singles) -> "ModelError":
+        return cls(smooth(np.maximum(light, 0)) ** 2, np.zeros_like(light), 0)
+
+    @classmethod
+    def measure(
+        cls, light: Singles, residual: Singles, noise: Singles, observed: Booleans, halo: float
+    ) -> "ModelError":
+        """Fit a share of error in the lobes, and one in a halo `halo` pixels wide.
+
+        Aberrations scatter light far out, where the error is large beside the PSF's own value.
+        """
+        exact = cls.none(light)
+        near = binned(np.maximum(light, 0), _BIN) / _BIN**2
+        wide = ndimage.gaussian_filter(near, halo / _BIN, truncate=2.5)
+        speckle = 5 * wide * (near + 2 * wide)
+
+        squares, noise = binned(residual, _BIN) ** 2, binned(noise * observed, _BIN)
+        lobes = binned(exact.lobes * observed, _BIN)
+        halos = speckle * binned(observed.astype(np.float32), _BIN)
+        common = _likeliest_share(squares, noise, lobes + halos)
+        if common == 0:
+            return exact
+        in_halo = _likeliest_share(squares, noise + common**2 * lobes, halos)
+        in_lobes = _likeliest_share(squares, noise + in_halo**2 * halos, lobes)
+        variance = in_lobes**2 * exact.lobes + in_halo**2 * unbinned(speckle, _BIN, light.shape)
+        size = np.sqrt(variance.sum(dtype=float) / np.square(light).sum(dtype=float))
+        return cls(exact.lobes, variance, float(size))
+
+
+def _likeliest_share(squares: Singles, noise: Singles, pattern: Singles) -> float:
+    """The s for which residuals have variance noise + s² pattern; 0 unless the evidence is clear."""
+    telling = pattern > 0.3 * noise
+    variance = noise[telling] + _SHARES[:, None] ** 2 * pattern[telling]
+    # Student's law, so that a few missed sources do not pass for a wrong PSF.
+    freedom = 20
+    tails = np.log(1 + squares[telling] / (freedom - 1) / variance)
+    cost = (np.log(variance) + (freedom + 1) * tails).sum(axis=1) / 2
+    return float(_SHARES[cost.argmin()]) if cost[0] - cost.min() > _ERROR_EVIDENCE else 0.0

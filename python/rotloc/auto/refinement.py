@@ -1,0 +1,143 @@
+"""From proposed sources to the best explanation of a frame that the search can find."""
+
+import numpy as np
+
+from ..arrays import Floats, Singles
+from ..exposure import Exposure
+from ..runtime import core
+from .background import Surface
+from .mismatch import ModelError, blur_step
+from .plan import Plan
+
+_MAX_ROUNDS = 10
+# The first round takes in sources at this share of their price. Until the crowd round it is right,
+# a true source can seem to be worth much less than it is.
+_DISCOUNT = 0.6
+# How wrong the lobes are assumed to be: before anything is measured, and at least.
+_FIRST_DOUBT = 0.1
+_LEAST_DOUBT = 0.04
+# PSF errors are shaped like sources, so the tests allow for twice what is measured.
+_CAUTION = 2.0
+
+
+class Refinement:
+    """The state of one frame's search. `background` is fitted, from `level`, unless it is known."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        exposure: Exposure,
+        proposals: Floats,
+        level: Singles,
+        known: bool,
+        threads: int,
+    ) -> None:
+        self._plan = plan
+        self._exposure = exposure
+        self._blur = np.zeros(3)
+        self.error = ModelError.none(exposure.photons - level)
+        self._doubt = _FIRST_DOUBT**2 * self.error.lobes
+        self.search = core.Search(
+            plan.spline.core,
+            plan.atlas,
+            plan.operator,
+            exposure.to_core(plan.grid, self._doubt),
+            level if known else np.zeros_like(level),
+            plan.spline.to_knots(proposals),
+            threads,
+        )
+        self._surface: Surface | None = None
+        if not known:
+            self._use_surface(plan.surfaces.flat, level)
+        self.iterations = 0
+        self.settled = False
+        self.objective = np.nan
+
+    def run(self, false_alarm_rate: float) -> None:
+        search = self.search
+        pixels = self._exposure.pixels
+
+        def price() -> float:
+            # Beyond a few sources the rate becomes a share of them, as in a false discovery rate.
+            crowd = max(search.count() - 5, 0) / 2
+            return self._plan.threshold(false_alarm_rate * (1 + crowd), pixels)
+
+        for _ in range(3):
+            self._refit()
+            search.set_price(_DISCOUNT * price())
+            if search.prune() <= 0.6 * search.count():
+                break
+
+        adapting = self._adapt(measure_error=False)
+        for number in range(_MAX_ROUNDS):
+            self._refit()
+            search.set_price(price() * (1 if number else _DISCOUNT))
+            moves = search.prune() + search.explore()
+            if adapting or moves == 0 or 2 * moves > search.count():
+                adapting = self._adapt(measure_error=True)
+            search.set_price(price())
+            if not (adapting or moves or (number == 0 and search.prune())):
+                self.settled = True
+                break
+
+        search.set_observation(self._exposure.to_core(self._plan.grid, self.error.variance))
+        self.objective = self._refit(final=True).misfit + price() * search.count()
+
+    def _refit(self, final: bool = False) -> core.FitOutcome:
+        sources = self.search.count() + 1
+        if final:
+            outcome = self.search.refit(self._plan.final_radius, True, 0.005 * sources, 20)
+        else:
+            outcome = self.search.refit(self._plan.search_radius, False, 0.1 * sources, 6)
+        self.iterations += outcome.iterations
+        return outcome
+
+    def _adapt(self, measure_error: bool) -> bool:
+        """Revise the PSF's blur, its error and the background's form. True if much has changed."""
+        exposure, plan = self._exposure, self._plan
+        mean, background = self.search.mean(), self.search.background()
+        light, residual = mean - background, exposure.residual(mean)
+        noise = exposure.variance_at(mean)
+
+        blurring = blur_step(light, residual, exposure.observed / (noise + self._doubt))
+        if blurring is not None:
+            step, residual = blurring
+            self._blur = np.clip(self._blur + step, [-0.25, -0.25, -1], [4, 4, 1])
+            self.search.set_psf(plan.spline.core.blurred(*self._blur))
+
+        before = self.error.size
+        if measure_error:
+            halo = 3 * plan.lobe_radius
+            self.error = ModelError.measure(light, residual, noise, exposure.observed, halo)
+        else:
+            self.error = ModelError.none(light)
+        # A PSF that needed a blur is wrong in other ways too.
+        least = _LEAST_DOUBT if measure_error else _FIRST_DOUBT
+        least = max(least, min(0.4 * float(abs(self._blur).max()), 2 * _FIRST_DOUBT))
+        self._doubt = _CAUTION**2 * self.error.variance + least**2 * self.error.lobes
+        self.search.set_observation(exposure.to_core(plan.grid, self._doubt))
+
+        changed = self._revise_surface(background, residual, noise + self._doubt)
+        changed |= blurring is not None
+        changed |= abs(self.error.size - before) > 0.3 * max(self.error.size, before)
+        if changed:
+            self.search.reconsider()
+        return changed
+
+    def _revise_surface(self, background: Singles, residual: Singles, variance: Singles) -> bool:
+        if self._surface is None:
+            return False
+        # The frame less its sources, with the residual shrunk where they make it noisy.
+        typical = float(self._exposure.variance_at(background).mean())
+        sky = background + residual * np.minimum(typical / variance, 1)
+        surface = self._plan.surfaces.choose(sky, typical)
+        if surface is self._surface:
+            return False
+        self._use_surface(surface, background)
+        return True
+
+    def _use_surface(self, surface: Surface, level: Singles) -> None:
+        self._surface = surface
+        self.search.set_surface(
+            surface.down.functions, surface.across.functions, surface.coefficients(level)
+        )
