@@ -10,7 +10,7 @@ import rotloc
 from helpers import PAPER_METHODS, frame_of, rows, table
 
 SOURCES = [(20, 31, 6, 6000), (44.4, 17.7, -11, 4000)]
-METHODS = PAPER_METHODS
+METHODS = ["auto", *PAPER_METHODS]
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from .runtime import core
 
 # Added to data and model alike under Poisson noise. It keeps the likelihood finite where the
 # background is zero, and leaves the estimates unbiased.
-LEAST_VARIANCE = 0.01
+LEAST_VARIANCE = 0.002
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class Localizer:
         boundary: "open": light leaves the frame, and sources just outside shine into it.
             "periodic": the paper's circular convolution.
         false_alarm_rate: For "auto", the mean number of sources found in a frame that has none.
-        weights: For the paper's methods, the penalty's weights. Derived from the noise unless given.
+        weights: For the paper's methods, the penalty's weights. By default, from the noise.
         threads: By default, the cores that the process may use. Results do not depend on it.
     """
 
@@ -79,7 +79,7 @@ class Localizer:
         plan = self._psf, self._shape, self._options
         paper = self._options.method != "auto"
         self._paper = PaperMethod(*plan) if paper else None
-        # The paper's methods take the background as known, so the default one estimates it for them.
+        # The paper's methods take the background as known, so the default method estimates it.
         self._auto = None if paper and self._background is not None else AutoMethod(*plan)
 
     @property

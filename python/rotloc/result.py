@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.table import Table
@@ -13,6 +13,9 @@ from .arrays import Floats, Singles
 from .exposure import Exposure
 from .lattice.models import Weights
 from .tables import COORDINATES, covariances_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,9 +29,9 @@ class Summary:
     objective: float
     """The data term plus the penalty."""
     chi_square: float
-    """The goodness of fit: the mean of squared residual over noise variance. Near 1 if all is well."""
+    """The goodness of fit: the mean squared residual over its variance, ideally near 1."""
     psf_error: float | None = None
-    """How far the frame shows the PSF to be wrong, after its fitted blur, as a share of its norm."""
+    """How wrong the frame shows the PSF to be, after a fitted blur, as a share of its norm."""
     weights: Weights | None = None
     """Those that one of the paper's methods used."""
 
@@ -97,6 +100,12 @@ class Result:
     def residual(self) -> Singles:
         """The frame in photons less the model; NaN where a pixel was not used."""
         return np.where(self._exposure.observed, self._exposure.photons - self.model, np.nan)
+
+    def plot(self, title: str = "The frame") -> "Figure":
+        """The frame with its sources, the residual, and the sources in three dimensions."""
+        from .plots.overview import overview
+
+        return overview(self.sources, self.model + self.residual, self.residual, title)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self._solution.sources)} sources by {self.summary.method}>"

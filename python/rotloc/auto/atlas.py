@@ -20,7 +20,7 @@ def make_atlas(psf: PSF, dictionary: Dictionary) -> core.Atlas:
     spectra = fft.rfft2(kernels.astype(np.float32)).conj()
 
     alignment, relatives = [], []
-    for k, images in enumerate(derivatives):
+    for images in derivatives:
         # An orthonormal basis of all that a small change of the source can do, from its image on.
         tangents = np.linalg.qr(images[::-1].reshape(4, -1).T)[0].T.reshape(images.shape)
         products = fft.rfft2(tangents.astype(np.float32))[:, None] * spectra

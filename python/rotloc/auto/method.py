@@ -30,22 +30,30 @@ class AutoMethod:
         threads: int,
         start: Floats | None = None,
     ) -> Solution:
-        """`start` replaces the proposals, to measure the search against one that knows the truth."""
+        """`start` replaces the proposals, to compare with a search that knows the truth."""
         level = _dark_level(exposure) if background is None else background
         voxels, proposals = self._propose(exposure, level, threads)
-        refinement = Refinement(
-            self._plan,
-            exposure,
-            proposals if start is None else start,
-            level,
-            known=background is not None,
-            threads=threads,
-        )
-        refinement.run(self._false_alarm_rate)
+
+        def refine(trusting: bool) -> Refinement:
+            refinement = Refinement(
+                self._plan,
+                exposure,
+                proposals if start is None else start,
+                level,
+                known=background is not None,
+                trusting=trusting,
+                threads=threads,
+            )
+            refinement.run(self._false_alarm_rate)
+            return refinement
+
+        refinement = refine(trusting=False)
+        if refinement.mismatched and _one_source_dominates(refinement):
+            refinement = _more_plausible(refinement, refine(trusting=True), exposure)
 
         search = refinement.search
-        model, background = search.mean(), search.background()
-        sources, details = describe(search.findings(), self._plan, exposure, model, background)
+        model, sky = search.mean(), search.background()
+        sources, details = describe(search.findings(), self._plan, exposure, model, sky)
         summary = Summary(
             method="auto",
             stop="converged" if refinement.settled else "iteration_limit",
@@ -58,7 +66,7 @@ class AutoMethod:
             sources=sources,
             details=details,
             model=model,
-            background=background,
+            background=sky,
             lattice=voxels,
             summary=summary,
         )
@@ -75,6 +83,20 @@ class AutoMethod:
             threads=threads,
         )
         return proposer.voxels(lattice), proposer.clusters(lattice, least=2 * noise)
+
+
+def _one_source_dominates(refinement: Refinement) -> bool:
+    """Then nothing tells whether a misshapen image is the PSF's fault, or a close pair of sources."""
+    information = refinement.search.findings()["source"][:, 3] ** 2
+    return bool(information.max(initial=0) > information.sum() / 2)
+
+
+def _more_plausible(doubting: Refinement, trusting: Refinement, exposure: Exposure) -> Refinement:
+    """The PSF is trusted if a source or two more explain the frame wholly, and clearly better."""
+    extra = trusting.search.count() - doubting.search.count()
+    before, after = (exposure.chi_square(r.search.mean()) for r in (doubting, trusting))
+    better = (before - after) * exposure.pixels > 20 * extra
+    return trusting if better and extra <= 2 and not trusting.mismatched else doubting
 
 
 def _dark_level(exposure: Exposure) -> Singles:

@@ -61,34 +61,33 @@ class ModelError:
     def none(cls, light: Singles) -> "ModelError":
         return cls(smooth(np.maximum(light, 0)) ** 2, np.zeros_like(light), 0)
 
-    @classmethod
-    def measure(
-        cls, light: Singles, residual: Singles, noise: Singles, observed: Booleans, halo: float
+    def measured(
+        self, light: Singles, residual: Singles, noise: Singles, observed: Booleans, halo: float
     ) -> "ModelError":
         """Fit a share of error in the lobes, and one in a halo `halo` pixels wide.
 
         Aberrations scatter light far out, where the error is large beside the PSF's own value.
         """
-        exact = cls.none(light)
+
         near = binned(np.maximum(light, 0), _BIN) / _BIN**2
         wide = ndimage.gaussian_filter(near, halo / _BIN, truncate=2.5)
         speckle = 5 * wide * (near + 2 * wide)
 
         squares, noise = binned(residual, _BIN) ** 2, binned(noise * observed, _BIN)
-        lobes = binned(exact.lobes * observed, _BIN)
+        lobes = binned(self.lobes * observed, _BIN)
         halos = speckle * binned(observed.astype(np.float32), _BIN)
         common = _likeliest_share(squares, noise, lobes + halos)
         if common == 0:
-            return exact
+            return self
         in_halo = _likeliest_share(squares, noise + common**2 * lobes, halos)
         in_lobes = _likeliest_share(squares, noise + in_halo**2 * halos, lobes)
-        variance = in_lobes**2 * exact.lobes + in_halo**2 * unbinned(speckle, _BIN, light.shape)
+        variance = in_lobes**2 * self.lobes + in_halo**2 * unbinned(speckle, _BIN, light.shape)
         size = np.sqrt(variance.sum(dtype=float) / np.square(light).sum(dtype=float))
-        return cls(exact.lobes, variance, float(size))
+        return ModelError(self.lobes, variance, float(size))
 
 
 def _likeliest_share(squares: Singles, noise: Singles, pattern: Singles) -> float:
-    """The s for which residuals have variance noise + s² pattern; 0 unless the evidence is clear."""
+    """The s for which residuals have variance noise + s² pattern; 0 without clear evidence."""
     telling = pattern > 0.3 * noise
     variance = noise[telling] + _SHARES[:, None] ** 2 * pattern[telling]
     # Student's law, so that a few missed sources do not pass for a wrong PSF.

@@ -1,5 +1,7 @@
 """What the default method works out once for a PSF and a frame shape."""
 
+import math
+
 from ..arrays import Shape
 from ..lattice.solver import LatticeSolver
 from ..optics.dictionary import Dictionary
@@ -25,6 +27,8 @@ class Plan:
         """Of the derivatives, in the joint fits between rounds of the search."""
         self.final_radius = max(dictionary.radius(0.99), 4)
         """Of the curvature in the last fit, from which the errors come."""
+        self.search_area = 1.0 if periodic else math.prod(1 + self.lobe_radius / n for n in shape)
+        """Per pixel. Sources just outside open edges can be false too."""
         self.surfaces = Surfaces(shape, finest=max(2 * self.lobe_radius, 12))
 
         solver = LatticeSolver(dictionary, shape, periodic)

@@ -21,7 +21,11 @@ _CAUTION = 2.0
 
 
 class Refinement:
-    """The state of one frame's search. `background` is fitted, from `level`, unless it is known."""
+    """The state of one frame's search.
+
+    The background is fitted, from `level`, unless it is `known`. A `trusting` search takes the PSF
+    as right, and only notes in `mismatched` whether the frame disagrees.
+    """
 
     def __init__(
         self,
@@ -29,14 +33,19 @@ class Refinement:
         exposure: Exposure,
         proposals: Floats,
         level: Singles,
+        *,
         known: bool,
+        trusting: bool,
         threads: int,
     ) -> None:
         self._plan = plan
         self._exposure = exposure
+        self._trusting = trusting
         self._blur = np.zeros(3)
+        self._photons = float(exposure.variance_at(level).mean()) if exposure.poisson else np.inf
+        self.mismatched = False
         self.error = ModelError.none(exposure.photons - level)
-        self._doubt = _FIRST_DOUBT**2 * self.error.lobes
+        self._doubt = (_LEAST_DOUBT if trusting else _FIRST_DOUBT) ** 2 * self.error.lobes
         self.search = core.Search(
             plan.spline.core,
             plan.atlas,
@@ -55,12 +64,12 @@ class Refinement:
 
     def run(self, false_alarm_rate: float) -> None:
         search = self.search
-        pixels = self._exposure.pixels
+        pixels = self._exposure.pixels * self._plan.search_area
 
         def price() -> float:
             # Beyond a few sources the rate becomes a share of them, as in a false discovery rate.
             crowd = max(search.count() - 5, 0) / 2
-            return self._plan.threshold(false_alarm_rate * (1 + crowd), pixels)
+            return self._plan.threshold(false_alarm_rate * (1 + crowd), pixels, self._photons)
 
         for _ in range(3):
             self._refit()
@@ -94,7 +103,7 @@ class Refinement:
 
     def _adapt(self, measure_error: bool) -> bool:
         """Revise the PSF's blur, its error and the background's form. True if much has changed."""
-        exposure, plan = self._exposure, self._plan
+        exposure = self._exposure
         mean, background = self.search.mean(), self.search.background()
         light, residual = mean - background, exposure.residual(mean)
         noise = exposure.variance_at(mean)
@@ -102,24 +111,28 @@ class Refinement:
         blurring = blur_step(light, residual, exposure.observed / (noise + self._doubt))
         if blurring is not None:
             step, residual = blurring
-            self._blur = np.clip(self._blur + step, [-0.25, -0.25, -1], [4, 4, 1])
-            self.search.set_psf(plan.spline.core.blurred(*self._blur))
-
-        before = self.error.size
+        error = ModelError.none(light)
         if measure_error:
-            halo = 3 * plan.lobe_radius
-            self.error = ModelError.measure(light, residual, noise, exposure.observed, halo)
-        else:
-            self.error = ModelError.none(light)
-        # A PSF that needed a blur is wrong in other ways too.
-        least = _LEAST_DOUBT if measure_error else _FIRST_DOUBT
-        least = max(least, min(0.4 * float(abs(self._blur).max()), 2 * _FIRST_DOUBT))
-        self._doubt = _CAUTION**2 * self.error.variance + least**2 * self.error.lobes
-        self.search.set_observation(exposure.to_core(plan.grid, self._doubt))
+            error = error.measured(
+                light, residual, noise, exposure.observed, 3 * self._plan.lobe_radius
+            )
+        self.mismatched = blurring is not None or error.size > 0 or bool(self._blur.any())
 
-        changed = self._revise_surface(background, residual, noise + self._doubt)
-        changed |= blurring is not None
-        changed |= abs(self.error.size - before) > 0.3 * max(self.error.size, before)
+        changed = False
+        if not self._trusting:
+            changed = abs(error.size - self.error.size) > 0.3 * max(error.size, self.error.size)
+            self.error = error
+            if blurring is not None:
+                self._blur = np.clip(self._blur + step, [-0.25, -0.25, -1], [4, 4, 1])
+                self.search.set_psf(self._plan.spline.core.blurred(*self._blur))
+                changed = True
+        # A PSF that needed a blur is wrong in other ways too.
+        least = _LEAST_DOUBT if measure_error or self._trusting else _FIRST_DOUBT
+        least = max(least, min(0.4 * float(abs(self._blur).max()), 2 * _FIRST_DOUBT))
+        self._doubt = _CAUTION**2 * self.error.variance + least**2 * error.lobes
+        self.search.set_observation(exposure.to_core(self._plan.grid, self._doubt))
+
+        changed |= self._revise_surface(background, residual, noise + self._doubt)
         if changed:
             self.search.reconsider()
         return changed

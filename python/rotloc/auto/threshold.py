@@ -7,6 +7,9 @@ import numpy as np
 from ..arrays import Floats
 from ..optics.psf import PSF
 
+# The measured ratio of false sources to peaks. Peaks at several depths of one lobe make one source.
+_SOURCES_PER_PEAK = 0.6
+
 
 class Threshold:
     """On an empty frame, √(2 × gain) of a trial source is a smooth Gaussian field over x, y and z.
@@ -17,22 +20,27 @@ class Threshold:
     """
 
     def __init__(self, psf: PSF, z: Floats) -> None:
-        volumes, areas = [], []
+        volumes, areas, skews = [], [], []
         for depth in z:
             *by_position, image = psf._spline.derivatives(depth, psf.shape).reshape(4, -1)
             norm = np.linalg.norm(image)
             tangents = np.array(by_position) / norm
             tangents -= np.outer(tangents @ image, image) / norm**2
+            skews.append((image**3).sum() / norm**3)
             metric = tangents @ tangents.T
             volumes.append(math.sqrt(max(np.linalg.det(metric), 0)))
             areas.append(math.sqrt(max(np.linalg.det(metric[:2, :2]), 0)))
         self._volume = float(np.trapezoid(volumes, z))
+        self._skew = float(np.mean(skews))
         self._area = (areas[0] + areas[-1]) / 2
 
-    def __call__(self, false_alarms: float, pixels: int) -> float:
+    def __call__(self, false_alarms: float, pixels: float, photons: float) -> float:
+        """`photons` is the variance of a pixel under Poisson noise; infinite under Gaussian."""
         u = 5.0
         for _ in range(8):
             peaks = self._volume * (u * u - 1) / (2 * math.pi) ** 2
             peaks += self._area * u / (2 * math.pi) ** 1.5
-            u = math.sqrt(2 * math.log(max(pixels * peaks / false_alarms, 20)))
+            u = math.sqrt(2 * math.log(max(_SOURCES_PER_PEAK * pixels * peaks / false_alarms, 20)))
+        # With few photons, the field's mean is lower by a sixth of the matched filter's skewness.
+        u -= min(self._skew / math.sqrt(photons) / 6, 0.5)
         return u * u / 2

@@ -18,7 +18,7 @@ Depths = Annotated[
     Option("--z", metavar="FIRST LAST", help="The depths of the PSF's first and last slices."),
 ]
 Zones = Annotated[int | None, Option(help="Zones of the rotating PSF's mask.  [default: 7]")]
-Method = Annotated[str, Option(help="kl-nc, l2-cel0, kl-l1, l2-nc or l2-l1.")]
+Method = Annotated[str, Option(help="auto, or the paper's kl-nc, l2-cel0, kl-l1, l2-nc or l2-l1.")]
 Noise = Annotated[str, Option(help="poisson or gaussian.")]
 NoiseLevel = Annotated[float | None, Option(help="The standard deviation of Gaussian noise.")]
 Background = Annotated[float | None, Option(help="Photons per pixel. Estimated unless given.")]

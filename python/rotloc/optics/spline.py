@@ -35,7 +35,7 @@ class Spline:
         """The derivatives by x, y, z and flux of a centred source of unit flux, as four images."""
         source = self.to_knots(np.array([[shape[1] // 2, shape[0] // 2, z, 1]]))
         images = self.core.differentiate(source, core.Grid(*shape, False))
-        return np.array(images, float) / self.units[:, None, None]
+        return np.asarray(np.array(images) / self.units[:, None, None])
 
 
 def _coefficients(stack: Floats, depths: Floats, intervals: int) -> Singles:

@@ -1,5 +1,6 @@
 """Truth against estimate, for one frame."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -9,16 +10,21 @@ from ..arrays import Floats
 from .panels import cloud, mark, new_figure, show_frame, title
 
 
-def truth_and_estimate(frame: NDArray[Any], truth: Floats, found: Floats, caption: str) -> Figure:
-    figure = new_figure(12.5, 4.2)
-    observed, marked = figure.add_subplot(1, 3, 1), figure.add_subplot(1, 3, 2)
+def truth_and_estimates(
+    frame: NDArray[Any], truth: Floats, estimates: Mapping[str, Floats]
+) -> Figure:
+    """The frame, each captioned estimate on it, and the last of them in three dimensions."""
+    count = len(estimates) + 2
+    figure = new_figure(4.1 * count, 4.2)
+    observed = figure.add_subplot(1, count, 1)
     show_frame(observed, frame, "magma")
     title(observed, f"One frame of {len(truth)} sources")
-    show_frame(marked, frame)
-    mark(marked, found, truth)
-
-    title(marked, caption)
-    space = cloud(figure, (1, 3, 3), found, truth)
+    for place, (caption, found) in enumerate(estimates.items(), 2):
+        marked = figure.add_subplot(1, count, place)
+        show_frame(marked, frame)
+        mark(marked, found, truth)
+        title(marked, caption)
+    space = cloud(figure, (1, count, count), found, truth)
     space.legend(loc="upper center", ncols=2, frameon=False)
     title(space, "In three dimensions")
     return figure

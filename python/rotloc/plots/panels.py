@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -14,6 +14,7 @@ from ..io.atomic import replacing
 
 TRUE, FOUND = "#12b5e5", "#ff7a1a"
 NAMES = {
+    "auto": "rotloc's default",
     "kl-nc": "KL-NC",
     "l2-cel0": "ℓ2-CEL0",
     "kl-l1": "KL-ℓ1",
@@ -42,6 +43,14 @@ def show_frame(axes: Axes, frame: NDArray[Any], colours: str = "gray") -> None:
     _show(axes, frame, colours, PowerNorm(0.9, low, max(high, low + 1e-6)))
 
 
+def show_residual(axes: Axes, residual: NDArray[Any]) -> None:
+    """On a scale set by the residual's own noise, so that what stands out is significant."""
+    finite = abs(residual[np.isfinite(residual)])
+    limit = 5 * 1.4826 * np.median(finite) if finite.size else 0
+    shown = _show(axes, residual, "RdBu_r", CenteredNorm(0, limit or 1))
+    axes.figure.colorbar(shown, shrink=0.7, label="photons")
+
+
 def _show(axes: Axes, image: NDArray[Any], colours: str, norm: Normalize) -> Any:
     shown = axes.imshow(image, colours, norm, origin="lower")
     axes.set(xlabel="x (px)", ylabel="y (px)")
@@ -58,12 +67,15 @@ def mark(axes: Axes, found: Floats, truth: Floats | None = None, dimensions: int
     axes.plot(*found.T[:dimensions], "+", label="found", ms=0.8 * size, mew=1.2, color=FOUND)
 
 
-def cloud(
-    figure: Figure, place: tuple[int, int, int], found: Floats, truth: Floats | None = None
-) -> Any:
+def cloud(figure: Figure, place: tuple[int, int, int], found: Floats, truth: Floats) -> Any:
     """A 3D panel of rows of x, y and z."""
-    axes: Any = figure.add_subplot(*place, projection="3d")
+    axes = space(figure, place)
     mark(axes, found, truth, dimensions=3)
+    return axes
+
+
+def space(figure: Figure, place: tuple[int, int, int]) -> Any:
+    axes: Any = figure.add_subplot(*place, projection="3d")
     axes.set(xlabel="x (px)", ylabel="y (px)", zlabel="z")
     axes.set_box_aspect((1, 1, 0.85), zoom=0.9)
     axes.view_init(elev=22, azim=-58)

@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..study.evaluation import evaluate
 from ..study.reproduction import Experiment
 from ..tables import columns_of
-from .comparison import truth_and_estimate
+from .comparison import truth_and_estimates
 from .panels import FOUND, NAMES, TRUE, cloud, new_figure, save, title
 
 
@@ -21,13 +21,9 @@ def draw_paper_figures(experiments: Sequence[Experiment], folder: Path) -> None:
 
     save(_penalties(), folder / "penalties.png")
     for noise, best in (("gaussian", "l2-cel0"), ("poisson", "kl-nc")):
-        example = next(e for e in row(noise, 30) if e.method == best)
-        figure = truth_and_estimate(
-            example.test.frames[0],
-            _truth(example),
-            _found(example),
-            f"{NAMES[best]}, {noise} noise",
-        )
+        shown = [e for e in row(noise, 30) if e.method in (best, "auto")]
+        estimates = {f"{NAMES[e.method]}, {noise} noise": _found(e) for e in shown}
+        figure = truth_and_estimates(shown[0].test.frames[0], _truth(shown[0]), estimates)
         save(figure, folder / f"{noise}_example.png")
         save(_clouds(row(noise, 30)), folder / f"{noise}_methods.png")
     save(_flux_bars(row("poisson", 15)), folder / "flux_bars.png")

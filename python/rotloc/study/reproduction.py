@@ -30,7 +30,7 @@ class Protocol:
 
 
 FULL = Protocol(training_frames=20, trials=16, test_frames=50)
-QUICK = Protocol(training_frames=4, trials=5, test_frames=10)
+QUICK = Protocol(training_frames=3, trials=4, test_frames=10)
 _SCENE: dict[str, Any] = {"background": 5.0, "boundary": "periodic"}
 
 
@@ -59,9 +59,11 @@ def reproduce(
 ) -> Table:
     """Repeat the paper's two tables: at each density, tune on 20 frames and test on 50 others.
 
+    The default method runs beside the paper's, untuned and without being told the background.
+
     Args:
         folder: Where to draw the paper's figures. None are drawn without it.
-        quick: Tune briefly on 4 frames and test on 10, in about a minute.
+        quick: Tune briefly on 3 frames and test on 10, in about a minute.
         densities: Which of the paper's source counts to run.
         seed: Of the frames.
         progress: Called with the number of finished cells and their total.
@@ -76,7 +78,8 @@ def reproduce(
     if folder is not None:
         Path(folder).mkdir(parents=True, exist_ok=True)
     psf = RotatingPSF()
-    cells = [(*column, density) for column in published.RECALL for density in densities]
+    columns = [*published.RECALL, ("gaussian", "auto"), ("poisson", "auto")]
+    cells = [(*column, density) for column in columns for density in densities]
     experiments = []
     for cell in cells:
         experiments.append(_run(psf, *cell, QUICK if quick else FULL, seed))
@@ -99,9 +102,12 @@ def _run(
         for k, n in enumerate((protocol.training_frames, protocol.test_frames))
     )
     options = {"method": method, "noise": noise, **_SCENE}
-    options["weights"] = tune(
-        training.frames, training.truth, psf, rule="paper", trials=protocol.trials, **options
-    )
+    if method == "auto":
+        del options["background"]
+    else:
+        options["weights"] = tune(
+            training.frames, training.truth, psf, rule="paper", trials=protocol.trials, **options
+        )
     localizer = Localizer(psf, test.frames[0].shape, **options)
     start = time.perf_counter()
     results = list(localizer.map(test.frames))

@@ -1,0 +1,71 @@
+"""The default method's statistics on simulated frames. It takes about ten minutes."""
+
+import sys
+
+import numpy as np
+
+import rotloc
+from rotloc.exposure import expose
+from rotloc.tables import COORDINATES, ERRORS, columns_of, concatenate
+
+PSF = rotloc.RotatingPSF()
+
+
+def false_alarms():
+    """Sources found in empty frames, over the number that was asked for."""
+    rng, rate = np.random.default_rng(0), 0.2
+    for side, boundary, frames in ((32, "open", 500), (96, "periodic", 300), (200, "open", 150)):
+        ratios = []
+        for level in (0.1, 5, 1000):
+            localizer = rotloc.Localizer(
+                PSF, (side, side), boundary=boundary, false_alarm_rate=rate
+            )
+            empty = rng.poisson(level, (frames, side, side))
+            found = sum(len(result.sources) for result in localizer.map(empty))
+            ratios.append(f"background {level}: {found}/{rate * frames:.0f}")
+        print(f"  {side} px, {boundary}:", *ratios, sep="  ", flush=True)
+
+
+def efficiency():
+    """A lone source's root mean square error, over its Cramér-Rao bound."""
+    localizer, rng, count = rotloc.Localizer(PSF, (96, 96)), np.random.default_rng(0), 500
+    for z in (-19.5, -15, -10, -5, 0, 5, 10, 15, 19.5):
+        truth = np.column_stack([rng.uniform(47, 49, (count, 2)), [[z, 2000]] * count])
+        sources = {"frame": np.arange(count), **dict(zip(COORDINATES, truth.T, strict=True))}
+        frames = rotloc.simulate(PSF, sources=sources, seed=int(100 + z)).frames
+        found = concatenate([result.sources[:1] for result in localizer.map(frames)])
+        error = np.sqrt(np.mean((columns_of("found", found) - truth) ** 2, axis=0))
+        ratio = error / columns_of("bound", rotloc.cramer_rao(PSF, z), ERRORS)[0]
+        print(f"  z = {z:5}: x, y, z, flux", *(f"{value:.2f}" for value in ratio), flush=True)
+
+
+def search():
+    """How often the search ends more than 1 above the objective of one started at the truth."""
+    for noise, count in (
+        ("poisson", 20),
+        ("poisson", 40),
+        ("poisson", 60),
+        ("gaussian", 20),
+        ("gaussian", 40),
+    ):
+        options = {"noise": noise, "boundary": "periodic"}
+        scene = rotloc.simulate(PSF, sources=count, frames=50, seed=count, **options)
+        localizer = rotloc.Localizer(PSF, (96, 96), **options)
+        gaps = []
+        for number, frame in enumerate(scene.frames):
+            exposure = expose(frame, None, frame.shape, localizer._options)
+            truth = columns_of("truth", scene.truth[scene.truth["frame"] == number])
+            blind, informed = (localizer._auto(exposure, None, 1, start) for start in (None, truth))
+            gaps.append(blind.summary.objective - informed.summary.objective)
+        worse, better = np.mean(np.array(gaps) > 1), np.mean(np.array(gaps) < -1)
+        print(
+            f"  {noise}, {count} sources: worse in {worse:.0%} of frames, better in {better:.0%}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    for study in (false_alarms, efficiency, search):
+        if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            print(study.__doc__)
+            study()

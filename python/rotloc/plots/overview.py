@@ -1,0 +1,44 @@
+"""What a localization found."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ..tables import columns_of
+from .panels import mark, new_figure, show_frame, show_residual, space, title
+
+
+def overview(
+    sources: Any, frame: NDArray[Any] | None, residual: NDArray[Any] | None, caption: str
+) -> Figure:
+    """The sources on their frame, or from above if there is none; the residual; and in 3D."""
+    rows = columns_of("the sources", sources, "xyz")
+    count = 2 if residual is None else 3
+    figure = new_figure(4.6 * count, 4.5)
+    style: dict[str, Any] = {
+        "c": rows[:, 2],
+        "cmap": "turbo",
+        "s": np.clip(3000 / max(len(rows), 1), 0.6, 22),
+        "linewidths": 0,
+    }
+
+    above = figure.add_subplot(1, count, 1)
+    title(above, caption)
+    if frame is None:
+        above.scatter(*rows.T[:2], **style)
+        above.set(xlabel="x (px)", ylabel="y (px)", aspect="equal")
+    else:
+        show_frame(above, frame)
+        mark(above, rows)
+    if residual is not None:
+        left = figure.add_subplot(1, count, 2)
+        show_residual(left, residual)
+        title(left, "Residual")
+    cloud = space(figure, (1, count, count))
+    figure.colorbar(
+        cloud.scatter(*rows.T, depthshade=False, **style), shrink=0.6, pad=0.1, label="z"
+    )
+    title(cloud, f"{len(rows)} sources")
+    return figure
