@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .camera import Camera
     from .errors import InputError, RotlocWarning
     from .flags import Flag
     from .lattice.models import Weights
@@ -24,6 +25,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "PSF",
+    "Camera",
     "Flag",
     "InputError",
     "Localizer",
@@ -45,6 +47,7 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without SciPy and Astropy.
 _MODULES = {
+    ".camera": ("Camera",),
     ".errors": ("InputError", "RotlocWarning"),
     ".flags": ("Flag",),
     ".optics.bounds": ("cramer_rao",),

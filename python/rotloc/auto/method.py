@@ -86,7 +86,7 @@ class AutoMethod:
 
 
 def _one_source_dominates(refinement: Refinement) -> bool:
-    """Then nothing tells whether a misshapen image is the PSF's fault, or a close pair of sources."""
+    """Then a misshapen image may as well be a close pair of sources as the PSF's fault."""
     information = refinement.search.findings()["source"][:, 3] ** 2
     return bool(information.max(initial=0) > information.sum() / 2)
 

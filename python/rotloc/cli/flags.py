@@ -1,13 +1,14 @@
 """Flags that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from ..errors import InputError
 
 if TYPE_CHECKING:
+    from ..camera import Camera
     from ..optics.psf import PSF
 
 PsfFile = Annotated[
@@ -42,3 +43,29 @@ def make_psf(file: Path | None, z: tuple[float, float] | None, zones: int | None
     if z is None:
         raise InputError(f"{file}: give the depths of its first and last slices with --z")
     return SampledPSF(stack, np.linspace(*z, len(stack)))
+
+
+Offset = Annotated[str | None, Option(help="Counts with no light: a number, or a map's file.")]
+Gain = Annotated[str | None, Option(help="Electrons per count, likewise.")]
+EmGain = Annotated[float | None, Option(help="An EMCCD's multiplication.")]
+ReadNoise = Annotated[str | None, Option(help="In electrons: a number, or a map's file.")]
+Saturation = Annotated[float | None, Option(help="The counts of a saturated pixel.")]
+
+
+def make_camera(**settings: str | float | None) -> "Camera | None":
+    from .. import Camera
+
+    given = {name: number_or_image(value) for name, value in settings.items() if value is not None}
+    return Camera(**given) if given else None
+
+
+def number_or_image(value: str | float) -> Any:
+    from ..io.images import read_stack
+
+    try:
+        return float(value)
+    except ValueError:
+        stack = read_stack(Path(value))
+    if len(stack) > 1:
+        raise InputError(f"{value}: one image is needed, but it has {len(stack)}")
+    return stack[0]

@@ -15,7 +15,7 @@ def truth_and_estimates(
 ) -> Figure:
     """The frame, each captioned estimate on it, and the last of them in three dimensions."""
     count = len(estimates) + 2
-    figure = new_figure(4.1 * count, 4.2)
+    figure = new_figure(3.9 * count, 4.4)
     observed = figure.add_subplot(1, count, 1)
     show_frame(observed, frame, "magma")
     title(observed, f"One frame of {len(truth)} sources")
