@@ -5,7 +5,6 @@ import sys
 import numpy as np
 
 import rotloc
-from rotloc.exposure import expose
 from rotloc.tables import COORDINATES, ERRORS, columns_of, concatenate
 
 PSF = rotloc.RotatingPSF()
@@ -53,7 +52,7 @@ def search():
         localizer = rotloc.Localizer(PSF, (96, 96), **options)
         gaps = []
         for number, frame in enumerate(scene.frames):
-            exposure = expose(frame, None, frame.shape, localizer._options)
+            exposure = localizer._sensor.expose(frame, None, None)
             truth = columns_of("truth", scene.truth[scene.truth["frame"] == number])
             blind, informed = (localizer._auto(exposure, None, 1, start) for start in (None, truth))
             gaps.append(blind.summary.objective - informed.summary.objective)

@@ -103,6 +103,16 @@ int count(Search& search) {
   return static_cast<int>(std::ranges::count(search.scene().members(), true, &Member::present));
 }
 
+Array<double> sources(Search& search) {
+  std::vector<double> values;
+  for (const Member& member : search.scene().members()) {
+    if (const auto& [x, y, z, flux] = member.source; member.present) {
+      values.insert(values.end(), {x, y, z, flux});
+    }
+  }
+  return Array<double>({count(search), source_size}, values.data());
+}
+
 // What the last joint fit knew of each source. No move may have been made since.
 struct Finding {
   Quadruple source;
@@ -162,6 +172,7 @@ void bind_search(py::module_& module) {
       .def("explore", run<&Search::explore>)
       .def("reconsider", &Search::reconsider)
       .def("count", count)
+      .def("sources", sources)
       .def("findings", findings)
       .def("mean", [](Search& search) { return to_array(search.scene().mean()); })
       .def("background", [](Search& search) { return to_array(search.scene().background()); });

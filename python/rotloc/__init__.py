@@ -7,13 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .calibration.calibrate import CalibratedPSF, calibrate
     from .camera import Camera
     from .errors import InputError, RotlocWarning
     from .flags import Flag
+    from .io.psf_file import load_psf
     from .lattice.models import Weights
     from .localizer import Localizer, localize
     from .optics.bounds import cramer_rao
     from .optics.psf import PSF, SampledPSF
+    from .optics.pupil import PupilPSF
     from .optics.rotating import RotatingPSF
     from .result import Result, Summary
     from .study.evaluation import Score, evaluate
@@ -25,10 +28,12 @@ __version__ = "0.1.0"
 
 __all__ = [
     "PSF",
+    "CalibratedPSF",
     "Camera",
     "Flag",
     "InputError",
     "Localizer",
+    "PupilPSF",
     "Result",
     "RotatingPSF",
     "RotlocWarning",
@@ -37,8 +42,10 @@ __all__ = [
     "Simulation",
     "Summary",
     "Weights",
+    "calibrate",
     "cramer_rao",
     "evaluate",
+    "load_psf",
     "localize",
     "reproduce",
     "simulate",
@@ -47,6 +54,9 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without SciPy and Astropy.
 _MODULES = {
+    ".calibration.calibrate": ("CalibratedPSF", "calibrate"),
+    ".io.psf_file": ("load_psf",),
+    ".optics.pupil": ("PupilPSF",),
     ".camera": ("Camera",),
     ".errors": ("InputError", "RotlocWarning"),
     ".flags": ("Flag",),

@@ -20,7 +20,7 @@ class Camera:
     Attributes:
         offset: Counts with no light. Taken from each frame's noise if unknown.
         gain: Electrons per count, after any multiplication. Likewise.
-        em_gain: The mean multiplication of an EMCCD, which nearly doubles the shot noise's variance.
+        em_gain: An EMCCD's mean multiplication, which nearly doubles the shot noise's variance.
         read_noise: Its standard deviation, in electrons.
         saturation: Pixels of this many counts or more are not used.
     """
@@ -71,6 +71,11 @@ class Camera:
         above = counts - np.asarray(0.0 if self.offset is None else self.offset, float)
         return np.ascontiguousarray(above * self._photons_per_count, np.float32)
 
+    def _saturated(self, counts: NDArray[Any]) -> NDArray[np.bool_]:
+        """Without a setting, pixels at the top of their integer type are."""
+        full = np.iinfo(counts.dtype).max if counts.dtype.kind in "iu" else np.inf
+        return np.asarray(counts >= (full if self.saturation is None else self.saturation))
+
     def _record(self, photons: NDArray[Any], rng: np.random.Generator | None) -> NDArray[Any]:
         """The counts for these detected photons; their mean if there is no `rng`."""
         if self.gain is None or self.offset is None:
@@ -81,7 +86,10 @@ class Camera:
                 electrons = rng.gamma(np.maximum(photons, 0) / spread, self.em_gain * spread)
             electrons = electrons + self.read_noise * rng.standard_normal(photons.shape)
         counts = electrons / self.gain + self.offset
-        return np.clip(counts if rng is None else np.rint(counts), None, self.saturation)
+        counts = counts if rng is None else np.rint(counts)
+        return np.asarray(
+            counts if self.saturation is None else np.minimum(counts, self.saturation)
+        )
 
     def __repr__(self) -> str:
         settings = self._settings().items()

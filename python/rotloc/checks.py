@@ -2,13 +2,15 @@
 
 import math
 import numbers
+import os
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Shape
+from .arrays import Floats, Shape
 from .errors import InputError
 
 MAX_FRAME_SIDE = 16384
@@ -107,3 +109,42 @@ def fits_frame(name: str, array: NDArray[Any], shape: Shape) -> None:
     """A number fits any frame; an image only one of its own shape."""
     if array.ndim and array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}, but the frame has shape {shape}")
+
+
+def depths_of(name: str, stack: NDArray[Any], z: object) -> Floats:
+    depths = finite_array("z", z, 1).astype(float)
+    if len(depths) != len(stack):
+        raise InputError(
+            f"z has {len(depths)} depths, but {name} of shape {stack.shape} "
+            f"has {len(stack)} slices along its first axis"
+        )
+    return depths
+
+
+def unit(name: str, value: object) -> str:
+    """Its plain spelling, such as "um" for "µm"."""
+    from astropy.units import Unit
+
+    try:
+        return str(Unit(str(value)).to_string("generic").replace("micron", "um"))
+    except ValueError:
+        raise InputError(f"{name} must be a unit such as nm or um, not {value!r}") from None
+
+
+def length(name: str, value: Any, plain_unit: str) -> float:
+    """A positive number of `plain_unit`, from such a number, a Quantity, or text like "532 nm"."""
+    from astropy.units import Quantity
+
+    if isinstance(value, Quantity | str):
+        try:
+            value = Quantity(value)
+            value = value.value if value.unit == "" else value.to_value(plain_unit)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a length, not {value}") from None
+    return positive(name, value)
+
+
+def path(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"a path is needed, not {type(value).__name__}")
+    return Path(value)

@@ -1,8 +1,11 @@
 """Small image filters. On frames of 100 pixels a side they are much quicker than SciPy's."""
 
-import numpy as np
+from typing import Any
 
-from .arrays import Singles
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Floats, Singles
 
 
 def smooth(image: Singles) -> Singles:
@@ -31,3 +34,21 @@ def binned(image: Singles, side: int) -> Singles:
 def unbinned(image: Singles, side: int, shape: tuple[int, ...]) -> Singles:
     """Each value repeated over its square."""
     return image.repeat(side, axis=1)[:, : shape[1]].repeat(side, axis=0)[: shape[0]]
+
+
+class Cutter:
+    """Cuts the same squares, whose corners are rows of x and y, out of many images."""
+
+    def __init__(self, corners: NDArray[Any], radius: int, shape: tuple[int, int]) -> None:
+        side = 2 * radius + 1
+        rows = corners[:, 1, None, None] + np.arange(side)[:, None]
+        columns = corners[:, 0, None, None] + np.arange(side)
+        self.inside = (rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])
+        self._index = rows % shape[0] * shape[1] + columns % shape[1]
+
+    def __call__(self, image: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(image.take(self._index))
+
+
+def total(squares: NDArray[Any]) -> Floats:
+    return np.asarray(squares.sum(axis=(-2, -1), dtype=float))

@@ -18,3 +18,9 @@ class Flag(IntFlag):
     """The fit would still have moved it by more than a standard error."""
     POOR_FIT = 32
     """The residual round it is larger than noise explains."""
+    MASKED = 64
+    """Pixels on its lobe were masked, saturated, or found to be defective."""
+    SATURATED = 128
+    """Pixels on its lobe were saturated."""
+    STAR = 256
+    """A plain round spot fits better than the PSF: it may be a star or a blemish."""

@@ -9,18 +9,21 @@ from numpy.typing import ArrayLike
 from . import checks
 from .arrays import Shape
 from .auto.method import AutoMethod
-from .errors import warn
-from .exposure import expose
+from .camera import Camera
+from .errors import InputError, warn
 from .lattice.method import PaperMethod
 from .lattice.models import Weights
+from .movie import LEAST_FRAMES, Median, with_medians
 from .optics.psf import PSF, require_psf
 from .optics.rotating import RotatingPSF
 from .options import Options
 from .parallel import threaded_map
+from .physical import SampleScale
 from .result import Result
 from .runtime import available_cores
+from .sensor import Sensor
 
-POOR_PSF = 0.12
+_POOR_PSF = 0.12
 
 
 class Localizer:
@@ -33,8 +36,13 @@ class Localizer:
         noise: "poisson" or "gaussian".
         noise_level: The standard deviation of Gaussian noise. Estimated unless given.
         background: In photons per pixel, as a number or an image. Estimated unless given.
+        camera: Without one, a frame is taken to be in photons if its noise agrees. If not, gain
+            and offset are estimated from that noise, with a warning.
         boundary: "open": light leaves the frame, and sources just outside shine into it.
             "periodic": the paper's circular convolution.
+        region: The x, y, width and height of the only part to search. Positions are still the
+            whole frame's; a result's images are the region's.
+        pixel_size: In the sample, in nm or as a Quantity. It adds columns such as `x_nm`.
         false_alarm_rate: For "auto", the mean number of sources found in a frame that has none.
         weights: For the paper's methods, the penalty's weights. By default, from the noise.
         threads: By default, the cores that the process may use. Results do not depend on it.
@@ -49,7 +57,10 @@ class Localizer:
         noise: str = "poisson",
         noise_level: float | None = None,
         background: ArrayLike | None = None,
+        camera: Camera | None = None,
         boundary: str = "open",
+        region: tuple[int, int, int, int] | None = None,
+        pixel_size: Any = None,
         false_alarm_rate: float = 0.005,
         weights: Weights | None = None,
         threads: int | None = None,
@@ -59,7 +70,10 @@ class Localizer:
             noise=noise,
             noise_level=noise_level,
             background=background,
+            camera=camera,
             boundary=boundary,
+            region=region,
+            pixel_size=pixel_size,
             false_alarm_rate=false_alarm_rate,
             weights=weights,
             threads=threads,
@@ -70,14 +84,16 @@ class Localizer:
         return self._psf, self._shape, self._options
 
     def __setstate__(self, state: tuple[PSF, Shape, Options]) -> None:
-        self._psf, self._shape, self._options = state
+        self._psf, self._shape, self._options = psf, shape, options = state
+        self._sensor = Sensor(psf, shape, options)
+        self._scale = SampleScale.of(options.pixel_size, psf)
         self._background = None
-        if self._options.background is not None:
-            background = np.array(self._options.background, np.float32)
-            checks.fits_frame("the background", background, self._shape)
-            self._background = np.broadcast_to(background, self._shape)
-        plan = self._psf, self._shape, self._options
-        paper = self._options.method != "auto"
+        if options.background is not None:
+            background = np.array(options.background, np.float32)
+            checks.fits_frame("the background", background, shape)
+            self._background = np.broadcast_to(background, shape)[self._sensor.region]
+        plan = psf, self._sensor.shape, options
+        paper = options.method != "auto"
         self._paper = PaperMethod(*plan) if paper else None
         # The paper's methods take the background as known, so the default method estimates it.
         self._auto = None if paper and self._background is not None else AutoMethod(*plan)
@@ -92,37 +108,60 @@ class Localizer:
 
     def __call__(self, frame: ArrayLike, mask: ArrayLike | None = None) -> Result:
         """Localize one frame, ignoring pixels that are true in `mask`, NaN or infinite."""
-        return self._localize(frame, mask, 0, self._threads)
+        return self._localize(frame, mask, None, 0, self._threads)
 
-    def map(self, frames: Iterable[ArrayLike], mask: ArrayLike | None = None) -> Iterator[Result]:
+    def map(
+        self,
+        frames: Iterable[ArrayLike],
+        mask: ArrayLike | None = None,
+        *,
+        median: int | None = None,
+    ) -> Iterator[Result]:
         """Localize frames in parallel, and yield their results in order, numbered from 0.
 
-        Only a few frames are held at once, so `frames` may stream a long movie.
+        Only a few frames are held at once, so `frames` may stream a long movie. With `median`,
+        each pixel's median over blocks of so many frames is taken as part of the background.
+        That removes stars, fixed patterns and haze, and also sources that stay still.
         """
-        return threaded_map(
-            lambda item: self._localize(item[1], mask, item[0], 1), enumerate(frames), self._threads
-        )
+        pairs: Iterable[tuple[ArrayLike, Median | None]] = ((frame, None) for frame in frames)
+        if median is not None:
+            if self._background is not None:
+                raise InputError("give either a background or a temporal median, not both")
+            window = checks.count("median", median, LEAST_FRAMES)
+            pairs = with_medians(frames, window, self._sensor.counts)
+
+        def work(item: tuple[int, tuple[ArrayLike, Median | None]]) -> Result:
+            number, (frame, its_median) = item
+            return self._localize(frame, mask, its_median, number, threads=1)
+
+        return threaded_map(work, enumerate(pairs), self._threads)
 
     @property
     def _threads(self) -> int:
         return self._options.threads or available_cores()
 
     def _localize(
-        self, frame: ArrayLike, mask: ArrayLike | None, number: int, threads: int
+        self,
+        frame: ArrayLike,
+        mask: ArrayLike | None,
+        median: Median | None,
+        number: int,
+        threads: int,
     ) -> Result:
-        exposure = expose(frame, mask, self._shape, self._options)
+        exposure = self._sensor.expose(frame, mask, median)
         background = self._background
         if self._auto is not None:
             solution = self._auto(exposure, background, threads)
+            exposure = solution.exposure
             background = np.maximum(solution.background, 0 if exposure.poisson else -np.inf)
         if self._paper is not None and background is not None:
             solution = self._paper(exposure, background, threads)
-        if (solution.summary.psf_error or 0) > POOR_PSF:
+        if (solution.summary.psf_error or 0) > _POOR_PSF:
             warn(
                 "the PSF does not describe the frame: check its depths, its pixel size, "
                 "and that the frame is not mirrored or transposed"
             )
-        return Result(solution, exposure, number)
+        return Result(solution, number, self._sensor.origin, self._scale)
 
     def __repr__(self) -> str:
         return f"Localizer({self._psf!r}, {self._shape}, method={self._options.method!r})"

@@ -1,10 +1,12 @@
 """The options of a localization, validated once."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from . import checks
+from .camera import Camera
 from .errors import InputError
 from .lattice.models import MODELS, Weights
 
@@ -20,7 +22,10 @@ class Options:
     noise: str
     noise_level: float | None
     background: ArrayLike | None
+    camera: Camera | None
     boundary: str
+    region: tuple[int, int, int, int] | None
+    pixel_size: Any
     false_alarm_rate: float
     weights: Weights | None
     threads: int | None
@@ -29,6 +34,13 @@ class Options:
         checks.choice("method", self.method, ("auto", *MODELS))
         checks.choice("noise", self.noise, NOISES)
         checks.choice("boundary", self.boundary, BOUNDARIES)
+        if not isinstance(self.camera, Camera | None):
+            raise InputError(f"camera must be a Camera, not {type(self.camera).__name__}")
+        if self.region is not None:
+            if not isinstance(self.region, tuple | list) or len(self.region) != 4:
+                raise InputError(f"region must be x, y, width and height, not {self.region!r}")
+            for value, least in zip(self.region, (0, 0, 1, 1), strict=True):
+                checks.count("a part of the region", value, least)
         if self.threads is not None:
             checks.count("threads", self.threads, 1, 4096)
         if self.noise_level is not None:

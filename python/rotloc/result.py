@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .arrays import Floats, Singles
 from .exposure import Exposure
 from .lattice.models import Weights
+from .physical import SampleScale
 from .tables import COORDINATES, covariances_of
 
 if TYPE_CHECKING:
@@ -44,6 +45,8 @@ class Solution:
     """Rows of x, y, z and flux."""
     details: Mapping[str, NDArray[Any]]
     """Further columns of the table."""
+    exposure: Exposure
+    """Less the pixels that the method found it could not use."""
     model: Singles
     background: Singles
     lattice: Floats
@@ -53,10 +56,13 @@ class Solution:
 class Result:
     """The sources in one frame. Tables and images are made when first asked for."""
 
-    def __init__(self, solution: Solution, exposure: Exposure, frame: int) -> None:
+    def __init__(
+        self, solution: Solution, frame: int, origin: tuple[int, int], scale: SampleScale | None
+    ) -> None:
         self._solution = solution
-        self._exposure = exposure
         self._frame = frame
+        self._origin = origin
+        self._scale = scale
 
     @property
     def summary(self) -> Summary:
@@ -78,13 +84,17 @@ class Result:
         return self._table(self._solution.lattice, {})
 
     def _table(self, rows: Floats, details: Mapping[str, NDArray[Any]]) -> Table:
+        rows = rows + np.array([*self._origin, 0, 0])
         columns = {
             "frame": np.full(len(rows), self._frame),
             **dict(zip(COORDINATES, rows.T, strict=True)),
             **details,
         }
         order = np.argsort(-rows[:, 3], kind="stable")
-        return Table({name: column[order] for name, column in columns.items()}, copy=False)
+        table = Table({name: column[order] for name, column in columns.items()}, copy=False)
+        if self._scale is not None:
+            self._scale(table)
+        return table
 
     @property
     def background(self) -> Singles:
@@ -99,13 +109,15 @@ class Result:
     @cached_property
     def residual(self) -> Singles:
         """The frame in photons less the model; NaN where a pixel was not used."""
-        return np.where(self._exposure.observed, self._exposure.photons - self.model, np.nan)
+        exposure = self._solution.exposure
+        return np.where(exposure.observed, exposure.photons - self.model, np.nan)
 
     def plot(self, title: str = "The frame") -> "Figure":
         """The frame with its sources, the residual, and the sources in three dimensions."""
         from .plots.overview import overview
 
-        return overview(self.sources, self.model + self.residual, self.residual, title)
+        frame = self.model + self.residual
+        return overview(self.sources, frame, self.residual, title, self._origin)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self._solution.sources)} sources by {self.summary.method}>"

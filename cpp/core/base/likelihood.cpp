@@ -45,7 +45,7 @@ double accumulate(const Observation& observation, const Image& mean, Slopes& slo
     for (int c = 0; c < mean.cols(); c += lane_count) {
       const Lanes observed = load(observation.observed.at(r, c));
       const Lanes data = load(observation.data.at(r, c));
-      const Lanes expected = observed * load(mean.at(r, c));
+      const Lanes expected = observed > 0 ? load(mean.at(r, c)) : data;
       const Terms terms = Term::at(data, load(observation.variance.at(r, c)), expected);
       row_total += observed * terms.value;
       store(slopes.weight.at(r, c), observed * terms.weight);

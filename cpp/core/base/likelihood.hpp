@@ -22,7 +22,7 @@ struct Observation {
   Noise noise = Noise::poisson;
   Image data;
   Image variance;  // The part that does not depend on the signal.
-  Image observed;  // 1, or 0 where a pixel is masked.
+  Image observed;  // What each pixel counts for: 0 if masked, and less than 1 under excess noise.
 };
 
 // The data term's derivatives with respect to each pixel of the mean.

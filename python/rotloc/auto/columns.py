@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Booleans, Floats, Singles
+from ..arrays import Floats, Singles
 from ..exposure import Exposure
+from ..filters import Cutter, total
 from ..flags import Flag
 from ..tables import CORRELATIONS, ERRORS, PAIRS
 from .plan import Plan
@@ -31,6 +32,18 @@ def describe(
         np.isfinite(cost), np.sqrt(2 * np.maximum(cost, 0)), flux / errors[:, 3]
     )
 
+    cut = Cutter(
+        np.column_stack([columns, rows]) - plan.lobe_radius, plan.lobe_radius, exposure.shape
+    )
+
+    def round_each(image: NDArray[Any]) -> Floats:
+        return total(cut(image) * (cut.inside | plan.periodic))
+
+    # χ² less its mean, and its variance, which few photons make wider than a normal variable's.
+    variance = exposure.variance_at(model)
+    excess = exposure.residual(model) ** 2 / variance - exposure.observed
+    spread = exposure.observed * (2 + exposure.excess**3 / variance)
+
     near_edge = (np.minimum(xy, last - xy) < plan.lobe_radius).any(axis=1)
     conditions = {
         Flag.EDGE: near_edge & (not plan.periodic),
@@ -38,7 +51,10 @@ def describe(
         Flag.AMBIGUOUS_DEPTH: findings["rival_cost"] < np.log(20),
         Flag.CROWDED: findings["crowding"] > 0.5,
         Flag.NOT_CONVERGED: findings["unfinished"] > 0.5,
-        Flag.POOR_FIT: _poorly_fitted(exposure, model, rows, columns, plan.lobe_radius),
+        Flag.POOR_FIT: round_each(excess) > 5 * np.sqrt(round_each(spread)),
+        Flag.MASKED: round_each(~exposure.observed) > 0,
+        Flag.SATURATED: round_each(exposure.saturated) > 0,
+        Flag.STAR: plan.spots(sources, exposure, model, background).likely,
     }
     return sources, {
         **dict(zip(ERRORS, errors.T, strict=True)),
@@ -47,18 +63,3 @@ def describe(
         "flags": np.sum([flag.value * holds for flag, holds in conditions.items()], axis=0),
         **dict(zip(CORRELATIONS, correlations.T, strict=True)),
     }
-
-
-def _poorly_fitted(
-    exposure: Exposure, model: Singles, rows: NDArray[Any], columns: NDArray[Any], radius: int
-) -> Booleans:
-    """Whether χ² over the square round each source is five standard deviations too high."""
-    variance = exposure.variance_at(model)
-    excess = exposure.residual(model) ** 2 / variance - exposure.observed
-    # Few photons make a square's spread wider than a normal variable's.
-    spread = exposure.observed * (2 + exposure.poisson / variance)
-    squares = [
-        np.s_[max(r - radius, 0) : r + radius + 1, max(c - radius, 0) : c + radius + 1]
-        for r, c in zip(rows.tolist(), columns.tolist(), strict=True)
-    ]
-    return np.array([excess[s].sum() > 5 * spread[s].sum() ** 0.5 for s in squares], bool)

@@ -51,7 +51,7 @@ class AutoMethod:
         if refinement.mismatched and _one_source_dominates(refinement):
             refinement = _more_plausible(refinement, refine(trusting=True), exposure)
 
-        search = refinement.search
+        search, exposure = refinement.search, refinement.exposure
         model, sky = search.mean(), search.background()
         sources, details = describe(search.findings(), self._plan, exposure, model, sky)
         summary = Summary(
@@ -65,6 +65,7 @@ class AutoMethod:
         return Solution(
             sources=sources,
             details=details,
+            exposure=exposure,
             model=model,
             background=sky,
             lattice=voxels,
@@ -73,7 +74,7 @@ class AutoMethod:
 
     def _propose(self, exposure: Exposure, level: Singles, threads: int) -> tuple[Floats, Floats]:
         """The voxels and clusters of a few iterations of the paper's NC model."""
-        proposer, noise = self._plan.proposer, exposure.typical_noise()
+        proposer, noise = self._plan.proposer, exposure.typical_noise
         lattice = proposer.solve(
             exposure.to_core(proposer.grid),
             level,
@@ -87,7 +88,7 @@ class AutoMethod:
 
 def _one_source_dominates(refinement: Refinement) -> bool:
     """Then a misshapen image may as well be a close pair of sources as the PSF's fault."""
-    information = refinement.search.findings()["source"][:, 3] ** 2
+    information = refinement.search.sources()[:, 3] ** 2
     return bool(information.max(initial=0) > information.sum() / 2)
 
 
@@ -102,8 +103,9 @@ def _more_plausible(doubting: Refinement, trusting: Refinement, exposure: Exposu
 def _dark_level(exposure: Exposure) -> Singles:
     """A flat first guess of the background, from the darker parts of the frame."""
     side, quantile, its_deviation = 4, 0.3, 0.524
+    static = np.zeros_like(exposure.photons) if exposure.static is None else exposure.static
     counts = binned(exposure.observed.astype(np.float32), side)
-    means = np.sort(binned(exposure.photons, side)[counts > 0] / counts[counts > 0])
-    level = np.full_like(exposure.photons, means[int(quantile * len(means))] if len(means) else 0)
+    means = np.sort(binned(exposure.residual(static), side)[counts > 0] / counts[counts > 0])
+    level = static + (means[int(quantile * len(means))] if len(means) else 0)
     level += its_deviation / side * np.sqrt(exposure.variance_at(level).mean())
     return np.maximum(level, 0) if exposure.poisson else level

@@ -86,6 +86,24 @@ class ModelError:
         return ModelError(self.lobes, variance, float(size))
 
 
+def noise_inflation(residual: Singles, variance: Singles) -> float:
+    """How much noisier than `variance` the residual is on the scale of a lobe; 1 unless clearly so.
+
+    Resampled frames and textured backgrounds have such noise, which single pixels do not show.
+    """
+    expected = binned(variance, _BIN)
+    squares = binned(residual, _BIN)[expected > 0] ** 2 / expected[expected > 0]
+    if len(squares) < 30:
+        return 1.0
+    inflation = 1.0
+    for _ in range(6):
+        # Clipped at two deviations, which keeps 92% of a normal law's variance.
+        inflation = float(np.minimum(squares, 4 * inflation).mean()) / 0.92
+        if inflation < 1.1 + 6 / len(squares) ** 0.5:
+            return 1.0
+    return inflation
+
+
 def _likeliest_share(squares: Singles, noise: Singles, pattern: Singles) -> float:
     """The s for which residuals have variance noise + s² pattern; 0 without clear evidence."""
     telling = pattern > 0.3 * noise

@@ -3,11 +3,13 @@
 import math
 
 from ..arrays import Shape
+from ..defects import sharpness
 from ..lattice.solver import LatticeSolver
 from ..optics.dictionary import Dictionary
 from ..optics.psf import PSF
 from .atlas import make_atlas
 from .background import Surfaces
+from .stars import SpotTest
 from .threshold import Threshold
 
 _SLICES = 21
@@ -29,6 +31,8 @@ class Plan:
         """Of the curvature in the last fit, from which the errors come."""
         self.search_area = 1.0 if periodic else math.prod(1 + self.lobe_radius / n for n in shape)
         """Per pixel. Sources just outside open edges can be false too."""
+        self.spots = SpotTest(self.spline, dictionary, self.lobe_radius)
+        self.sharpness = sharpness(dictionary.kernels)
         self.surfaces = Surfaces(shape, finest=max(2 * self.lobe_radius, 12))
 
         solver = LatticeSolver(dictionary, shape, periodic)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..arrays import Floats, Singles
+from ..defects import find_defects
 from ..exposure import Exposure
 from ..runtime import core
 from .background import Surface
-from .mismatch import ModelError, blur_step
+from .mismatch import ModelError, blur_step, noise_inflation
 from .plan import Plan
 
 _MAX_ROUNDS = 10
@@ -39,19 +40,23 @@ class Refinement:
         threads: int,
     ) -> None:
         self._plan = plan
-        self._exposure = exposure
+        self.exposure = exposure
         self._trusting = trusting
         self._blur = np.zeros(3)
         self._photons = float(exposure.variance_at(level).mean()) if exposure.poisson else np.inf
         self.mismatched = False
         self.error = ModelError.none(exposure.photons - level)
         self._doubt = (_LEAST_DOUBT if trusting else _FIRST_DOUBT) ** 2 * self.error.lobes
+        self._fixed = np.zeros_like(level) if exposure.static is None else exposure.static
+        if known:
+            self._fixed = level
+        self._extra_noise: Singles | float = 0
         self.search = core.Search(
             plan.spline.core,
             plan.atlas,
             plan.operator,
             exposure.to_core(plan.grid, self._doubt),
-            level if known else np.zeros_like(level),
+            self._fixed,
             plan.spline.to_knots(proposals),
             threads,
         )
@@ -64,7 +69,7 @@ class Refinement:
 
     def run(self, false_alarm_rate: float) -> None:
         search = self.search
-        pixels = self._exposure.pixels * self._plan.search_area
+        pixels = self.exposure.pixels * self._plan.search_area
 
         def price() -> float:
             # Beyond a few sources the rate becomes a share of them, as in a false discovery rate.
@@ -89,7 +94,8 @@ class Refinement:
                 self.settled = True
                 break
 
-        search.set_observation(self._exposure.to_core(self._plan.grid, self.error.variance))
+        measured = self.error.variance + self._extra_noise
+        search.set_observation(self.exposure.to_core(self._plan.grid, measured))
         self.objective = self._refit(final=True).misfit + price() * search.count()
 
     def _refit(self, final: bool = False) -> core.FitOutcome:
@@ -102,9 +108,36 @@ class Refinement:
         return outcome
 
     def _adapt(self, measure_error: bool) -> bool:
-        """Revise the PSF's blur, its error and the background's form. True if much has changed."""
-        exposure = self._exposure
+        """Revise the mask, the PSF, the noise and the background's form. True if much changed."""
         mean, background = self.search.mean(), self.search.background()
+        if self._mask_intruders(mean, background):
+            # The sources that stood for them must go before anything else is measured.
+            self.search.set_observation(self.exposure.to_core(self._plan.grid, self._doubt))
+            self._refit()
+            self.search.prune()
+            self.search.reconsider()
+            self._adapt_noise(measure_error, self.search.mean(), self.search.background())
+            return True
+        return self._adapt_noise(measure_error, mean, background)
+
+    def _mask_intruders(self, mean: Singles, background: Singles) -> bool:
+        """Defects that sources hid, and stars."""
+        exposure, plan = self.exposure, self._plan
+        variance = exposure.variance_at(mean) + self._extra_noise + (0.2 * (mean - background)) ** 2
+        defects = find_defects(
+            exposure.residual(mean), variance, exposure.observed, exposure.excess, plan.sharpness
+        )
+        sources = plan.spline.from_knots(self.search.sources())
+        intruders = plan.spots(sources, exposure, mean, background).mask(exposure.shape)
+        if defects is not None:
+            intruders |= defects
+        if not (intruders & exposure.observed).any():
+            return False
+        self.exposure = exposure.without(intruders)
+        return True
+
+    def _adapt_noise(self, measure_error: bool, mean: Singles, background: Singles) -> bool:
+        exposure = self.exposure
         light, residual = mean - background, exposure.residual(mean)
         noise = exposure.variance_at(mean)
 
@@ -114,7 +147,11 @@ class Refinement:
         error = ModelError.none(light)
         if measure_error:
             error = error.measured(
-                light, residual, noise, exposure.observed, 3 * self._plan.lobe_radius
+                light,
+                residual,
+                noise + self._extra_noise,
+                exposure.observed,
+                3 * self._plan.lobe_radius,
             )
         self.mismatched = blurring is not None or error.size > 0 or bool(self._blur.any())
 
@@ -126,10 +163,15 @@ class Refinement:
                 self._blur = np.clip(self._blur + step, [-0.25, -0.25, -1], [4, 4, 1])
                 self.search.set_psf(self._plan.spline.core.blurred(*self._blur))
                 changed = True
+        if measure_error:
+            before = np.mean(noise + self._extra_noise)
+            inflation = noise_inflation(residual, (noise + error.variance) * exposure.observed)
+            self._extra_noise = (inflation - 1) * noise
+            changed |= bool(abs(np.log(np.mean(inflation * noise) / before)) > 0.2)
         # A PSF that needed a blur is wrong in other ways too.
         least = _LEAST_DOUBT if measure_error or self._trusting else _FIRST_DOUBT
         least = max(least, min(0.4 * float(abs(self._blur).max()), 2 * _FIRST_DOUBT))
-        self._doubt = _CAUTION**2 * self.error.variance + least**2 * error.lobes
+        self._doubt = _CAUTION**2 * self.error.variance + least**2 * error.lobes + self._extra_noise
         self.search.set_observation(exposure.to_core(self._plan.grid, self._doubt))
 
         changed |= self._revise_surface(background, residual, noise + self._doubt)
@@ -141,8 +183,8 @@ class Refinement:
         if self._surface is None:
             return False
         # The frame less its sources, with the residual shrunk where they make it noisy.
-        typical = float(self._exposure.variance_at(background).mean())
-        sky = background + residual * np.minimum(typical / variance, 1)
+        typical = float(np.mean(self.exposure.variance_at(background)))
+        sky = background - self._fixed + residual * np.minimum(typical / variance, 1)
         surface = self._plan.surfaces.choose(sky, typical)
         if surface is self._surface:
             return False
@@ -152,5 +194,7 @@ class Refinement:
     def _use_surface(self, surface: Surface, level: Singles) -> None:
         self._surface = surface
         self.search.set_surface(
-            surface.down.functions, surface.across.functions, surface.coefficients(level)
+            surface.down.functions,
+            surface.across.functions,
+            surface.coefficients(level - self._fixed),
         )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import typer
 
 from ..errors import InputError, RotlocWarning
-from . import demo, info, localize, study
+from . import demo, info, localize, plot, study
 from .console import report
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     study.evaluate,
     study.tune,
     study.reproduce,
+    plot.plot,
     info.info,
 ):
     app.command()(command)

@@ -65,7 +65,7 @@ def number_or_image(value: str | float) -> Any:
     try:
         return float(value)
     except ValueError:
-        stack = read_stack(Path(value))
+        stack = read_stack(Path(str(value)))
     if len(stack) > 1:
         raise InputError(f"{value}: one image is needed, but it has {len(stack)}")
     return stack[0]

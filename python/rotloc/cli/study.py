@@ -31,6 +31,11 @@ def simulate(
     zones: flags.Zones = None,
     noise: flags.Noise = "poisson",
     noise_level: flags.NoiseLevel = None,
+    offset: flags.Offset = None,
+    gain: flags.Gain = None,
+    em_gain: flags.EmGain = None,
+    read_noise: flags.ReadNoise = None,
+    saturation: flags.Saturation = None,
     boundary: flags.Boundary = "open",
     seed: flags.Seed = 0,
 ) -> None:
@@ -47,6 +52,9 @@ def simulate(
         background=background,
         noise=noise,
         noise_level=noise_level,
+        camera=flags.make_camera(
+            offset=offset, gain=gain, em_gain=em_gain, read_noise=read_noise, saturation=saturation
+        ),
         boundary=boundary,
         seed=seed,
     )

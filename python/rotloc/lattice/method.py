@@ -26,7 +26,7 @@ class PaperMethod:
         self._solver = LatticeSolver(Dictionary(psf, SLICES), shape, options.periodic)
 
     def __call__(self, exposure: Exposure, background: Singles, threads: int) -> Solution:
-        weights = self._weights or self._model.default_weights(exposure.typical_noise())
+        weights = self._weights or self._model.default_weights(exposure.typical_noise)
         lattice = self._solver.solve(
             self._observation(exposure),
             background,
@@ -41,6 +41,7 @@ class PaperMethod:
         return Solution(
             sources=sources,
             details={},
+            exposure=exposure,
             model=model,
             background=background,
             lattice=self._solver.voxels(lattice),
@@ -67,5 +68,6 @@ class PaperMethod:
         images = np.empty((len(sources), seen.sum()), np.float32)
         for image, (x, y, z, _) in zip(images, sources, strict=True):
             image[:] = self._spline.render(np.array([[x, y, z, 1]]), self._solver.grid)[seen]
-        data, floor = ((part + exposure.variance)[seen] for part in (exposure.photons, background))
-        return estimate_fluxes(images, data, floor, exposure.typical_noise(), exposure.poisson)
+        shift = exposure.variance / (exposure.excess or 1)
+        data, floor = ((part + shift)[seen] for part in (exposure.photons, background))
+        return estimate_fluxes(images, data, floor, exposure.typical_noise, exposure.poisson)

@@ -20,9 +20,14 @@ Field = Callable[[Floats, Floats], Complexes]
 _SUBSAMPLES = 4
 
 
-def diffract(field: Field, defocus: Floats, size: int, sampling: float) -> Floats:
+def diffract(field: Field, defocus: Floats, size: int, sampling: float, integrate: bool) -> Floats:
     """Images of size × size pixels, `sampling` to the unit of s; the whole plane sums to one."""
-    s = (np.arange(size) - size // 2) / sampling
+    # Gauss's rule integrates over a pixel. Its one-point form is the value at the centre.
+    nodes, weights = np.polynomial.legendre.leggauss(
+        math.ceil(8 / sampling) + 1 if integrate else 1
+    )
+    s = (np.arange(size)[:, None] - size // 2 + nodes / 2).ravel() / sampling
+    pixels = np.kron(np.eye(size), weights / 2)
     # Sampling the pupil makes the image repeat every cells / 2 units. This keeps the repeats eight
     # times farther out than the image's edge or the blur of the defocus.
     reach = abs(s).max() + abs(defocus).max() / math.pi
@@ -37,7 +42,7 @@ def diffract(field: Field, defocus: Floats, size: int, sampling: float) -> Float
     for image, zeta in zip(images, defocus, strict=True):
         kernel = transform * np.exp(1j * zeta * u**2)
         kernel /= np.sinc((s[:, None] + zeta * u / np.pi) * width)
-        image[:] = abs(kernel @ pupil @ kernel.T) ** 2
+        image[:] = pixels @ abs(kernel @ pupil @ kernel.T) ** 2 @ pixels.T
     return images / (power * sampling**2)
 
 

@@ -20,10 +20,26 @@ class PSF(ABC):
     The source's geometric image lies at the centre of pixel `(rows // 2, columns // 2)`.
     """
 
-    def __init__(self, z: Floats, shape: Shape) -> None:
+    def __init__(
+        self, z: Floats, shape: Shape, *, z_unit: str | None = None, pixel_size: Any = None
+    ) -> None:
         checks.psf_shape(len(z), *shape)
         self._z = z
         self._shape = shape
+        self._z_unit = None if z_unit is None else checks.unit("z_unit", z_unit)
+        self._pixel_size = (
+            None if pixel_size is None else checks.length("pixel_size", pixel_size, "nm")
+        )
+
+    @property
+    def z_unit(self) -> str | None:
+        """The unit of depth, if it is known."""
+        return self._z_unit
+
+    @property
+    def pixel_size(self) -> float | None:
+        """A pixel's side in the sample, in nm, if it is known."""
+        return self._pixel_size
 
     @property
     def shape(self) -> Shape:
@@ -39,6 +55,12 @@ class PSF(ABC):
         """The image at one depth, or a stack of images at several."""
         depths = checks.finite_array("z", z, 0, 1).astype(float)
         return self._images(np.atleast_1d(depths)).reshape(depths.shape + self.shape)
+
+    def save(self, path: Any) -> None:
+        """Write a FITS file that `load_psf` and `--psf` read."""
+        from ..io.psf_file import save_psf
+
+        save_psf(self, checks.path(path))
 
     @abstractmethod
     def _images(self, z: Floats) -> Floats: ...
@@ -61,27 +83,41 @@ class SampledPSF(PSF):
     """A PSF given as images at a list of depths, and interpolated between them by cubic splines.
 
     Args:
-        stack: Images free of background, as (depth, row, column). Each is scaled to unit sum.
-        z: The depth of each image, in any order, spacing and unit.
+        stack: Images free of background, as (depth, row, column).
+        z: The depth of each image, in any order and spacing.
+        z_unit: Such as "nm". A Quantity for `z` gives it too.
+        pixel_size: In the sample, in nm or as a Quantity.
+        normalize: Whether to scale each image to unit sum. If not, its sum is the share of a
+            source's flux that falls on it.
     """
 
-    def __init__(self, stack: ArrayLike, z: ArrayLike) -> None:
-        images = checks.finite_array("the PSF stack", stack, 3)
-        depths = checks.finite_array("z", z, 1).astype(float)
-        if len(depths) != len(images):
-            raise InputError(
-                f"z has {len(depths)} depths, but the PSF stack of shape {images.shape} "
-                f"has {len(images)} slices along its first axis"
-            )
+    def __init__(
+        self,
+        stack: ArrayLike,
+        z: ArrayLike,
+        *,
+        z_unit: str | None = None,
+        pixel_size: Any = None,
+        normalize: bool = True,
+    ) -> None:
+        images = checks.real_array("the PSF stack", stack, 3)
+        checks.psf_shape(*images.shape)
+        checks.finite_array("the PSF stack", images)
+        depths = checks.depths_of("the PSF stack", images, z)
         if len(depths) < 2 or len(np.unique(depths)) < len(depths):
             raise InputError("a PSF needs two or more slices, all at different depths")
         order = np.argsort(depths)
-        super().__init__(depths[order], (images.shape[1], images.shape[2]))
+        super().__init__(
+            depths[order],
+            (images.shape[1], images.shape[2]),
+            z_unit=z_unit or str(getattr(z, "unit", "")) or None,
+            pixel_size=pixel_size,
+        )
 
         totals = images.sum(axis=(1, 2), keepdims=True, dtype=float)
         if len(blank := np.flatnonzero(totals <= 0)):
             raise InputError(f"slice {blank[0]} of the PSF stack holds no light")
-        self._stack: Floats = (images / totals)[order]
+        self._stack: Floats = (images / (totals if normalize else np.float64(1)))[order]
 
     def _images(self, z: Floats) -> Floats:
         self._require_depths(z)
@@ -90,7 +126,8 @@ class SampledPSF(PSF):
 
     def __repr__(self) -> str:
         (rows, columns), (low, high) = self.shape, self.z_range
-        return f"<SampledPSF: {len(self._z)} slices of {rows} × {columns}, z {low:g} to {high:g}>"
+        depths = f"z {low:g} to {high:g} {self.z_unit or ''}".rstrip()
+        return f"<{type(self).__name__}: {len(self._z)} slices of {rows} × {columns}, {depths}>"
 
 
 def require_psf(psf: object) -> PSF:

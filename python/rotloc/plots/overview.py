@@ -11,7 +11,11 @@ from .panels import mark, new_figure, show_frame, show_residual, space, title
 
 
 def overview(
-    sources: Any, frame: NDArray[Any] | None, residual: NDArray[Any] | None, caption: str
+    sources: Any,
+    frame: NDArray[Any] | None,
+    residual: NDArray[Any] | None,
+    caption: str,
+    origin: tuple[int, int] = (0, 0),
 ) -> Figure:
     """The sources on their frame, or from above if there is none; the residual; and in 3D."""
     rows = columns_of("the sources", sources, "xyz")
@@ -30,11 +34,11 @@ def overview(
         above.scatter(*rows.T[:2], **style)
         above.set(xlabel="x (px)", ylabel="y (px)", aspect="equal")
     else:
-        show_frame(above, frame)
+        show_frame(above, frame, origin=origin)
         mark(above, rows)
     if residual is not None:
         left = figure.add_subplot(1, count, 2)
-        show_residual(left, residual)
+        show_residual(left, residual, origin)
         title(left, "Residual")
     cloud = space(figure, (1, count, count))
     figure.colorbar(

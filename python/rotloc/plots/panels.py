@@ -37,22 +37,28 @@ def title(axes: Axes, text: str) -> None:
     axes.set_title(text, fontsize=11, parse_math=False)
 
 
-def show_frame(axes: Axes, frame: NDArray[Any], colours: str = "gray") -> None:
+def show_frame(
+    axes: Axes, frame: NDArray[Any], colours: str = "gray", origin: tuple[int, int] = (0, 0)
+) -> None:
     finite = frame[np.isfinite(frame)]
     low, high = np.percentile(finite, [5, 99.95]) if finite.size else (0, 1)
-    _show(axes, frame, colours, PowerNorm(0.9, low, max(high, low + 1e-6)))
+    _show(axes, frame, colours, PowerNorm(0.9, low, max(high, low + 1e-6)), origin)
 
 
-def show_residual(axes: Axes, residual: NDArray[Any]) -> None:
+def show_residual(axes: Axes, residual: NDArray[Any], origin: tuple[int, int] = (0, 0)) -> None:
     """On a scale set by the residual's own noise, so that what stands out is significant."""
     finite = abs(residual[np.isfinite(residual)])
     limit = 5 * 1.4826 * np.median(finite) if finite.size else 0
-    shown = _show(axes, residual, "RdBu_r", CenteredNorm(0, limit or 1))
+    shown = _show(axes, residual, "RdBu_r", CenteredNorm(0, limit or 1), origin)
     axes.figure.colorbar(shown, shrink=0.7, label="photons")
 
 
-def _show(axes: Axes, image: NDArray[Any], colours: str, norm: Normalize) -> Any:
-    shown = axes.imshow(image, colours, norm, origin="lower")
+def _show(
+    axes: Axes, image: NDArray[Any], colours: str, norm: Normalize, origin: tuple[int, int]
+) -> Any:
+    left, bottom = origin[0] - 0.5, origin[1] - 0.5
+    extent = left, left + image.shape[1], bottom, bottom + image.shape[0]
+    shown = axes.imshow(image, colours, norm, origin="lower", extent=extent)
     axes.set(xlabel="x (px)", ylabel="y (px)")
     axes.autoscale(False)
     return shown

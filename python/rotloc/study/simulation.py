@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Floats, Shape, Singles
+from ..camera import Camera
 from ..errors import InputError
 from ..optics.psf import PSF, require_psf
 from ..optics.rotating import RotatingPSF
@@ -40,6 +41,7 @@ def simulate(
     background: ArrayLike = 5.0,
     noise: str | None = "poisson",
     noise_level: float | None = None,
+    camera: Camera | None = None,
     boundary: str = "open",
     seed: int | None = None,
 ) -> Simulation:
@@ -56,6 +58,7 @@ def simulate(
         noise: "poisson", "gaussian", or None for the expected frames.
         noise_level: The Gaussian standard deviation. By default a tenth of each frame's brightest
             pixel, less the background.
+        camera: Records the photons as counts, with its own noise and saturation.
         boundary: "open" or "periodic".
         seed: The same seed gives the same sources under every noise, and the same noise again.
     """
@@ -70,6 +73,8 @@ def simulate(
         checks.positive("noise_level", noise_level)
         if noise != "gaussian":
             raise InputError(f"noise_level is for Gaussian noise, but noise is {noise}")
+    if camera is not None:
+        camera._require_shape(shape)
     if frames is not None:
         checks.count("frames", frames)
     placing, shot = np.random.default_rng(
@@ -91,6 +96,8 @@ def simulate(
             image[:] = shot.poisson(np.maximum(image, 0))
         elif noise == "gaussian":
             image += shot.normal(0, noise_level or 0.1 * light.max(), shape)
+        if camera is not None:
+            image[:] = camera._record(image, None if noise is None else shot)
 
     truth = Table(np.vstack(scenes), names=COORDINATES)
     truth.add_column(np.repeat(range(len(scenes)), [len(s) for s in scenes]), 0, "frame")

@@ -1,0 +1,1 @@
+"""From a stack of bead images to a PSF."""

@@ -1,0 +1,63 @@
+"""Where the beads are, from the stack's mean image, knowing nothing of the PSF's shape."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Floats, Singles
+from ..noise import white_noise_level
+
+_BLUR = 1.5
+_SADDLE = 0.2  # Peaks that are joined above this share of their height are lobes of one bead.
+_WIDEST = 129  # Pixels. Anything broader is background.
+_MOST_BEADS = 100
+
+
+@dataclass(frozen=True)
+class Candidates:
+    centres: Floats
+    """Rows of x and y, brightest first."""
+    core: int
+    """The radius of a typical bead's bright part."""
+    reach: int
+    """The radius at which its light is lost in the background, or meets its neighbours'."""
+
+
+def find_beads(mean: Singles) -> Candidates | None:
+    blurred = ndimage.gaussian_filter(ndimage.median_filter(mean, 3), _BLUR)
+    height = blurred - ndimage.grey_opening(blurred, (_WIDEST, _WIDEST))
+    noise = white_noise_level(mean, np.ones(mean.shape, bool)) / (2 * math.sqrt(math.pi) * _BLUR)
+    # The opening follows the lowest noise, so the background's own height is a few deviations.
+    height -= min(np.median(height), 4 * noise)
+
+    centres, radii = [], []
+    taken = np.zeros(mean.shape, bool)
+    for level in _SADDLE * height.max() / 1.5 ** np.arange(10):
+        if level < 3 * noise:
+            break
+        labels, _ = ndimage.label(height > level)
+        for label, box in enumerate(ndimage.find_objects(labels), 1):
+            inside = labels[box] == label
+            above = (height[box] - level) * inside
+            if not taken[box][inside].any() and _SADDLE * (above.max() + level) > 0.99 * level:
+                row, column = ndimage.center_of_mass(above)
+                centres.append((box[1].start + column, box[0].start + row))
+                radii.append(max(inside.shape) / 2)
+                taken[box] |= inside
+    if not centres:
+        return None
+    points = np.array(centres)
+    core = math.ceil(np.median(radii[: max(len(radii) // 2, 1)]))
+    return Candidates(points[:_MOST_BEADS], core, _reach(height, points, core))
+
+
+def _reach(height: Singles, centres: Floats, core: int) -> int:
+    radii, angles = np.arange(max(_WIDEST // 2, 2 * core)), np.linspace(0, 2 * np.pi, 64)
+    rings = centres[:10] @ [1, 1j] + (radii[:, None] * np.exp(1j * angles))[..., None]
+    samples = ndimage.map_coordinates(height, [rings.imag, rings.real], order=1, cval=np.nan)
+    seen = np.isfinite(samples).mean(axis=(1, 2)) > 0.6
+    profile = np.nanmedian(samples[np.logical_and.accumulate(seen) | (radii == 0)], axis=(1, 2))
+    dark = np.flatnonzero(profile[core:] <= profile.min() + 0.002 * profile.max())
+    return max(int(core + dark[0]) if len(dark) else len(profile) - 1, min(core + 3, len(profile)))

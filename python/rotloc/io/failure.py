@@ -1,0 +1,25 @@
+"""One kind of error for whatever a file's parser raises."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..errors import InputError
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Any failure in the block becomes an `InputError` that starts with the file's name.
+
+    Parsers of damaged files raise nearly every built-in exception, so no list of them would do.
+    """
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(name)):
+            raise
+        raise InputError(f"{name}: {error}") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror and error.filename:
+            raise InputError(f"{name}: {error.strerror}") from error
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"{name}: it is damaged or cut short ({cause})") from error

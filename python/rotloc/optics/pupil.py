@@ -1,0 +1,147 @@
+"""The PSF of any pupil."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import checks
+from ..arrays import Floats, Shape
+from ..errors import InputError
+from .diffraction import Complexes, diffract
+from .psf import PSF
+from .zernike import zernike
+
+_MAX_DEFOCUS = 256
+
+
+class PupilPSF(PSF):
+    """The PSF of a round pupil. Its depth is the defocus ζ, in radians at the pupil's edge.
+
+    Args:
+        phase: The mask's delay in radians, on a square that just holds the pupil.
+        amplitude: The field that the pupil lets through, on a like square.
+        zernikes: Aberrations, as radians of r.m.s. delay by Noll's index: {6: 0.5} is astigmatism.
+        obscuration: The radius of a central obscuration, in pupil radii.
+        integrate: Whether a pixel holds the light over its area, or the value at its centre.
+        sampling: Pixels per unit of wavelength × image distance / pupil radius. 4 is the Nyquist
+            rate.
+        z_range: The defocus over which sources are sought.
+        size: The side of the PSF's images in pixels.
+    """
+
+    def __init__(
+        self,
+        phase: ArrayLike | None = None,
+        amplitude: ArrayLike | None = None,
+        *,
+        zernikes: Mapping[int, float] | None = None,
+        obscuration: float = 0.0,
+        integrate: bool = True,
+        sampling: float = 4.0,
+        z_range: tuple[float, float] = (-21, 21),
+        size: int | None = None,
+    ) -> None:
+        self._phase = _square("phase", [[0]] if phase is None else phase)
+        self._amplitude = _square("amplitude", [[1]] if amplitude is None else amplitude)
+        if not isinstance(zernikes, Mapping | None):
+            raise InputError("zernikes must map Noll's indices to radians, as in {6: 0.5}")
+        self._zernikes = {
+            checks.count("Noll's index", j, 1, 231): checks.number(f"Zernike {j}", delay)
+            for j, delay in (zernikes or {}).items()
+        }
+        self._obscuration = checks.number("obscuration", obscuration, 0, 0.95)
+        self._integrate = bool(integrate)
+        self._sampling = checks.number("sampling", sampling, 0.5, 64)
+        low, high = checks.interval("z_range", z_range)
+        checks.number("the largest defocus", max(-low, high), high=_MAX_DEFOCUS)
+        if size is None:
+            size = 2 * math.ceil(sampling * max(12, max(-low, high) / 2))
+        size = checks.count("size", size, 3, 512 * sampling)
+        # A radian of defocus between knots leaves an interpolation error under 0.01%.
+        knots = np.linspace(low, high, max(math.ceil(high - low), 3) + 1)
+        super().__init__(knots, (size, size), z_unit="rad")
+        if not self._field(*np.ogrid[-1:1:512j, -1:1:512j]).any():
+            raise InputError("the pupil lets no light through")
+
+    @property
+    def sampling(self) -> float:
+        return self._sampling
+
+    def slm_image(
+        self, shape: Shape, diameter: float | None = None, *, levels: int = 256
+    ) -> NDArray[np.unsignedinteger[Any]]:
+        """The mask, without the aberrations, as grey levels for a spatial light modulator.
+
+        Args:
+            shape: The modulator's rows and columns. The mask is centred.
+            diameter: The pupil's, in its pixels. By default the shorter side.
+            levels: The grey level that would delay by a whole wave.
+        """
+        levels = checks.count("levels", levels, 2, 65536)
+        grey = np.rint(self._waves(shape, diameter) * levels) % levels
+        return np.asarray(grey, np.uint8 if levels <= 256 else np.uint16)
+
+    def height_map(
+        self, shape: Shape, diameter: float | None = None, *, wavelength: float, index: float
+    ) -> Floats:
+        """The mask likewise, as the thickness of a plate, in the unit of `wavelength`.
+
+        `index` is the plate's refractive index; it stands in air. Heights wrap at one wave.
+        """
+        one_wave = checks.positive("wavelength", wavelength) / (
+            checks.number("index", index, 1.001) - 1
+        )
+        return self._waves(shape, diameter) * one_wave
+
+    def _waves(self, shape: Shape, diameter: float | None) -> Floats:
+        shape = checks.frame_shape(shape)
+        radius = checks.positive("diameter", min(shape) if diameter is None else diameter) / 2
+        y, x = ((np.arange(side) - (side - 1) / 2) / radius for side in shape)
+        waves = self._mask(x, y[:, None]) / (2 * np.pi) % 1
+        return np.where(np.hypot(x, y[:, None]) < 1, waves, 0)
+
+    def _mask(self, x: Floats, y: Floats) -> Floats:
+        """The delay, at coordinates in pupil radii that broadcast against each other."""
+        return _look_up(self._phase, x, y)
+
+    def _field(self, x: Floats, y: Floats) -> Complexes:
+        delay = self._mask(x, y) + sum(
+            size * zernike(j, x, y) for j, size in self._zernikes.items()
+        )
+        squared = x**2 + y**2
+        clear = (squared < 1) & (squared >= self._obscuration**2)
+        return np.asarray(clear * _look_up(self._amplitude, x, y) * np.exp(1j * delay))
+
+    def _images(self, z: Floats) -> Floats:
+        checks.number("the largest defocus", abs(z).max(), high=_MAX_DEFOCUS)
+        return diffract(self._field, z, self.shape[0], self.sampling, self._integrate)
+
+    def _settings(self) -> str:
+        rare = {"zernikes": self._zernikes, "obscuration": self._obscuration}
+        settings = {name: value for name, value in rare.items() if value} | {
+            "integrate": self._integrate,
+            "sampling": self.sampling,
+            "z_range": self.z_range,
+            "size": self.shape[0],
+        }
+        return ", ".join(f"{name}={value}" for name, value in settings.items())
+
+    def __repr__(self) -> str:
+        return f"<PupilPSF: {self._settings()}>"
+
+
+def _square(name: str, values: ArrayLike) -> Floats:
+    array = checks.finite_array(name, values, 2).astype(float)
+    if array.shape[0] != array.shape[1]:
+        raise InputError(f"{name} must be square, but has shape {array.shape}")
+    return array
+
+
+def _look_up(square: Floats, x: Floats, y: Floats) -> Floats:
+    """Each element is a flat cell, as on a modulator, so a wrapped phase needs no unwrapping."""
+    side = len(square)
+    rows, columns = (np.clip((u + 1) / 2 * side, 0, side - 1).astype(int) for u in (y, x))
+    return np.asarray(square[rows, columns])

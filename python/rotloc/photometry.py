@@ -1,0 +1,73 @@
+"""From counts to photons, checked against the frame's own noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Booleans, Singles
+from .camera import Camera
+from .errors import warn
+from .noise import Transfer, photon_transfer
+
+# The measured variance may differ from the camera's by this factor, and its slope by the square.
+_TOLERANCE = 1.3
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What the frame's noise shows, beyond what the camera's settings say."""
+
+    scale: float = 1.0
+    shift: float = 0.0
+    variance: float = 0.0
+
+    def __call__(self, photons: Singles) -> Singles:
+        return photons if self.scale == 1 and self.shift == 0 else photons * self.scale + self.shift
+
+
+def correct(photons: Singles, observed: Booleans, camera: Camera) -> Correction:
+    """Fill in an unknown gain or offset so that the noise is Poisson's, or query a known one."""
+    excess, read = camera._excess, float(np.mean(camera._read_variance))
+    transfer = photon_transfer(photons, observed)
+    if transfer is None or _agrees(transfer, excess, read):
+        return Correction()
+
+    if transfer.slope_error < 0.2 and (camera.offset is None or transfer.level <= 0):
+        likely = excess / transfer.slope
+    elif transfer.level > 0:
+        # The root of  k² variance = k excess level + read.
+        shot = excess * transfer.level
+        likely = (shot + math.sqrt(shot**2 + 4 * transfer.variance * read)) / transfer.variance / 2
+    else:
+        likely = 1
+    scale = likely if camera.gain is None else 1.0
+    gain = float(np.mean(1 if camera.gain is None else camera.gain))
+    unexplained = scale**2 * transfer.variance - excess * scale * transfer.level - read
+
+    if camera.gain is None:
+        warn(
+            f"the gain is unknown: the frame's noise suggests {gain * likely:.3g} electrons per "
+            "count, and fluxes rest on that; give the camera's offset and gain for exact ones"
+        )
+    elif camera.offset is None:
+        warn("the offset is unknown: it was taken from the frame's noise, with the read noise")
+    else:
+        warn(
+            f"the camera contradicts the frame's noise: a gain of {gain * likely:.3g} electrons "
+            f"per count would fit it, not {gain:.3g}; or else the offset or read noise is wrong"
+        )
+    if camera.offset is None:
+        return Correction(scale, shift=unexplained / excess)
+    return Correction(scale, variance=max(unexplained, 0))
+
+
+def _agrees(transfer: Transfer, excess: float, read: float) -> bool:
+    expected = excess * max(transfer.level, 0) + read
+    if transfer.variance <= 1e-3 * expected or max(transfer.variance, expected) < 0.05:
+        return True  # A frame without noise, or almost without light.
+    level_miss = (
+        abs(math.log(transfer.variance / max(expected, 1e-9))) - 3 * transfer.variance_error
+    )
+    slope_miss = abs(math.log(max(transfer.slope, 1e-9) / excess)) - 3 * transfer.slope_error
+    return level_miss < math.log(_TOLERANCE) and slope_miss < 2 * math.log(_TOLERANCE)
