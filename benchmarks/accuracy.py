@@ -5,6 +5,7 @@ import sys
 import numpy as np
 
 import rotloc
+from rotloc.solution import Task
 from rotloc.tables import COORDINATES, ERRORS, columns_of, concatenate
 
 PSF = rotloc.RotatingPSF()
@@ -50,11 +51,11 @@ def search():
         options = {"noise": noise, "boundary": "periodic"}
         scene = rotloc.simulate(PSF, sources=count, frames=50, seed=count, **options)
         localizer = rotloc.Localizer(PSF, (96, 96), **options)
-        gaps = []
+        (method,), gaps = localizer._methods, []
         for number, frame in enumerate(scene.frames):
             exposure = localizer._sensor.expose(frame, None, None)
             truth = columns_of("truth", scene.truth[scene.truth["frame"] == number])
-            blind, informed = (localizer._auto(exposure, None, 1, start) for start in (None, truth))
+            blind, informed = (method(Task(exposure, None), start) for start in (None, truth))
             gaps.append(blind.summary.objective - informed.summary.objective)
         worse, better = np.mean(np.array(gaps) > 1), np.mean(np.array(gaps) < -1)
         print(

@@ -24,7 +24,7 @@ def against_the_baseline(psf):
         rotloc.simulate(psf, sources=n, frames=5, seed=n, **PAPER) for n in (5, 10, 15, 20, 30, 40)
     ]
     frames = np.concatenate([scene.frames for scene in scenes])
-    dictionary, example = Dictionary(psf, 21), scenes[3]
+    dictionary, example = Dictionary(psf._spline, 21), scenes[3]
     reference, lattice = timed(
         lambda: baseline.kl_nc(example.frames[0], dictionary.kernels, 5, 30, 30)
     )

@@ -76,7 +76,7 @@ def test_one_scene_at_two_gains_has_one_flux(psf):
 def test_a_wrong_gain_is_queried_with_the_likely_one(psf):
     frame = frame_of(psf, *SOURCES, camera=CCD, background=50)
     with pytest.warns(RotlocWarning, match=r"gain of 0\.[45]\d* .* not 2"):
-        rotloc.localize(frame, psf, camera=Camera(offset=100, gain=2, read_noise=13))
+        rotloc.localize(frame, psf, camera=Camera(offset=100, gain=2, read_noise=3))
 
 
 @pytest.mark.parametrize("gain", [0.1, 0.46, 4])

@@ -73,7 +73,7 @@ inline std::vector<Source> to_sources(const Array<double>& array, const SplinePs
     require(std::abs(row[0]) < farthest && std::abs(row[1]) < farthest && std::isfinite(row[2]) &&
                 std::isfinite(row[3]),
             "a source is not finite, or lies over a million pixels away");
-    sources.push_back({row[0], row[1], std::clamp(row[2], 0.0, psf.last_depth()), row[3]});
+    sources.push_back({row[0], row[1], psf.span_at(row[2]).clamp(row[2]), row[3]});
   }
   return sources;
 }

@@ -65,8 +65,11 @@ py::tuple differentiate(const SplinePsf& psf, const Array<double>& array, const 
 
 void bind_fit(py::module_& module) {
   py::class_<SplinePsf, std::shared_ptr<SplinePsf>>(module, "SplinePsf")
-      .def(py::init([](const Array<float>& table) { return SplinePsf(to_stack(table)); }))
-      .def_property_readonly("last_depth", &SplinePsf::last_depth)
+      .def(py::init([](const Array<float>& table, int first_slices) {
+             return SplinePsf(to_stack(table), first_slices);
+           }),
+           "coefficients"_a, "first_slices"_a = 0)
+
       .def("blurred", blurred, "xx"_a, "yy"_a, "xy"_a)
       .def("render_each", render_each, "sources"_a, "side"_a)
       .def("render", render, "sources"_a, "grid"_a)

@@ -15,13 +15,12 @@ using namespace py::literals;
 
 using RelativeRow = std::tuple<int, int, int, float>;
 
-Atlas make_atlas(double slice_step, const Array<float>& kernels, std::vector<double> norms,
+Atlas make_atlas(std::vector<double> depths, const Array<float>& kernels, std::vector<double> norms,
                  int lobe_radius, double resolution, int trial_radius,
                  const Array<double>& alignment,
-
                  const std::vector<std::vector<RelativeRow>>& relatives) {
   require(lobe_radius >= 0 && trial_radius >= 0, "a radius is negative");
-  Atlas atlas{slice_step,
+  Atlas atlas{std::move(depths),
               compact_kernels(to_stack(kernels), lobe_radius),
               resolution,
               trial_radius,
@@ -30,8 +29,8 @@ Atlas make_atlas(double slice_step, const Array<float>& kernels, std::vector<dou
               {}};
   const int slices = atlas.compact.slices();
 
-  require(slices > 1 && std::ssize(atlas.norms) == slices && std::ssize(relatives) == slices &&
-              alignment.size() == 3L * slices * slices,
+  require(slices > 1 && std::ssize(atlas.depths) == slices && std::ssize(atlas.norms) == slices &&
+              std::ssize(relatives) == slices && alignment.size() == 3L * slices * slices,
           "the atlas's parts differ in their number of slices");
   const double* shift = alignment.data();
   for (int k = 0; k < slices; ++k) {
@@ -54,8 +53,7 @@ std::unique_ptr<Search> make_search(const std::shared_ptr<SplinePsf>& psf, const
                                     int threads) {
   require(observation.grid == op.grid(), "the frame does not have the operator's shape");
   require(op.lattice().slices == atlas.compact.slices(), "the atlas is for another dictionary");
-  require(std::abs(atlas.slice_step * (atlas.compact.slices() - 1) - psf->last_depth()) < 1e-6,
-          "the atlas is for another PSF");
+  require(std::abs(atlas.depths.back() - psf->last_depth()) < 1e-6, "the atlas is for another PSF");
   constexpr int anywhere = 1 << 20;
   const Box& box = op.lattice().box;
   const Box bounds = op.grid().periodic() ? Box::around(0, 0, anywhere)
@@ -154,7 +152,7 @@ int run(Search& search) {
 void bind_search(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(Finding, source, covariance, removal_cost, rival_cost, crowding, unfinished);
   py::class_<Atlas>(module, "Atlas")
-      .def(py::init(&make_atlas), "slice_step"_a, "kernels"_a, "norms"_a, "lobe_radius"_a,
+      .def(py::init(&make_atlas), "depths"_a, "kernels"_a, "norms"_a, "lobe_radius"_a,
            "resolution"_a, "trial_radius"_a, "alignment"_a, "relatives"_a);
   py::class_<FitOutcome>(module, "FitOutcome")
       .def_readonly("misfit", &FitOutcome::misfit)
@@ -165,6 +163,10 @@ void bind_search(py::module_& module) {
            "sources"_a, "threads"_a, py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
       .def("set_price", [](Search& search, double price) { search.scene().set_price(price); })
       .def("set_psf", set_psf)
+      .def("set_fixed",
+           [](Search& search, const Array<float>& image) {
+             search.scene().set_fixed(to_image(image, search.scene().grid()));
+           })
       .def("set_observation", set_observation)
       .def("set_surface", set_surface, "down"_a, "across"_a, "coefficients"_a)
       .def("refit", refit, "core_radius"_a, "wings"_a, "tolerance"_a, "max_iterations"_a)

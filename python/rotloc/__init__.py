@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from .optics.psf import PSF, SampledPSF
     from .optics.pupil import PupilPSF
     from .optics.rotating import RotatingPSF
-    from .result import Result, Summary
+    from .result import Result
+    from .solution import Summary
     from .study.evaluation import Score, evaluate
     from .study.reproduction import reproduce
     from .study.simulation import Simulation, simulate
@@ -54,6 +55,7 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without SciPy and Astropy.
 _MODULES = {
+    ".solution": ("Summary",),
     ".calibration.calibrate": ("CalibratedPSF", "calibrate"),
     ".io.psf_file": ("load_psf",),
     ".optics.pupil": ("PupilPSF",),
@@ -65,7 +67,7 @@ _MODULES = {
     ".localizer": ("Localizer", "localize"),
     ".optics.psf": ("PSF", "SampledPSF"),
     ".optics.rotating": ("RotatingPSF",),
-    ".result": ("Result", "Summary"),
+    ".result": ("Result",),
     ".study.evaluation": ("Score", "evaluate"),
     ".study.reproduction": ("reproduce",),
     ".study.simulation": ("Simulation", "simulate"),

@@ -1,9 +1,12 @@
 """A frame as the solvers see it: photons, a mask and the noise of each pixel."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import Booleans, Shape, Singles
 from .runtime import core
@@ -46,6 +49,12 @@ class Exposure:
         shot = self.excess * max(float(self.photons.sum()), 0)
         steady = float((self.variance * self.observed).sum())
         return float(np.sqrt((shot + steady) / max(self.pixels, 1))) or 1.0
+
+    def mapped(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Exposure":
+        """With each image cropped or padded alike."""
+        images = {name: v for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        changed: dict[str, Any] = {name: change(image) for name, image in images.items()}
+        return replace(self, **changed)
 
     def without(self, pixels: Booleans) -> "Exposure":
         observed = self.observed & ~pixels

@@ -1,6 +1,7 @@
 """From a frame to its sources."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from .physical import SampleScale
 from .result import Result
 from .runtime import available_cores
 from .sensor import Sensor
+from .solution import Task
+from .tiling.tiled import for_any_size
 
 _POOR_PSF = 0.12
 
@@ -92,11 +95,12 @@ class Localizer:
             background = np.array(options.background, np.float32)
             checks.fits_frame("the background", background, shape)
             self._background = np.broadcast_to(background, shape)[self._sensor.region]
-        plan = psf, self._sensor.shape, options
-        paper = options.method != "auto"
-        self._paper = PaperMethod(*plan) if paper else None
-        # The paper's methods take the background as known, so the default method estimates it.
-        self._auto = None if paper and self._background is not None else AutoMethod(*plan)
+        self._methods = [
+            for_any_size(
+                partial(kind, psf, options), psf._spline, self._sensor.shape, options.periodic
+            )
+            for kind in _methods_for(options)
+        ]
 
     @property
     def psf(self) -> PSF:
@@ -148,14 +152,13 @@ class Localizer:
         number: int,
         threads: int,
     ) -> Result:
-        exposure = self._sensor.expose(frame, mask, median)
-        background = self._background
-        if self._auto is not None:
-            solution = self._auto(exposure, background, threads)
-            exposure = solution.exposure
-            background = np.maximum(solution.background, 0 if exposure.poisson else -np.inf)
-        if self._paper is not None and background is not None:
-            solution = self._paper(exposure, background, threads)
+        task = Task(self._sensor.expose(frame, mask, median), self._background, threads)
+        solution = self._methods[0](task)
+        for method in self._methods[1:]:
+            least = 0 if task.exposure.poisson else -np.inf
+            solution = method(
+                Task(solution.exposure, np.maximum(solution.background, least), threads)
+            )
         if (solution.summary.psf_error or 0) > _POOR_PSF:
             warn(
                 "the PSF does not describe the frame: check its depths, its pixel size, "
@@ -165,6 +168,13 @@ class Localizer:
 
     def __repr__(self) -> str:
         return f"Localizer({self._psf!r}, {self._shape}, method={self._options.method!r})"
+
+
+def _methods_for(options: Options) -> list[type[AutoMethod | PaperMethod]]:
+    """The paper's methods take the background as known, so the default method may go first."""
+    if options.method == "auto":
+        return [AutoMethod]
+    return [AutoMethod, PaperMethod] if options.background is None else [PaperMethod]
 
 
 def localize(

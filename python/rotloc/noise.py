@@ -1,6 +1,6 @@
 """A frame's noise, measured where optics leave little signal: at the highest frequencies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,15 +8,16 @@ from .arrays import Booleans, Singles
 from .filters import binned
 
 _BLOCK = 4
-_FREEDOM = 0.26  # Neighbouring second differences are correlated: so many count as one sample.
+_FREEDOM = 0.136  # Neighbouring differences are correlated: so many count as one sample.
 
 
 def _white_noise(image: Singles, observed: Booleans) -> tuple[Singles, Booleans]:
-    """The second difference along both axes, at white noise's variance, and where it holds."""
-    whole = observed[:-2] & observed[1:-1] & observed[2:]
-    whole = whole[:, :-2] & whole[:, 1:-1] & whole[:, 2:]
-    down = image[:-2] - 2 * image[1:-1] + image[2:]
-    return (down[:, :-2] - 2 * down[:, 1:-1] + down[:, 2:]) / 6, whole
+    """The fourth difference along both axes, at white noise's variance, and where it holds."""
+    for _ in range(2):
+        for _ in range(4):
+            image, observed = image[1:] - image[:-1], observed[1:] & observed[:-1]
+        image, observed = image.T, observed.T
+    return image / 70, observed
 
 
 def white_noise_level(image: Singles, observed: Booleans) -> float:
@@ -44,15 +45,27 @@ class Transfer:
     """Infinite if the frame is too even to show a slope."""
 
 
-def photon_transfer(image: Singles, observed: Booleans) -> Transfer | None:
-    """None if the frame is too small to tell."""
-    rough, whole = _white_noise(image, observed)
+def coarse_transfer(image: Singles, observed: Booleans, fine: Transfer) -> Transfer:
+    """The noise that sums over pixels have, where it is not white and `fine` misjudges that.
+
+    Resampled frames have too little noise at the highest frequencies, and colour mosaics too much.
+    """
+    whole = binned(observed.astype(np.float32), 2) == 4
+    sums = photon_transfer(binned(image, 2), whole, None)
+    if sums is None or 1 / 1.6 < sums.variance / (4 * fine.variance + 1e-30) < 1.6:
+        return fine
+    return replace(sums, level=sums.level / 4, variance=sums.variance / 4)
+
+
+def photon_transfer(image: Singles, observed: Booleans, static: Singles | None) -> Transfer | None:
+    """None if the frame is too small to tell. `static` is a pattern in it that is not noise."""
+    rough, whole = _white_noise(image if static is None else image - static, observed)
     if np.count_nonzero(whole) < 200:
         return None
     counts = binned(whole.astype(np.float32), _BLOCK)
     usable = counts > 0
     counts = counts[usable]
-    means = binned(image[1:-1, 1:-1] * whole, _BLOCK)[usable] / counts
+    means = binned(image[2:-2, 2:-2] * whole, _BLOCK)[usable] / counts
     squares = binned(rough**2 * whole, _BLOCK)[usable] / counts
 
     def summary(group: Booleans) -> tuple[float, float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Booleans, Singles
 from .camera import Camera
 from .errors import warn
-from .noise import Transfer, photon_transfer
+from .noise import Transfer, coarse_transfer, photon_transfer
 
 # The measured variance may differ from the camera's by this factor, and its slope by the square.
 _TOLERANCE = 1.3
@@ -26,12 +26,16 @@ class Correction:
         return photons if self.scale == 1 and self.shift == 0 else photons * self.scale + self.shift
 
 
-def correct(photons: Singles, observed: Booleans, camera: Camera) -> Correction:
+def correct(
+    photons: Singles, observed: Booleans, static: Singles | None, camera: Camera
+) -> Correction:
     """Fill in an unknown gain or offset so that the noise is Poisson's, or query a known one."""
     excess, read = camera._excess, float(np.mean(camera._read_variance))
-    transfer = photon_transfer(photons, observed)
+    transfer = photon_transfer(photons, observed, static)
     if transfer is None or _agrees(transfer, excess, read):
         return Correction()
+    if static is None:
+        transfer = coarse_transfer(photons, observed, transfer)
 
     if transfer.slope_error < 0.2 and (camera.offset is None or transfer.level <= 0):
         likely = excess / transfer.slope
@@ -45,6 +49,12 @@ def correct(photons: Singles, observed: Booleans, camera: Camera) -> Correction:
     gain = float(np.mean(1 if camera.gain is None else camera.gain))
     unexplained = scale**2 * transfer.variance - excess * scale * transfer.level - read
 
+    if (
+        camera.gain is not None
+        and camera.offset is not None
+        and 1 / _TOLERANCE < likely < _TOLERANCE
+    ):
+        return Correction()
     if camera.gain is None:
         warn(
             f"the gain is unknown: the frame's noise suggests {gain * likely:.3g} electrons per "

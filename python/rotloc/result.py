@@ -1,7 +1,6 @@
 """What a localization returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,47 +9,12 @@ from astropy.table import Table
 from numpy.typing import NDArray
 
 from .arrays import Floats, Singles
-from .exposure import Exposure
-from .lattice.models import Weights
 from .physical import SampleScale
+from .solution import Solution, Summary
 from .tables import COORDINATES, covariances_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, kw_only=True)
-class Summary:
-    """How a localization ended."""
-
-    method: str
-    stop: str
-    """Why: "converged", "iteration_limit", or "precision_limit" if rounding hid further descent."""
-    iterations: int
-    objective: float
-    """The data term plus the penalty."""
-    chi_square: float
-    """The goodness of fit: the mean squared residual over its variance, ideally near 1."""
-    psf_error: float | None = None
-    """How wrong the frame shows the PSF to be, after a fitted blur, as a share of its norm."""
-    weights: Weights | None = None
-    """Those that one of the paper's methods used."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Solution:
-    """What a method found."""
-
-    sources: Floats
-    """Rows of x, y, z and flux."""
-    details: Mapping[str, NDArray[Any]]
-    """Further columns of the table."""
-    exposure: Exposure
-    """Less the pixels that the method found it could not use."""
-    model: Singles
-    background: Singles
-    lattice: Floats
-    summary: Summary
 
 
 class Result:

@@ -33,7 +33,7 @@ class Sensor:
         camera = options.camera or Camera()
         camera._require_shape(shape)
         self._camera = camera._cropped(self.region)
-        self._sharpness = sharpness(Dictionary(psf, 5).kernels)
+        self._sharpness = sharpness(Dictionary(psf._spline, 5).kernels)
 
     def counts(self, frame: ArrayLike) -> NDArray[Any]:
         counts = checks.real_array("the frame", frame, 2)
@@ -58,18 +58,20 @@ class Sensor:
             raise InputError("the frame holds values beyond ±1e15: mask those, or rescale it")
 
         photons = camera._photons(counts)
+        static = None if median is None else camera._photons(np.where(observed, median[0], 0))
         variance = np.broadcast_to(camera._read_variance, self.shape).astype(np.float32)
         if self._options.noise == "poisson":
-            excess, correction = camera._excess, correct(photons, observed, camera)
+            excess, correction = camera._excess, correct(photons, observed, static, camera)
             variance += max(correction.variance, LEAST_VARIANCE)
         else:
             excess, correction = 0.0, Correction()
-            level = self._options.noise_level or white_noise_level(photons, observed)
+            level = self._options.noise_level or white_noise_level(
+                photons if static is None else photons - static, observed
+            )
             variance += max(level**2 - float(variance.mean()), 1e-6 * level**2)
 
-        static = None
-        if median is not None:
-            static = correction(camera._photons(np.where(observed, median[0], 0))) * observed
+        if median is not None and static is not None:
+            static = correction(static) * observed
             variance += (variance + excess * np.maximum(static, 0)) * (np.pi / 2 / median[1])
         exposure = Exposure(
             correction(photons) * observed, observed, saturated, variance, excess, static

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-
 #include <utility>
 
 namespace rotloc {
@@ -92,7 +91,8 @@ void Fitter::factorise(const Problem& problem, const Parameters& parameters, dou
   for (const Source& source : parameters.sources) {
     damp(source.x, bounds.left, bounds.right, lateral_reach);
     damp(source.y, bounds.top, bounds.bottom, lateral_reach);
-    damp(source.z, 0, problem.psf->last_depth(), depth_reach * problem.psf->last_depth());
+    const Span span = problem.psf->span_at(source.z);
+    damp(source.z, span.low, span.high, depth_reach * span.length());
     // A flux that the step would take below its floor is damped until it lands there instead, so
     // that its neighbours do not plan on more room than they get.
     const double excess = -equations_.descent()[i] / source.flux - factor_.row(i)[i];
@@ -109,13 +109,14 @@ void Fitter::move(const Problem& problem, const Parameters& from, double length,
   const double* step = step_.data();
   for (Source& source : to.sources) {
     const Source old = source;
+    const Span span = problem.psf->span_at(source.z);
     const double reaches =
         std::max(std::sqrt(step[0] * step[0] + step[1] * step[1]) / lateral_reach,
-                 std::abs(step[2]) / (depth_reach * problem.psf->last_depth()));
+                 std::abs(step[2]) / (depth_reach * span.length()));
     const double stride = std::min(length, max_reaches / std::max(reaches, 1.0));
     source.x = std::clamp<double>(source.x + stride * step[0], bounds.left, bounds.right);
     source.y = std::clamp<double>(source.y + stride * step[1], bounds.top, bounds.bottom);
-    source.z = std::clamp(source.z + stride * step[2], 0.0, problem.psf->last_depth());
+    source.z = span.clamp(source.z + stride * step[2]);
     source.flux = std::max({source.flux + length * step[3], least_flux_share * source.flux, 1e-30});
     taken_.insert(taken_.end(),
                   {source.x - old.x, source.y - old.y, source.z - old.z, source.flux - old.flux});

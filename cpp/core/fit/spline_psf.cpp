@@ -44,9 +44,12 @@ ROTLOC_KERNEL void diffuse(const Stack& from, Blur blur, Stack& to) noexcept {
 
 }  // namespace
 
-SplinePsf::SplinePsf(Stack coefficients)
-    : coefficients_(std::move(coefficients)), extent_(coefficients_.extent()) {
-  if (coefficients_.slices() < 4) {
+SplinePsf::SplinePsf(Stack coefficients, int first_slices)
+    : coefficients_(std::move(coefficients)),
+      extent_(coefficients_.extent()),
+      first_slices_(first_slices > 0 ? first_slices : coefficients_.slices()) {
+  const int rest = coefficients_.slices() - first_slices_;
+  if (first_slices_ < 4 || (rest != 0 && rest < 4)) {
     throw std::invalid_argument("a spline table needs at least four slices");
   }
   extent_ = {extent_.top - 1, extent_.left - 1, extent_.bottom + 2, extent_.right + 2};
@@ -61,7 +64,7 @@ SplinePsf SplinePsf::blurred(const Blur& blur) const {
   for (int done = 1; done < static_cast<int>(steps); ++done) {
     diffuse(Stack(result), step, result);
   }
-  return SplinePsf(std::move(result));
+  return SplinePsf(std::move(result), first_slices_);
 }
 
 void SplinePsf::add(const Source& source, const Grid& grid, Image& image) const noexcept {

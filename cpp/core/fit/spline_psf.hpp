@@ -1,6 +1,7 @@
 // A PSF at any position and depth, from a table of tricubic B-spline coefficients.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -41,13 +42,29 @@ struct Blur {
   float xy = 0;
 };
 
+// The depths that a source may move through.
+struct Span {
+  double low = 0;
+  double high = 0;
+
+  double length() const { return high - low; }
+  double clamp(double z) const { return std::clamp(z, low, high); }
+};
+
 class SplinePsf {
  public:
   // Slice k of the coefficients belongs to the knot at depth k - 1, so there are at least four.
-  explicit SplinePsf(Stack coefficients);
+  // A second table, such as one of stars by their width, may follow the first `first_slices`.
+  explicit SplinePsf(Stack coefficients, int first_slices = 0);
 
   const Stack& coefficients() const { return coefficients_; }
   double last_depth() const { return coefficients_.slices() - 3; }
+  // That of the table which is nearest to this depth.
+  Span span_at(double z) const {
+    return z < first_slices_ - 1.5 || first_slices_ > last_depth()
+               ? Span{0, first_slices_ - 3.0}
+               : Span{static_cast<double>(first_slices_), last_depth()};
+  }
   // The pixels that a source lights, relative to its row() and col().
   const Box& extent() const { return extent_; }
 
@@ -63,6 +80,7 @@ class SplinePsf {
  private:
   Stack coefficients_;
   Box extent_;
+  int first_slices_;
 };
 
 }  // namespace rotloc

@@ -148,8 +148,7 @@ void Operator::correlate(const Image& image, const Spectra& spectra, std::span<f
                 &out[lattice_.index({k, box.top, box.left})]);
     }
   };
-  const int threads = static_cast<int>(workspace.per_thread_.size());
-#pragma omp parallel for num_threads(threads) schedule(static)
+#pragma omp parallel for num_threads(workspace.per_thread_.size()) schedule(static)
   for (int first = 0; first < lattice_.slices; first += 2) {
     correlate_pair(first, workspace.per_thread_[omp_get_thread_num()]);
   }

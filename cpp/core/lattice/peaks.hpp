@@ -8,13 +8,12 @@
 
 namespace rotloc {
 
-// Whether a voxel's eight lateral neighbours are no higher, nor those within `depth_reach` slices.
-inline bool is_peak(const Lattice& lattice, std::span<const float> values, const Voxel& voxel,
-                    int depth_reach) {
+// Whether none of a voxel's 26 neighbours is higher.
+inline bool is_peak(const Lattice& lattice, std::span<const float> values, const Voxel& voxel) {
   const float value = values[lattice.index(voxel)];
   const Box near = Box::around(voxel.row, voxel.col, 1) & lattice.box;
-  const int last = std::min(voxel.slice + depth_reach, lattice.slices - 1);
-  for (int k = std::max(voxel.slice - depth_reach, 0); k <= last; ++k) {
+  const int last = std::min(voxel.slice + 1, lattice.slices - 1);
+  for (int k = std::max(voxel.slice - 1, 0); k <= last; ++k) {
     for (int r = near.top; r < near.bottom; ++r) {
       const float* line = &values[lattice.index({k, r, near.left})];
       if (std::any_of(line, line + near.cols(), [=](float other) { return other > value; })) {
@@ -28,7 +27,7 @@ inline bool is_peak(const Lattice& lattice, std::span<const float> values, const
 // Calls visit(voxel, value) for each such peak above the threshold.
 template <class Visit>
 void for_each_peak(const Lattice& lattice, std::span<const float> values, float threshold,
-                   int depth_reach, const Visit& visit) {
+                   const Visit& visit) {
   const Box& box = lattice.box;
   const int cols = box.cols();
   const auto scan = [&](int k, int r) {
@@ -42,7 +41,7 @@ void for_each_peak(const Lattice& lattice, std::span<const float> values, float 
       above -= static_cast<int>(line[c] > threshold);
       const float rival = std::max(line[std::max(c - 1, 0)], line[std::min(c + 1, cols - 1)]);
       if (line[c] > threshold && line[c] >= rival &&
-          is_peak(lattice, values, {k, r, box.left + c}, depth_reach)) {
+          is_peak(lattice, values, {k, r, box.left + c})) {
         visit(Voxel{k, r, box.left + c}, line[c]);
       }
     }

@@ -42,7 +42,7 @@ ROTLOC_KERNEL float weighted_square(const Image& image, const Image& weight) noe
 ROTLOC_KERNEL float add_peaks(const Lattice& lattice, std::span<const float> descent,
                               std::vector<Coordinate>& working_set) noexcept {
   float highest = 0;
-  for_each_peak(lattice, descent, 0, 1, [&](const Voxel& voxel, float value) {
+  for_each_peak(lattice, descent, 0, [&](const Voxel& voxel, float value) {
     highest = std::max(highest, value);
     if (working_set.size() < working_set.capacity()) {
       working_set.push_back({.voxel = voxel, .descent = value});

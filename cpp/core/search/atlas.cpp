@@ -27,21 +27,26 @@ ROTLOC_KERNEL float correlate(const Stack& kernels, const Voxel& a, const Voxel&
 
 }  // namespace
 
+double Atlas::place(double z) const {
+  const auto above = std::upper_bound(depths.begin() + 1, depths.end() - 1, z);
+  return static_cast<double>(above - depths.begin()) - (above[0] - z) / (above[0] - above[-1]);
+}
+
 Voxel Atlas::voxel_of(const Source& source) const {
-  return {nearest(source.z / slice_step), nearest(source.y), nearest(source.x)};
+  return {nearest(place(source.z)), nearest(source.y), nearest(source.x)};
 }
 
 Source Atlas::source_at(const Voxel& voxel, double amplitude) const {
-  return {static_cast<double>(voxel.col), static_cast<double>(voxel.row), voxel.slice * slice_step,
+  return {static_cast<double>(voxel.col), static_cast<double>(voxel.row), depths[voxel.slice],
           amplitude / norms[voxel.slice]};
 }
 
 Alignment Atlas::align(const Source& source, int slice) const {
-  const double place = source.z / slice_step;
-  const int below = std::min(static_cast<int>(place), compact.slices() - 2);
+  const double at = place(source.z);
+  const int below = std::min(static_cast<int>(at), compact.slices() - 2);
   const Alignment& a = alignment[below][slice];
   const Alignment& b = alignment[below + 1][slice];
-  const double t = place - below;
+  const double t = at - below;
   // With several lobes, the best move can jump from one to another between slices.
   if (std::abs(a.x - b.x) + std::abs(a.y - b.y) > 4) {
     return t < 0.5 ? a : b;
@@ -52,11 +57,11 @@ Alignment Atlas::align(const Source& source, int slice) const {
 
 Source Atlas::redepth(const Source& source, int slice) const {
   const Alignment move = align(source, slice);
-  return {source.x + move.x, source.y + move.y, slice * slice_step, source.flux};
+  return {source.x + move.x, source.y + move.y, depths[slice], source.flux};
 }
 
 bool Atlas::indistinct(const Source& a, const Source& b) const {
-  if (std::abs(a.z - b.z) > 1.5 * slice_step) {
+  if (std::abs(place(a.z) - place(b.z)) > 1.5) {
     return false;
   }
   const int slice = voxel_of(a).slice;

@@ -26,14 +26,16 @@ struct Relative {
 
 // Immutable. Vectors are indexed by the dictionary's slices.
 struct Atlas {
-  double slice_step = 0;      // In the knots that a source's depth is counted in.
-  Stack compact;              // The cores of the unit-norm kernels.
-  double resolution = 0;      // In pixels: a shift that barely changes the image.
-  int trial_radius = 0;       // Holds enough of a source's image to judge a move by.
-  std::vector<double> norms;  // Of the kernels at unit flux.
+  std::vector<double> depths;  // In the knots that a source's depth is counted in.
+  Stack compact;               // The cores of the unit-norm kernels.
+  double resolution = 0;       // In pixels: a shift that barely changes the image.
+  int trial_radius = 0;        // Holds enough of a source's image to judge a move by.
+  std::vector<double> norms;   // Of the kernels at unit flux.
   std::vector<std::vector<Alignment>> alignment;  // [from][to]
   std::vector<std::vector<Relative>> relatives;
 
+  // A depth in slices, and fractions of one.
+  double place(double z) const;
   Voxel voxel_of(const Source& source) const;
   Source source_at(const Voxel& voxel, double amplitude) const;
   // The alignment from a depth between slices.

@@ -36,7 +36,7 @@ ROTLOC_KERNEL void multiply(std::span<float> values, std::span<const float> fact
 
 ROTLOC_KERNEL void list_peaks(const Lattice& lattice, std::span<const float> scores,
                               float threshold, std::vector<Evidence::Peak>& peaks) noexcept {
-  for_each_peak(lattice, scores, threshold, 1,
+  for_each_peak(lattice, scores, threshold,
                 [&](const Voxel& voxel, float score) { peaks.push_back({voxel, score}); });
 }
 

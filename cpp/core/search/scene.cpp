@@ -31,7 +31,6 @@ double Scene::relaxed_misfit(const Image& mean, Slopes& slopes) const {
 Scene::Scene(Problem problem, const Parameters& start)
     : problem_(std::move(problem)),
       parameters_(start),
-
       mean_(grid()),
       slopes_{mean_, mean_},
       trial_slopes_(slopes_) {
@@ -96,15 +95,15 @@ double Scene::exchange(std::span<const int> leaving, std::span<const Member> joi
   return rise;
 }
 
-Source Scene::beside(Source source, const Source& other) const {
+Source Scene::beside(Source moved, const Source& anchor) const {
   const auto fold = [](double offset, int period) {
     return 2 * std::abs(offset) <= period ? 0 : period * std::round(offset / period);
   };
   if (grid().periodic()) {
-    source.x -= fold(source.x - other.x, grid().cols);
-    source.y -= fold(source.y - other.y, grid().rows);
+    moved.x -= fold(moved.x - anchor.x, grid().cols);
+    moved.y -= fold(moved.y - anchor.y, grid().rows);
   }
-  return source;
+  return moved;
 }
 
 }  // namespace rotloc

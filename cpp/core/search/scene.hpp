@@ -42,6 +42,7 @@ class Scene {
 
   // These take effect at the next joint fit.
   void set_psf(std::shared_ptr<const SplinePsf> psf) { problem_.psf = std::move(psf); }
+  void set_fixed(Image fixed) { problem_.fixed = std::move(fixed); }
   void set_observation(Observation observation) { problem_.observation = std::move(observation); }
   void set_surface(Surface surface, std::vector<double> coefficients);
 
@@ -53,7 +54,7 @@ class Scene {
   double exchange(std::span<const int> leaving, std::span<const Member> joining, double allowance);
 
   // The copy of the source, under periodic edges, that lies nearest to another.
-  Source beside(Source source, const Source& other) const;
+  Source beside(Source moved, const Source& anchor) const;
 
  private:
   double relaxed_misfit(const Image& mean, Slopes& slopes) const;

@@ -26,7 +26,6 @@ constexpr float hiding = 0.25F;
 Search::Search(const Atlas& atlas, const Operator& op, Problem problem, const Parameters& start,
                int threads)
     : atlas_(&atlas),
-
       scene_(std::move(problem), start),
       trial_(atlas, scene_),
       evidence_(op, threads) {}

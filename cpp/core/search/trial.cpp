@@ -186,8 +186,8 @@ bool Trial::returned_home(const Move& move) const {
   const auto still_there = [&](int index) {
     const Source old = in_window(scene_->members()[index].source);
     return std::ranges::any_of(parameters_.sources, [&](const Source& source) {
-      return std::abs(source.z - old.z) < atlas_->slice_step && std::abs(source.x - old.x) < 1.5 &&
-             std::abs(source.y - old.y) < 1.5;
+      return std::abs(atlas_->place(source.z) - atlas_->place(old.z)) < 1 &&
+             std::abs(source.x - old.x) < 1.5 && std::abs(source.y - old.y) < 1.5;
     });
   };
   return parameters_.sources.size() == move.leaving.size() &&

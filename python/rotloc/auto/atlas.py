@@ -5,7 +5,7 @@ from scipy import fft
 
 from ..arrays import Floats
 from ..optics.dictionary import Dictionary
-from ..optics.psf import PSF
+from ..optics.spline import Spline
 from ..runtime import core
 
 _RELATED = 0.5  # Kernels that correlate more than this can hide in one another.
@@ -13,9 +13,9 @@ _DISTINCT = 0.8  # Images that correlate more after a small shift are taken for 
 _LEAST_NOVELTY = 0.3  # Less than this is within the error of rounding a source to its voxel.
 
 
-def make_atlas(psf: PSF, dictionary: Dictionary) -> core.Atlas:
+def make_atlas(spline: Spline, dictionary: Dictionary) -> core.Atlas:
     side = fft.next_fast_len(2 * (dictionary.radius(0.985) + dictionary.radius(0.9) + 1), real=True)
-    derivatives = np.array([psf._spline.derivatives(z, (side, side)) for z in dictionary.z])
+    derivatives = np.array([spline.derivatives(z, (side, side)) for z in dictionary.z])
     kernels = derivatives[:, 3] / np.linalg.norm(derivatives[:, 3], axis=(1, 2), keepdims=True)
     spectra = fft.rfft2(kernels.astype(np.float32)).conj()
 
@@ -33,11 +33,11 @@ def make_atlas(psf: PSF, dictionary: Dictionary) -> core.Atlas:
         columns = near[0], near[1] - side // 2, near[2] - side // 2, novelty
         relatives.append(list(zip(*(column.tolist() for column in columns), strict=True)))
     return core.Atlas(
-        psf._spline.core.last_depth / (len(dictionary.z) - 1),
+        ((dictionary.z - dictionary.z[0]) / spline.units[2]).tolist(),
         dictionary.kernels,
         dictionary.norms.tolist(),
         dictionary.radius(0.9),
-        _resolution(derivatives),
+        _resolution(derivatives[: dictionary.slices]),
         dictionary.radius(0.96),
         np.array(alignment),
         relatives,

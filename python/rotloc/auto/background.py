@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 from scipy.interpolate import BSpline
 
 from ..arrays import Floats, Shape, Singles
+from ..exposure import Exposure
+from ..filters import binned, unbinned
 
 # What a coefficient must save in χ² to be worth having, and what any step from flat must save.
 _COEFFICIENT_PRICE = 4.0
 _UNEVEN_PRICE = 20.0
+_BIN = 4
 
 
 class _Axis:
@@ -50,6 +54,7 @@ class Surfaces:
     """From flat, through tilted, to cubic splines with knots `finest` pixels apart."""
 
     def __init__(self, shape: Shape, finest: float) -> None:
+        self._finest = finest
         self._ladder = [Surface(*(_Axis(side, 1, degree) for side in shape)) for degree in (0, 1)]
         spacings = finest * 1.5 ** np.arange(np.log(max(shape) / finest) / np.log(1.5) + 1)
         counts = {tuple(max(int(side / spacing), 1) for side in shape) for spacing in spacings}
@@ -68,6 +73,27 @@ class Surfaces:
 
         return max(self._ladder, key=merit)
 
-    @property
-    def flat(self) -> Surface:
-        return self._ladder[0]
+    def first_guess(self, exposure: Exposure, static: Singles) -> tuple[Surface, Singles]:
+        """Above some known light: flat, unless the frame has haze that no lobes go with."""
+        counts = binned(exposure.observed.astype(np.float32), _BIN)
+        seen = counts > 0
+        means = binned(exposure.residual(static), _BIN) / np.maximum(counts, 1)
+        # Noise puts the 30th percentile 0.524 deviations below the mean.
+        dark = np.sort(means[seen])[int(0.3 * seen.sum())] if seen.any() else np.float32(0)
+        variance = float(exposure.variance_at(static + dark).mean())
+        surface = self._ladder[0]
+        level: Singles = np.full_like(static, dark + 0.524 * variance**0.5 / _BIN)
+
+        width = self._finest / _BIN
+        window = (2 * round(width / 2) + 1,) * 2
+        floor = ndimage.grey_opening(np.where(seen, means, means.max()), window)
+        lobes = ndimage.gaussian_filter((means - floor) * seen, 1.5 * width)
+        if (seen * (floor - 2 * lobes - dark)).max() > variance**0.5:
+            floor = floor[
+                *ndimage.distance_transform_edt(~seen, return_distances=False, return_indices=True)
+            ]
+            haze = unbinned(ndimage.gaussian_filter(floor, width / 3), _BIN, exposure.shape)
+            haze += np.sqrt(exposure.variance_at(static + haze)) / _BIN
+            surface = self.choose(haze, variance)
+            level = surface.project(haze)
+        return surface, level

@@ -17,6 +17,7 @@ def describe(
     findings: NDArray[np.void], plan: Plan, exposure: Exposure, model: Singles, background: Singles
 ) -> tuple[Floats, dict[str, NDArray[Any]]]:
     """Rows of x, y, z and flux, and the further columns."""
+    findings = findings[~plan.spline.is_star(plan.spline.from_knots(findings["source"]))]
     sources = plan.spline.from_knots(findings["source"])
     xy, z, flux = sources[:, :2], sources[:, 2], sources[:, 3]
     covariance = findings["covariance"] * np.outer(plan.spline.units, plan.spline.units)
@@ -44,17 +45,18 @@ def describe(
     excess = exposure.residual(model) ** 2 / variance - exposure.observed
     spread = exposure.observed * (2 + exposure.excess**3 / variance)
 
+    low, high = plan.spline.z_range
     near_edge = (np.minimum(xy, last - xy) < plan.lobe_radius).any(axis=1)
     conditions = {
         Flag.EDGE: near_edge & (not plan.periodic),
-        Flag.DEPTH_LIMIT: np.minimum(z - plan.z_range[0], plan.z_range[1] - z) < errors[:, 2],
+        Flag.DEPTH_LIMIT: np.minimum(z - low, high - z) < errors[:, 2],
         Flag.AMBIGUOUS_DEPTH: findings["rival_cost"] < np.log(20),
         Flag.CROWDED: findings["crowding"] > 0.5,
         Flag.NOT_CONVERGED: findings["unfinished"] > 0.5,
         Flag.POOR_FIT: round_each(excess) > 5 * np.sqrt(round_each(spread)),
         Flag.MASKED: round_each(~exposure.observed) > 0,
         Flag.SATURATED: round_each(exposure.saturated) > 0,
-        Flag.STAR: plan.spots(sources, exposure, model, background).likely,
+        Flag.STAR: plan.spots.suspects(sources, exposure, model, background),
     }
     return sources, {
         **dict(zip(ERRORS, errors.T, strict=True)),

@@ -6,23 +6,23 @@ from ..arrays import Shape
 from ..defects import sharpness
 from ..lattice.solver import LatticeSolver
 from ..optics.dictionary import Dictionary
-from ..optics.psf import PSF
+from ..optics.spline import Spline
 from .atlas import make_atlas
 from .background import Surfaces
 from .stars import SpotTest
 from .threshold import Threshold
 
-_SLICES = 21
+_SLICE_ANGLE = 0.3  # Between the kernels of neighbouring slices, in radians.
 
 
 class Plan:
-    def __init__(self, psf: PSF, shape: Shape, periodic: bool) -> None:
-        dictionary = Dictionary(psf, _SLICES)
+    def __init__(self, spline: Spline, shape: Shape, periodic: bool) -> None:
+        steps = min(max(round(Dictionary(spline, 21).length() / _SLICE_ANGLE / 2), 5), 20)
+        dictionary = Dictionary(spline, 2 * steps + 1)
         self.periodic = periodic
-        self.z_range = psf.z_range
-        self.spline = psf._spline
-        self.atlas = make_atlas(psf, dictionary)
-        self.threshold = Threshold(psf, dictionary.z)
+        self.spline = spline
+        self.atlas = make_atlas(spline, dictionary)
+        self.threshold = Threshold(spline, dictionary.z[: dictionary.slices])
 
         self.lobe_radius = max(dictionary.radius(0.9), 2)
         self.search_radius = max(dictionary.radius(0.97), 3)
@@ -32,10 +32,10 @@ class Plan:
         self.search_area = 1.0 if periodic else math.prod(1 + self.lobe_radius / n for n in shape)
         """Per pixel. Sources just outside open edges can be false too."""
         self.spots = SpotTest(self.spline, dictionary, self.lobe_radius)
-        self.sharpness = sharpness(dictionary.kernels)
+        self.sharpness = sharpness(dictionary.kernels[: dictionary.slices])
         self.surfaces = Surfaces(shape, finest=max(2 * self.lobe_radius, 12))
 
         solver = LatticeSolver(dictionary, shape, periodic)
         self.grid, self.operator = solver.grid, solver.operator
         # Proposals need only be within reach of the fit, so every other slice will do.
-        self.proposer = LatticeSolver(Dictionary(psf, _SLICES // 2 + 1), shape, periodic)
+        self.proposer = LatticeSolver(Dictionary(spline, steps + 1), shape, periodic)

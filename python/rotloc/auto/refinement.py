@@ -4,99 +4,99 @@ import numpy as np
 
 from ..arrays import Floats, Singles
 from ..defects import find_defects
-from ..exposure import Exposure
 from ..runtime import core
+from ..solution import Task
 from .background import Surface
-from .mismatch import ModelError, blur_step, noise_inflation
+from .doubt import Doubt
+from .opening import Opening
 from .plan import Plan
 
 _MAX_ROUNDS = 10
 # The first round takes in sources at this share of their price. Until the crowd round it is right,
 # a true source can seem to be worth much less than it is.
 _DISCOUNT = 0.6
-# How wrong the lobes are assumed to be: before anything is measured, and at least.
-_FIRST_DOUBT = 0.1
-_LEAST_DOUBT = 0.04
-# PSF errors are shaped like sources, so the tests allow for twice what is measured.
-_CAUTION = 2.0
 
 
 class Refinement:
-    """The state of one frame's search.
-
-    The background is fitted, from `level`, unless it is `known`. A `trusting` search takes the PSF
-    as right, and only notes in `mismatched` whether the frame disagrees.
-    """
+    """The state of one frame's search. It starts with the proposals fitted and pruned."""
 
     def __init__(
         self,
         plan: Plan,
-        exposure: Exposure,
-        proposals: Floats,
-        level: Singles,
-        *,
-        known: bool,
-        trusting: bool,
-        threads: int,
+        task: Task,
+        opening: Opening,
+        false_alarm_rate: float,
+        trusting: bool = False,
     ) -> None:
         self._plan = plan
-        self.exposure = exposure
-        self._trusting = trusting
-        self._blur = np.zeros(3)
+        self._task = task
+        self._false_alarm_rate = false_alarm_rate
+        self._psf = plan.spline.core
+        self._fixed, self._bystanding = opening.fixed, opening.bystanding
+        self.exposure = exposure = task.exposure
+        level = opening.level
         self._photons = float(exposure.variance_at(level).mean()) if exposure.poisson else np.inf
-        self.mismatched = False
-        self.error = ModelError.none(exposure.photons - level)
-        self._doubt = (_LEAST_DOUBT if trusting else _FIRST_DOUBT) ** 2 * self.error.lobes
-        self._fixed = np.zeros_like(level) if exposure.static is None else exposure.static
-        if known:
-            self._fixed = level
-        self._extra_noise: Singles | float = 0
-        self.search = core.Search(
-            plan.spline.core,
-            plan.atlas,
-            plan.operator,
-            exposure.to_core(plan.grid, self._doubt),
-            self._fixed,
-            plan.spline.to_knots(proposals),
-            threads,
-        )
-        self._surface: Surface | None = None
-        if not known:
-            self._use_surface(plan.surfaces.flat, level)
+        self.doubt = Doubt(exposure.photons - level, 3 * plan.lobe_radius, trusting)
         self.iterations = 0
         self.settled = False
         self.objective = np.nan
 
-    def run(self, false_alarm_rate: float) -> None:
-        search = self.search
-        pixels = self.exposure.pixels * self._plan.search_area
-
-        def price() -> float:
-            # Beyond a few sources the rate becomes a share of them, as in a false discovery rate.
-            crowd = max(search.count() - 5, 0) / 2
-            return self._plan.threshold(false_alarm_rate * (1 + crowd), pixels, self._photons)
-
+        self.search = core.Search(
+            self._psf,
+            plan.atlas,
+            plan.operator,
+            exposure.to_core(plan.grid, self.doubt.allowed),
+            self._fixed + self._bystanding,
+            plan.spline.to_knots(opening.sources),
+            task.threads,
+        )
+        self._surface: Surface | None = None
+        if opening.surface is not None:
+            self._use_surface(opening.surface, level)
         for _ in range(3):
             self._refit()
-            search.set_price(_DISCOUNT * price())
-            if search.prune() <= 0.6 * search.count():
+            self.search.set_price(_DISCOUNT * self._price())
+            if self.search.prune() <= 0.6 * self.search.count():
                 break
 
-        adapting = self._adapt(measure_error=False)
+    def run(self) -> None:
+        search = self.search
+        adapting = self._adapt(measure=False)
         for number in range(_MAX_ROUNDS):
             self._refit()
-            search.set_price(price() * (1 if number else _DISCOUNT))
+            search.set_price(self._price() * (1 if number else _DISCOUNT))
             moves = search.prune() + search.explore()
             if adapting or moves == 0 or 2 * moves > search.count():
-                adapting = self._adapt(measure_error=True)
-            search.set_price(price())
+                adapting = self._adapt(measure=True)
+            search.set_price(self._price())
             if not (adapting or moves or (number == 0 and search.prune())):
                 self.settled = True
                 break
 
-        measured = self.error.variance + self._extra_noise
-        search.set_observation(self.exposure.to_core(self._plan.grid, measured))
-        self.objective = self._refit(final=True).misfit + price() * search.count()
+        self._observe(self.doubt.error.variance + self.doubt.noise)
+        self.objective = self._refit(final=True).misfit + self._price() * search.count()
+
+    def sources(self) -> Floats:
+        """Stars included."""
+        return self._plan.spline.from_knots(self.search.sources())
+
+    def sky(self) -> Singles:
+        """The background, without any source's or star's light."""
+        return self.search.background() - self._bystanding
+
+    def starlight(self) -> Singles:
+        spline, lights = self._plan.spline, np.vstack([self.sources(), self._task.bystanders])
+        return self._psf.render(spline.to_knots(lights[spline.is_star(lights)]), self._plan.grid)
+
+    def sees_stars(self) -> bool:
+        images = self.search.mean(), self.search.background()
+        return self._plan.spots.proves_stars(self.sources(), self.exposure, *images)
+
+    def _price(self) -> float:
+        # Beyond a few sources the rate becomes a share of them, as in a false discovery rate.
+        rate = self._false_alarm_rate * (self._task.share + max(self.search.count() - 5, 0) / 2)
+        pixels = self.exposure.pixels * self._plan.search_area
+        return self._plan.threshold(rate, pixels, self._photons)
 
     def _refit(self, final: bool = False) -> core.FitOutcome:
         sources = self.search.count() + 1
@@ -107,94 +107,66 @@ class Refinement:
         self.iterations += outcome.iterations
         return outcome
 
-    def _adapt(self, measure_error: bool) -> bool:
+    def _observe(self, extra_variance: Singles) -> None:
+        self.search.set_observation(self.exposure.to_core(self._plan.grid, extra_variance))
+
+    def _adapt(self, measure: bool) -> bool:
         """Revise the mask, the PSF, the noise and the background's form. True if much changed."""
-        mean, background = self.search.mean(), self.search.background()
-        if self._mask_intruders(mean, background):
-            # The sources that stood for them must go before anything else is measured.
-            self.search.set_observation(self.exposure.to_core(self._plan.grid, self._doubt))
-            self._refit()
-            self.search.prune()
-            self.search.reconsider()
-            self._adapt_noise(measure_error, self.search.mean(), self.search.background())
-            return True
-        return self._adapt_noise(measure_error, mean, background)
-
-    def _mask_intruders(self, mean: Singles, background: Singles) -> bool:
-        """Defects that sources hid, and stars."""
-        exposure, plan = self.exposure, self._plan
-        variance = exposure.variance_at(mean) + self._extra_noise + (0.2 * (mean - background)) ** 2
-        defects = find_defects(
-            exposure.residual(mean), variance, exposure.observed, exposure.excess, plan.sharpness
-        )
-        sources = plan.spline.from_knots(self.search.sources())
-        intruders = plan.spots(sources, exposure, mean, background).mask(exposure.shape)
-        if defects is not None:
-            intruders |= defects
-        if not (intruders & exposure.observed).any():
-            return False
-        self.exposure = exposure.without(intruders)
-        return True
-
-    def _adapt_noise(self, measure_error: bool, mean: Singles, background: Singles) -> bool:
-        exposure = self.exposure
-        light, residual = mean - background, exposure.residual(mean)
-        noise = exposure.variance_at(mean)
-
-        blurring = blur_step(light, residual, exposure.observed / (noise + self._doubt))
-        if blurring is not None:
-            step, residual = blurring
-        error = ModelError.none(light)
-        if measure_error:
-            error = error.measured(
-                light,
-                residual,
-                noise + self._extra_noise,
-                exposure.observed,
-                3 * self._plan.lobe_radius,
-            )
-        self.mismatched = blurring is not None or error.size > 0 or bool(self._blur.any())
-
-        changed = False
-        if not self._trusting:
-            changed = abs(error.size - self.error.size) > 0.3 * max(error.size, self.error.size)
-            self.error = error
-            if blurring is not None:
-                self._blur = np.clip(self._blur + step, [-0.25, -0.25, -1], [4, 4, 1])
-                self.search.set_psf(self._plan.spline.core.blurred(*self._blur))
-                changed = True
-        if measure_error:
-            before = np.mean(noise + self._extra_noise)
-            inflation = noise_inflation(residual, (noise + error.variance) * exposure.observed)
-            self._extra_noise = (inflation - 1) * noise
-            changed |= bool(abs(np.log(np.mean(inflation * noise) / before)) > 0.2)
-        # A PSF that needed a blur is wrong in other ways too.
-        least = _LEAST_DOUBT if measure_error or self._trusting else _FIRST_DOUBT
-        least = max(least, min(0.4 * float(abs(self._blur).max()), 2 * _FIRST_DOUBT))
-        self._doubt = _CAUTION**2 * self.error.variance + least**2 * error.lobes + self._extra_noise
-        self.search.set_observation(exposure.to_core(self._plan.grid, self._doubt))
-
-        changed |= self._revise_surface(background, residual, noise + self._doubt)
+        masked = self._mask_defects()
+        mean, sky, blur = self.search.mean(), self.sky(), self.doubt.blur
+        stars = self.starlight() if len(self._plan.spline.star_depths) else None
+        light = mean - sky if stars is None else mean - sky - stars
+        changed, residual = self.doubt.revise(self.exposure, mean, light, stars, measure)
+        self._observe(self.doubt.allowed)
+        changed |= self._revise_surface(sky, mean, residual) or masked
+        if (self.doubt.blur != blur).any():
+            self._blur_psf()
         if changed:
             self.search.reconsider()
         return changed
 
-    def _revise_surface(self, background: Singles, residual: Singles, variance: Singles) -> bool:
+    def _mask_defects(self) -> bool:
+        """Those that sources hid. Such sources go before anything is measured."""
+        exposure, mean = self.exposure, self.search.mean()
+        variance = exposure.variance_at(mean) + self.doubt.noise + (0.2 * (mean - self.sky())) ** 2
+        defects = find_defects(
+            exposure.residual(mean),
+            variance,
+            exposure.observed,
+            exposure.excess,
+            self._plan.sharpness,
+        )
+        if defects is not None:
+            self.exposure = exposure.without(defects)
+            self._observe(self.doubt.allowed)
+            self._refit()
+            self.search.prune()
+        return defects is not None
+
+    def _blur_psf(self) -> None:
+        spline = self._plan.spline
+        self._psf = spline.core.blurred(*self.doubt.blur)
+        self._bystanding = self._psf.render(spline.to_knots(self._task.bystanders), self._plan.grid)
+        self.search.set_psf(self._psf)
+        self.search.set_fixed(self._fixed + self._bystanding)
+
+    def _revise_surface(self, sky: Singles, mean: Singles, residual: Singles) -> bool:
         if self._surface is None:
             return False
         # The frame less its sources, with the residual shrunk where they make it noisy.
-        typical = float(np.mean(self.exposure.variance_at(background)))
-        sky = background - self._fixed + residual * np.minimum(typical / variance, 1)
-        surface = self._plan.surfaces.choose(sky, typical)
+        typical = float(np.mean(self.exposure.variance_at(sky)))
+        variance = self.exposure.variance_at(mean) + self.doubt.allowed
+        seen = sky - self._fixed + residual * np.minimum(typical / variance, 1)
+        surface = self._plan.surfaces.choose(seen, typical)
         if surface is self._surface:
             return False
-        self._use_surface(surface, background)
+        self._use_surface(surface, sky)
         return True
 
-    def _use_surface(self, surface: Surface, level: Singles) -> None:
+    def _use_surface(self, surface: Surface, sky: Singles) -> None:
         self._surface = surface
         self.search.set_surface(
             surface.down.functions,
             surface.across.functions,
-            surface.coefficients(level - self._fixed),
+            surface.coefficients(sky - self._fixed),
         )

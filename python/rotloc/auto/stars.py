@@ -1,10 +1,10 @@
 """Plain spots, such as stars and sensor blemishes, that did not come through this PSF.
 
 A PSF's lobe fits such a spot well enough to pass for a source. What gives it away is the lack of
-the PSF's rings, wings and other lobes, so each source is compared with a round Gaussian.
+the PSF's rings, wings and other lobes, so each source is compared with a round Gaussian. A frame
+that clearly has spots is searched again, with stars of several widths as a second kind of source.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,36 +14,29 @@ from ..arrays import Booleans, Floats, Singles
 from ..exposure import Exposure
 from ..filters import Cutter, total
 from ..optics.dictionary import Dictionary
+from ..optics.psf import PSF
 from ..optics.spline import Spline
 
 _WIDTHS = 0.7 * 1.25 ** np.arange(9)
-_LIKELY, _CERTAIN = 3.0, 16.0  # How much better in χ² the spot must fit.
+# How much better in χ² a spot must fit: to prove that the frame has stars, and to flag a source
+# in a frame without them and in one with them.
+_PROOF, _SUSPECT, _SUSPECT_AMONG_STARS = 25.0, 3.0, -8.0
 
 
-@dataclass(frozen=True)
-class Spots:
-    likely: Booleans
-    """For each source."""
-    discs: list[tuple[float, float, float]]
-    """x, y and radius round those that are certain."""
-
-    def mask(self, shape: tuple[int, int]) -> Booleans:
-        covered = np.zeros(shape, bool)
-        for x, y, radius in self.discs:
-            rows, columns = (
-                np.arange(max(int(at - radius), 0), min(int(at + radius) + 2, side))
-                for at, side in ((y, shape[0]), (x, shape[1]))
-            )
-            covered[np.ix_(rows, columns)] |= np.hypot(rows[:, None] - y, columns - x) <= radius
-        return covered
+def with_stars(psf: PSF) -> Spline:
+    """Moffat's profile, from 12 pixels at half its height down to 1.6."""
+    y, x = (np.arange(side) - side // 2 for side in psf.shape)
+    radii = np.geomspace(12, 1.6, 7)[:, None, None] / (2 * np.sqrt(2**0.25 - 1))
+    stars = (1 + (x**2 + y[:, None] ** 2) / radii**2) ** -4
+    return Spline(psf(psf._z), psf._z, stars / stars.sum(axis=(1, 2), keepdims=True))
 
 
 class SpotTest:
     def __init__(self, spline: Spline, dictionary: Dictionary, radius: int) -> None:
         self._spline = spline
         self._radius = radius
-        self._z = dictionary.z
-        kernels = dictionary.kernels
+        self._z = dictionary.z[: dictionary.slices]
+        kernels = dictionary.kernels[: dictionary.slices]
         peaks = np.unravel_index(
             kernels.reshape(len(kernels), -1).argmax(axis=1), kernels.shape[1:]
         )
@@ -51,16 +44,40 @@ class SpotTest:
 
         sources = np.column_stack([np.zeros((len(self._z), 2)), self._z, np.ones(len(self._z))])
         own = self._own_light(sources, self._corners(sources))
-        unlike = _fit_spots(own, np.ones_like(own))[0] / (own**2).sum(axis=(1, 2))
+        unlike = _fit_spots(own, np.ones_like(own)) / (own**2).sum(axis=(1, 2))
         # A PSF that is itself a plain spot at some depth cannot be told from one.
         self._decisive = bool(unlike.min() > 0.06)
 
-    def __call__(
+    def proves_stars(
         self, sources: Floats, exposure: Exposure, mean: Singles, background: Singles
-    ) -> Spots:
-        nothing = Spots(np.zeros(len(sources), bool), [])
+    ) -> bool:
+        source, spot = self._misfits(sources, exposure, mean, background, least_lack=3.5)
+        return bool((source - spot > np.maximum(_PROOF, spot / 3)).any())
+
+    def suspects(
+        self, sources: Floats, exposure: Exposure, mean: Singles, background: Singles
+    ) -> Booleans:
+        starry = len(self._spline.star_depths) > 0
+        source, spot = self._misfits(
+            sources, exposure, mean, background, -np.inf if starry else 3.5
+        )
+        return source - spot > (_SUSPECT_AMONG_STARS if starry else _SUSPECT)
+
+    def _misfits(
+        self,
+        sources: Floats,
+        exposure: Exposure,
+        mean: Singles,
+        background: Singles,
+        least_lack: float,
+    ) -> tuple[Floats, Floats]:
+        """χ² round each source, and with a spot in its place.
+
+        Spots are fitted only where the PSF's outer light is `least_lack` deviations short.
+        """
+        spot = np.full(len(sources), np.inf)
         if not (self._decisive and len(sources)):
-            return nothing
+            return np.zeros(len(sources)), spot
         corners = self._corners(sources)
         cut = Cutter(corners, self._radius, exposure.shape)
         own, residual = self._own_light(sources, corners), cut(exposure.residual(mean))
@@ -71,18 +88,11 @@ class SpotTest:
 
         outer = own * (own < 0.25 * own.max(axis=(1, 2), keepdims=True))
         lack = -total(weight * outer * residual) / np.sqrt(total(weight * outer**2) + 1e-30)
-        if lack.max() < 3.5:
-            return nothing
-
-        # The spot may replace this source alone, or all that a broad spot was mistaken for.
-        fits = np.array([_fit_spots(target, weight) for target in (residual + own, light)])
-        misfit, x, y, width, height = np.where(fits[0, 0] < fits[1, 0], *fits)
-        gain = total(weight * residual**2) - misfit
-        noise = np.sqrt(cut(exposure.variance_at(background)).mean(axis=(1, 2)))
-        radius = 1 + 1.3 * width * np.sqrt(2 * np.log(np.maximum(height / noise, 2)))
-        certain = (gain > np.maximum(_CERTAIN, 0.1 * misfit)) & (height > 0)
-        discs = np.column_stack([x + corners[:, 0], y + corners[:, 1], radius])[certain]
-        return Spots(gain > _LIKELY, [tuple(disc) for disc in discs.tolist()])
+        if (tried := lack > least_lack).any():
+            # The spot may replace this source alone, or all that a broad spot was mistaken for.
+            targets = (residual + own)[tried], light[tried]
+            spot[tried] = np.minimum(*(_fit_spots(target, weight[tried]) for target in targets))
+        return total(weight * residual**2), spot
 
     def _corners(self, sources: Floats) -> NDArray[Any]:
         """Of squares round each source's brightest pixel."""
@@ -96,11 +106,11 @@ class SpotTest:
 
 
 def _fit_spots(targets: Singles, weight: Singles) -> Floats:
-    """χ², x, y, width and height of the best round Gaussian on a constant, for each square."""
+    """χ² of the best round Gaussian on a constant, for each square."""
     pixels = np.arange(targets.shape[-1])
     weights = total(weight) + 1e-30
     targets = targets - (total(weight * targets) / weights)[:, None, None]
-    fits = []
+    gains = []
     for width in _WIDTHS:
         x = y = np.full(len(targets), pixels.mean())
         for _ in range(4):
@@ -108,14 +118,11 @@ def _fit_spots(targets: Singles, weight: Singles) -> Floats:
             spot = down[:, :, None] * across[:, None, :]
             # A Gaussian window sees half of a like spot's offset.
             seen = np.maximum(targets, 0) * spot + 1e-30
-            centre = x, y
             x, y = (
                 np.clip(2 * (seen.sum(axis) @ pixels) / total(seen) - at, 0, pixels[-1])
                 for axis, at in ((1, x), (2, y))
             )
         spot -= (total(weight * spot) / weights)[:, None, None]
         pull = np.maximum(total(weight * spot * targets), 0)
-        height = pull / (total(weight * spot**2) + 1e-30)
-        fits.append([total(weight * targets**2) - height * pull, *centre, 0 * x + width, height])
-    table = np.array(fits)
-    return np.asarray(table[table[:, 0].argmin(axis=0), :, np.arange(len(targets))].T)
+        gains.append(pull**2 / (total(weight * spot**2) + 1e-30))
+    return np.asarray(total(weight * targets**2) - np.max(gains, axis=0))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..optics.psf import PSF
+from ..optics.spline import Spline
 
 # The measured ratio of false sources to peaks. Peaks at several depths of one lobe make one source.
 _SOURCES_PER_PEAK = 0.6
@@ -19,10 +19,10 @@ class Threshold:
     and on the area of its two faces in depth, measured in the field's correlation lengths.
     """
 
-    def __init__(self, psf: PSF, z: Floats) -> None:
+    def __init__(self, spline: Spline, z: Floats) -> None:
         volumes, areas, skews = [], [], []
         for depth in z:
-            *by_position, image = psf._spline.derivatives(depth, psf.shape).reshape(4, -1)
+            *by_position, image = spline.derivatives(depth, spline.shape).reshape(4, -1)
             norm = np.linalg.norm(image)
             tangents = np.array(by_position) / norm
             tangents -= np.outer(tangents @ image, image) / norm**2

@@ -7,8 +7,8 @@ from ..exposure import Exposure
 from ..optics.dictionary import Dictionary
 from ..optics.psf import PSF
 from ..options import Options
-from ..result import Solution, Summary
 from ..runtime import core
+from ..solution import Solution, Summary, Task
 from .flux import estimate_fluxes
 from .models import MODELS
 from .solver import LatticeSolver
@@ -19,25 +19,28 @@ FAINTEST_CLUSTER = 0.05  # As a share of the brightest.
 
 
 class PaperMethod:
-    def __init__(self, psf: PSF, shape: Shape, options: Options) -> None:
+    def __init__(self, psf: PSF, options: Options, shape: Shape, periodic: bool) -> None:
         self._model = MODELS[options.method]
         self._weights = options.weights
         self._spline = psf._spline
-        self._solver = LatticeSolver(Dictionary(psf, SLICES), shape, options.periodic)
+        self._solver = LatticeSolver(Dictionary(psf._spline, SLICES), shape, periodic)
 
-    def __call__(self, exposure: Exposure, background: Singles, threads: int) -> Solution:
+    def __call__(self, task: Task) -> Solution:
+        exposure, background = task.exposure, task.background
+        assert background is not None, "the paper's methods take the background as known"
+        known = background + self._spline.render(task.bystanders, self._solver.grid)
         weights = self._weights or self._model.default_weights(exposure.typical_noise)
         lattice = self._solver.solve(
             self._observation(exposure),
-            background,
+            known,
             self._model.penalty(weights),
             reweightings=1 if self._model.convex else REWEIGHTINGS,
-            threads=threads,
+            threads=task.threads,
         )
         sources = self._solver.clusters(lattice, share=FAINTEST_CLUSTER)
-        sources[:, 3] = self._fluxes(sources, exposure, background)
+        sources[:, 3] = self._fluxes(sources, exposure, known)
         sources = sources[sources[:, 3] > 0]
-        model = self._spline.render(sources, self._solver.grid) + background
+        model = self._spline.render(sources, self._solver.grid) + known
         return Solution(
             sources=sources,
             details={},

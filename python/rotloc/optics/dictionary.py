@@ -1,19 +1,24 @@
 """The depth dictionary: a PSF at evenly spaced depths, scaled to unit ℓ2 norm."""
 
+import math
+
 import numpy as np
+from scipy import fft
 
 from ..arrays import Floats
 from ..runtime import core
-from .psf import PSF
-from .spline import without_denormals
+from .spline import Spline, without_denormals
 
 
 class Dictionary:
-    def __init__(self, psf: PSF, slices: int) -> None:
-        self.z = np.linspace(*psf.z_range, slices)
-        grid, (row, column) = core.Grid(*psf.shape, False), np.array(psf.shape) // 2
+    """`slices` span the PSF's range. The spline's stars, if it has any, come after them."""
+
+    def __init__(self, spline: Spline, slices: int) -> None:
+        self.slices = slices
+        self.z = np.r_[np.linspace(*spline.z_range, slices), spline.star_depths]
+        grid, (row, column) = core.Grid(*spline.shape, False), np.array(spline.shape) // 2
         images = np.array(
-            [psf._spline.render(np.array([[column, row, z, 1]]), grid) for z in self.z], float
+            [spline.render(np.array([[column, row, z, 1]]), grid) for z in self.z], float
         )
         self.norms: Floats = np.linalg.norm(images, axis=(1, 2))
         """Of the images of unit flux: an atom's amplitude is its flux times this."""
@@ -21,7 +26,13 @@ class Dictionary:
 
     def radius(self, share: float) -> int:
         """Half the side of the square that holds this share of the kernels' mean energy."""
-        energy = (self.kernels.astype(float) ** 2).mean(axis=0)
+        energy = (self.kernels[: self.slices].astype(float) ** 2).mean(axis=0)
         rows, columns = (abs(np.arange(side) - side // 2) for side in energy.shape)
         rings = np.bincount(np.maximum.outer(rows, columns).ravel(), energy.ravel())
         return int(np.searchsorted(np.cumsum(rings), share * rings.sum()))
+
+    def length(self) -> float:
+        """The angle through which the kernel turns over the depths, apart from lateral shifts."""
+        spectra = fft.rfft2(self.kernels[: self.slices])
+        likeness = fft.irfft2(spectra[1:] * spectra[:-1].conj(), self.kernels.shape[1:])
+        return sum(math.acos(min(plane.max(), 1)) for plane in likeness)

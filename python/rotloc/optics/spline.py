@@ -4,22 +4,37 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import BSpline, CubicSpline
 
-from ..arrays import Floats, Shape, Singles
+from ..arrays import Booleans, Floats, Shape, Singles
 from ..checks import MAX_SLICES
 from ..runtime import core
 
 
 class Spline:
-    """Interpolates a stack. The core counts depth in evenly spaced knots; this converts."""
+    """Interpolates a stack. The core counts depth in evenly spaced knots; this converts.
 
-    def __init__(self, stack: Floats, z: Floats) -> None:
+    Images of `stars` may follow the stack. They are given depths beyond its range, so that the fit
+    and the search treat a star as one more source.
+    """
+
+    def __init__(self, stack: Floats, z: Floats, stars: Floats | None = None) -> None:
+        self.shape: Shape = stack.shape[1], stack.shape[2]
+        self.z_range = float(z[0]), float(z[-1])
         span = z[-1] - z[0]
         intervals = min(round(span / np.diff(z).min()), 4 * (len(z) - 1), MAX_SLICES)
-        self.step = float(span / intervals)
+        step = float(span / intervals)
         self._origin: Floats = np.array([0, 0, z[0], 0])
-        self.units: Floats = np.array([1, 1, self.step, 1])
+        self.units: Floats = np.array([1, 1, step, 1])
         """Of the core's x, y, z and flux."""
-        self.core = core.SplinePsf(_coefficients(stack, (z - z[0]) / self.step, intervals))
+        table = _coefficients(stack, (z - z[0]) / step, intervals)
+        first = len(table)
+        knots = np.arange(0.0 if stars is None else len(stars))
+        self.star_depths: Floats = z[0] + (first + knots) * step
+        if stars is not None:
+            table = np.concatenate([table, _coefficients(stars, knots, len(stars) - 1)])
+        self.core = core.SplinePsf(table, first)
+
+    def is_star(self, sources: Floats) -> Booleans:
+        return np.asarray(sources[:, 2] > self.z_range[1] + self.units[2])
 
     def to_knots(self, sources: Floats) -> Floats:
         """Rows of x, y, z and flux, with z in knots."""

@@ -1,0 +1,1 @@
+"""Large frames, solved in overlapping tiles."""

@@ -1,0 +1,126 @@
+"""Any method, on a frame of any size."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Shape
+from ..optics.dictionary import Dictionary
+from ..optics.spline import Spline
+from ..parallel import threaded_map
+from ..runtime import core
+from ..solution import Method, Solution, Task
+from .layout import Tile, lay_out, near
+from .mosaic import Mosaic
+
+# Larger windows waste less on margins, but each move costs a pass over its window, and their
+# transforms leave the cache.
+_WINDOW = 200
+# A tile is solved again if light that it did not know of changes its zone by this much in χ².
+_STALE = 60.0
+
+Planner = Callable[[Shape, bool], Method]
+"""Makes a method for frames of a shape, with periodic edges or not."""
+
+
+def for_any_size(plan: Planner, spline: Spline, shape: Shape, periodic: bool) -> Method:
+    dictionary = Dictionary(spline, 11)
+    band = max(dictionary.radius(0.9), 4)
+    margin = band + max(dictionary.radius(0.96), band + 2)
+    largest = max(_WINDOW, 7 * margin)
+    if max(shape) <= largest:
+        return plan(shape, periodic)
+    if not periodic:
+        return Tiled(plan, spline, lay_out(shape, largest, margin), band)
+    border = max(spline.shape) // 2 + margin
+    padded = shape[0] + 2 * border, shape[1] + 2 * border
+    return Wrapped(Tiled(plan, spline, lay_out(padded, largest, margin), band), border)
+
+
+class Tiled:
+    def __init__(self, plan: Planner, spline: Spline, tiles: list[Tile], band: int) -> None:
+        rows, columns = (span.stop - span.start for span in tiles[0].window)
+        self._method = plan((rows, columns), False)
+        self._grid = core.Grid(rows, columns, False)
+        self._spline = spline
+        self._reach = max(spline.shape) // 2
+        self._tiles = tiles
+        self._band = band
+
+    def __call__(self, task: Task) -> Solution:
+        mosaic = Mosaic(task.exposure, self._band)
+        self._sweep(task, mosaic, self._tiles)
+        self._sweep(task, mosaic, [tile for tile in self._tiles if self._stale(task, mosaic, tile)])
+        return mosaic.solution()
+
+    def _sweep(self, task: Task, mosaic: Mosaic, tiles: list[Tile]) -> None:
+        def solve(tile: Tile) -> Solution:
+            exposure = task.exposure.mapped(lambda image: image[tile.window])
+            return self._method(
+                Task(
+                    exposure,
+                    None if task.background is None else task.background[tile.window],
+                    bystanders=mosaic.bystanders(tile, self._reach),
+                    share=max(exposure.pixels, 1) / max(task.exposure.pixels, 1),
+                )
+            )
+
+        for colour in range(4):
+            group = [tile for tile in tiles if tile.colour == colour]
+            for tile, solution in zip(group, threaded_map(solve, group, task.threads), strict=True):
+                mosaic.receive(tile, solution)
+            mosaic.merge()
+
+    def _stale(self, task: Task, mosaic: Mosaic, tile: Tile) -> bool:
+        """Whether the wings of a bright source beyond its window may have misled a tile."""
+        if tile.colour == 3:  # The last colour knew of all its neighbours.
+            return False
+        others = mosaic.bystanders(tile, self._reach)
+        unseen = ~near(tile.window, others + tile.corner, self._band, task.exposure.shape)
+        others = others[unseen & ~self._spline.is_star(others)]
+        if len(others) == 0:
+            return False
+        light = self._spline.render(others, self._grid)[tile.zone_in_window]
+        zone = task.exposure.mapped(lambda image: image[tile.zone])
+        return float(np.var(light)) * zone.pixels > _STALE * zone.typical_noise**2
+
+
+class Wrapped:
+    """Periodic edges for a method that has open ones: the frame is repeated into a border."""
+
+    def __init__(self, method: Method, border: int) -> None:
+        self._method = method
+        self._border = border
+
+    def __call__(self, task: Task) -> Solution:
+        border, (height, width) = self._border, task.exposure.shape
+
+        def pad(image: NDArray[Any]) -> NDArray[Any]:
+            return np.pad(image, border, mode="wrap")
+
+        def crop(image: NDArray[Any]) -> NDArray[Any]:
+            return image[border:-border, border:-border]
+
+        def inside(rows: Floats) -> NDArray[Any]:
+            xy = rows[:, :2] - border + 0.5
+            return np.asarray(((xy >= 0) & (xy < (width, height))).all(axis=1))
+
+        def unpadded(rows: Floats) -> Floats:
+            return np.asarray(rows[inside(rows)] - [border, border, 0, 0])
+
+        background = None if task.background is None else pad(task.background)
+        whole = self._method(Task(task.exposure.mapped(pad), background, task.threads))
+        stars = unpadded(whole.stars)
+        return Solution(
+            sources=unpadded(whole.sources),
+            details={name: rows[inside(whole.sources)] for name, rows in whole.details.items()},
+            stars=stars,
+            exposure=whole.exposure.mapped(crop),
+            model=crop(whole.model),
+            background=crop(whole.background),
+            lattice=unpadded(whole.lattice),
+            summary=replace(whole.summary, stars=len(stars)),
+        )
