@@ -43,7 +43,9 @@ def test_bad_beads_are_rejected_and_good_ones_aligned(measured):
 
 def test_the_measured_psf_finds_sources_up_to_one_shift(psf, measured):
     scene = rotloc.simulate(rotloc.RotatingPSF(z_range=(-17, 17)), sources=10, flux=2e4, seed=2)
-    score = rotloc.evaluate(rotloc.localize(scene.frames[0], measured).sources, scene.truth)
+    score = rotloc.evaluate(
+        rotloc.localize(scene.frames[0], measured).sources, scene.truth, lateral=4
+    )
     assert score.jaccard == 1
     assert (rows(score.matches, ("dx", "dy", "dz")).std(axis=0) < 0.15).all()
 

@@ -36,6 +36,18 @@ def unbinned(image: Singles, side: int, shape: tuple[int, ...]) -> Singles:
     return image.repeat(side, axis=1)[:, : shape[1]].repeat(side, axis=0)[: shape[0]]
 
 
+def nearby_peak(image: Singles, side: int = 8) -> Singles:
+    """The highest value in each pixel's square and the eight squares round it."""
+    peaks = image
+    for _ in range(2):
+        blocks = np.maximum.reduceat(peaks, np.arange(0, len(peaks), side))
+        peaks = blocks.copy()
+        np.maximum(peaks[1:], blocks[:-1], out=peaks[1:])
+        np.maximum(peaks[:-1], blocks[1:], out=peaks[:-1])
+        peaks = peaks.T
+    return unbinned(peaks, side, image.shape)
+
+
 class Cutter:
     """Cuts the same squares, whose corners are rows of x and y, out of many images."""
 

@@ -26,7 +26,7 @@ from .sensor import Sensor
 from .solution import Task
 from .tiling.tiled import for_any_size
 
-_POOR_PSF = 0.12
+_POOR_PSF = 0.2
 
 
 class Localizer:

@@ -11,12 +11,14 @@ from .camera import Camera
 from .defects import find_defects, sharpness
 from .errors import InputError
 from .exposure import LEAST_VARIANCE, Exposure
-from .filters import smooth
+from .filters import nearby_peak, smooth
 from .noise import white_noise_level
 from .optics.dictionary import Dictionary
 from .optics.psf import PSF
 from .options import Options
 from .photometry import Correction, correct
+
+_RINGS = 0.06
 
 
 class Sensor:
@@ -93,9 +95,12 @@ class Sensor:
         sample = np.sort(exposure.photons[::3, ::3][exposure.observed[::3, ::3]])
         floor = sample[len(sample) // 4] if len(sample) else 0
         base = np.full_like(exposure.photons, floor) if exposure.static is None else exposure.static
+        excess, local = exposure.residual(base), np.maximum(smooth(exposure.photons), base)
+        # The PSF's own rings are thin too, so a defect must rival the brightest lobe near it.
+        glare = _RINGS * nearby_peak(local - base)
         defects = find_defects(
-            exposure.residual(base),
-            exposure.variance_at(np.maximum(smooth(exposure.photons), base)),
+            excess,
+            exposure.variance_at(local) + glare**2,
             exposure.observed,
             exposure.excess,
             self._sharpness,

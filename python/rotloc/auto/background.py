@@ -14,6 +14,7 @@ from ..filters import binned, unbinned
 _COEFFICIENT_PRICE = 4.0
 _UNEVEN_PRICE = 20.0
 _BIN = 4
+_CURVED = 2  # The first rung of the ladder that is.
 
 
 class _Axis:
@@ -63,15 +64,21 @@ class Surfaces:
             for rows, columns in sorted(counts)
         ]
 
-    def choose(self, image: Singles, variance: float) -> Surface:
-        """The simplest that describes an image of background and white noise."""
+    def choose(self, image: Singles, variance: float, exposure: Exposure) -> Surface:
+        """The simplest that describes an image of background and white noise, or one step finer.
+
+        What a curved surface only just misses is as smooth as a source's wings, and makes one.
+        """
         image = image - image.mean()
 
         def merit(surface: Surface) -> float:
             price = _COEFFICIENT_PRICE * surface.size + _UNEVEN_PRICE
             return surface.explained(image) / variance - price if surface.size > 1 else 0
 
-        return max(self._ladder, key=merit)
+        rung = int(np.argmax([merit(surface) for surface in self._ladder]))
+        if exposure.static is not None:  # A temporal median holds the sources' typical light too.
+            rung = max(rung, _CURVED)
+        return self._ladder[min(rung + (rung >= _CURVED), len(self._ladder) - 1)]
 
     def first_guess(self, exposure: Exposure, static: Singles) -> tuple[Surface, Singles]:
         """Above some known light: flat, unless the frame has haze that no lobes go with."""
@@ -94,6 +101,6 @@ class Surfaces:
             ]
             haze = unbinned(ndimage.gaussian_filter(floor, width / 3), _BIN, exposure.shape)
             haze += np.sqrt(exposure.variance_at(static + haze)) / _BIN
-            surface = self.choose(haze, variance)
+            surface = self.choose(haze, variance, exposure)
             level = surface.project(haze)
         return surface, level

@@ -126,8 +126,8 @@ class Refinement:
         return changed
 
     def _mask_defects(self) -> bool:
-        """Those that sources hid. Such sources go before anything is measured."""
-        exposure, mean = self.exposure, self.search.mean()
+        """Those that sources hid. A poor fit mimics them, so each round judges afresh."""
+        exposure, mean = self._task.exposure, self.search.mean()
         variance = exposure.variance_at(mean) + self.doubt.noise + (0.2 * (mean - self.sky())) ** 2
         defects = find_defects(
             exposure.residual(mean),
@@ -136,12 +136,15 @@ class Refinement:
             exposure.excess,
             self._plan.sharpness,
         )
-        if defects is not None:
-            self.exposure = exposure.without(defects)
-            self._observe(self.doubt.allowed)
-            self._refit()
-            self.search.prune()
-        return defects is not None
+        exposure = exposure if defects is None else exposure.without(defects)
+        if exposure.pixels == self.exposure.pixels:
+            return False
+        # The sources that stood for defects go before anything is measured.
+        self.exposure = exposure
+        self._observe(self.doubt.allowed)
+        self._refit()
+        self.search.prune()
+        return True
 
     def _blur_psf(self) -> None:
         spline = self._plan.spline
@@ -157,7 +160,7 @@ class Refinement:
         typical = float(np.mean(self.exposure.variance_at(sky)))
         variance = self.exposure.variance_at(mean) + self.doubt.allowed
         seen = sky - self._fixed + residual * np.minimum(typical / variance, 1)
-        surface = self._plan.surfaces.choose(seen, typical)
+        surface = self._plan.surfaces.choose(seen, typical, self.exposure)
         if surface is self._surface:
             return False
         self._use_surface(surface, sky)

@@ -87,7 +87,7 @@ def calibrate(
     psf._measured, psf._field_of_beads = measured, mean
     psf.beads = Table(
         rows=[
-            (*b.pixel + b.offset[:2], b.offset[2], b.flux * totals.mean(), b.misfit, b.fault)
+            (*b.pixel + b.offset[:2], -b.offset[2], b.flux * totals.mean(), b.misfit, b.fault)
             for b in beads
         ],
         names=("x", "y", "z", "flux", "misfit", "fault"),

@@ -32,25 +32,34 @@ def find_beads(mean: Singles) -> Candidates | None:
     # The opening follows the lowest noise, so the background's own height is a few deviations.
     height -= min(np.median(height), 4 * noise)
 
+    points, radii = _islands(height, 3 * noise, _SADDLE)
+    if not radii:
+        return None
+    core = math.ceil(np.median(radii[: max(len(radii) // 2, 1)]))
+    # A bead in the wings of a far brighter one is joined to it too, but is too distant for a lobe.
+    shallow, _ = _islands(height, 3 * noise, 2 * _SADDLE)
+    apart = np.linalg.norm(shallow[:, None] - points, axis=2).min(axis=1) > 4 * core
+    points = np.vstack([points, shallow[apart]])
+    return Candidates(points[:_MOST_BEADS], core, _reach(height, points, core))
+
+
+def _islands(height: Singles, lowest: float, saddle: float) -> tuple[Floats, list[float]]:
+    """The centres and radii of the peaks that stand alone down to this share of their height."""
     centres, radii = [], []
-    taken = np.zeros(mean.shape, bool)
-    for level in _SADDLE * height.max() / 1.5 ** np.arange(10):
-        if level < 3 * noise:
+    taken = np.zeros(height.shape, bool)
+    for level in saddle * height.max() / 1.5 ** np.arange(10):
+        if level < lowest * saddle / _SADDLE:
             break
         labels, _ = ndimage.label(height > level)
         for label, box in enumerate(ndimage.find_objects(labels), 1):
             inside = labels[box] == label
             above = (height[box] - level) * inside
-            if not taken[box][inside].any() and _SADDLE * (above.max() + level) > 0.99 * level:
+            if not taken[box][inside].any() and saddle * (above.max() + level) > 0.99 * level:
                 row, column = ndimage.center_of_mass(above)
                 centres.append((box[1].start + column, box[0].start + row))
                 radii.append(max(inside.shape) / 2)
                 taken[box] |= inside
-    if not centres:
-        return None
-    points = np.array(centres)
-    core = math.ceil(np.median(radii[: max(len(radii) // 2, 1)]))
-    return Candidates(points[:_MOST_BEADS], core, _reach(height, points, core))
+    return np.reshape(centres, (-1, 2)), radii
 
 
 def _reach(height: Singles, centres: Floats, core: int) -> int:
