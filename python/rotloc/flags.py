@@ -23,4 +23,4 @@ class Flag(IntFlag):
     SATURATED = 128
     """Pixels on its lobe were saturated."""
     STAR = 256
-    """A plain round spot fits better than the PSF: it may be a star or a blemish."""
+    """It may be a star or a blemish: a plain round spot fits as well, or stars outshine it."""

@@ -14,9 +14,10 @@ from .plan import Plan
 
 
 def describe(
-    findings: NDArray[np.void], plan: Plan, exposure: Exposure, model: Singles, background: Singles
+    findings: NDArray[np.void], plan: Plan, exposure: Exposure, model: Singles, sky: Singles, starlight: Singles
 ) -> tuple[Floats, dict[str, NDArray[Any]]]:
     """Rows of x, y, z and flux, and the further columns."""
+    background = sky + starlight
     findings = findings[~plan.spline.is_star(plan.spline.from_knots(findings["source"]))]
     sources = plan.spline.from_knots(findings["source"])
     xy, z, flux = sources[:, :2], sources[:, 2], sources[:, 3]
@@ -47,6 +48,8 @@ def describe(
 
     low, high = plan.spline.z_range
     near_edge = (np.minimum(xy, last - xy) < plan.lobe_radius).any(axis=1)
+    # Among stars, what is left of them is the noise that a source has to stand out from.
+    outshone = (round_each(starlight) > 2 * flux) | ((significance < 5) & starlight.any())
     conditions = {
         Flag.EDGE: near_edge & (not plan.periodic),
         Flag.DEPTH_LIMIT: np.minimum(z - low, high - z) < errors[:, 2],
@@ -56,7 +59,7 @@ def describe(
         Flag.POOR_FIT: round_each(excess) > 5 * np.sqrt(round_each(spread)),
         Flag.MASKED: round_each(~exposure.observed) > 0,
         Flag.SATURATED: round_each(exposure.saturated) > 0,
-        Flag.STAR: plan.spots.suspects(sources, exposure, model, background),
+        Flag.STAR: plan.spots.suspects(sources, exposure, model, background) | outshone,
     }
     return sources, {
         **dict(zip(ERRORS, errors.T, strict=True)),

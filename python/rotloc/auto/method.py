@@ -42,8 +42,8 @@ class AutoMethod:
             refinement = _more_plausible(refinement, trusting, task.exposure)
 
         search, exposure = refinement.search, refinement.exposure
-        model, sky = search.mean(), refinement.sky() + refinement.starlight()
-        sources, details = describe(search.findings(), plan, exposure, model, sky)
+        model, sky, starlight = search.mean(), refinement.sky(), refinement.starlight()
+        sources, details = describe(search.findings(), plan, exposure, model, sky, starlight)
         fitted = refinement.sources()
         stars = fitted[plan.spline.is_star(fitted)]
         summary = Summary(
@@ -61,7 +61,7 @@ class AutoMethod:
             stars=stars,
             exposure=exposure,
             model=model,
-            background=sky,
+            background=sky + starlight,
             lattice=opening.voxels[~plan.spline.is_star(opening.voxels)],
             summary=summary,
         )

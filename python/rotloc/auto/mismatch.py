@@ -17,6 +17,8 @@ _ERROR_EVIDENCE = 4.0  # In log-likelihood.
 _SHARES = np.r_[0, 0.01 * 1.3 ** np.arange(18)].astype(np.float32)
 # Errors are measured on sums over squares about as large as a lobe, which is what mimics a source.
 _BIN = 4
+# A fit that trusts its pixels less leaves a larger residual, so the two could feed each other.
+_MOST_INFLATION = 30.0
 
 
 def blur_step(light: Singles, residual: Singles, weight: Singles) -> tuple[Floats, Singles] | None:
@@ -101,7 +103,7 @@ def noise_inflation(residual: Singles, variance: Singles) -> float:
         inflation = float(np.minimum(squares, 4 * inflation).mean()) / 0.92
         if inflation < 1.1 + 6 / len(squares) ** 0.5:
             return 1.0
-    return inflation
+    return min(inflation, _MOST_INFLATION)
 
 
 def _likeliest_share(squares: Singles, noise: Singles, pattern: Singles) -> float:
