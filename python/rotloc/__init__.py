@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from .camera import Camera
     from .errors import InputError, RotlocWarning
     from .flags import Flag
+    from .io.frames import Frames, read_frames
     from .io.psf_file import load_psf
+    from .io.tables import read_table, write_table
     from .lattice.models import Weights
     from .localizer import Localizer, localize
     from .optics.bounds import cramer_rao
@@ -20,10 +22,13 @@ if TYPE_CHECKING:
     from .optics.rotating import RotatingPSF
     from .result import Result
     from .solution import Summary
+    from .space.design import Design, design
+    from .space.telescope import Telescope
     from .study.evaluation import Score, evaluate
     from .study.reproduction import reproduce
     from .study.simulation import Simulation, simulate
     from .study.tuning import tune
+    from .tracking.track import Tracking, track
 
 __version__ = "0.1.0"
 
@@ -31,7 +36,9 @@ __all__ = [
     "PSF",
     "CalibratedPSF",
     "Camera",
+    "Design",
     "Flag",
+    "Frames",
     "InputError",
     "Localizer",
     "PupilPSF",
@@ -42,36 +49,48 @@ __all__ = [
     "Score",
     "Simulation",
     "Summary",
+    "Telescope",
+    "Tracking",
     "Weights",
     "calibrate",
     "cramer_rao",
+    "design",
     "evaluate",
     "load_psf",
     "localize",
+    "read_frames",
+    "read_table",
     "reproduce",
     "simulate",
+    "track",
     "tune",
+    "write_table",
 ]
 
 # Names load on first use, so that the command line starts without SciPy and Astropy.
 _MODULES = {
-    ".solution": ("Summary",),
     ".calibration.calibrate": ("CalibratedPSF", "calibrate"),
-    ".io.psf_file": ("load_psf",),
-    ".optics.pupil": ("PupilPSF",),
     ".camera": ("Camera",),
     ".errors": ("InputError", "RotlocWarning"),
     ".flags": ("Flag",),
-    ".optics.bounds": ("cramer_rao",),
+    ".io.frames": ("Frames", "read_frames"),
+    ".io.psf_file": ("load_psf",),
+    ".io.tables": ("read_table", "write_table"),
     ".lattice.models": ("Weights",),
     ".localizer": ("Localizer", "localize"),
+    ".optics.bounds": ("cramer_rao",),
     ".optics.psf": ("PSF", "SampledPSF"),
+    ".optics.pupil": ("PupilPSF",),
     ".optics.rotating": ("RotatingPSF",),
     ".result": ("Result",),
+    ".solution": ("Summary",),
+    ".space.design": ("Design", "design"),
+    ".space.telescope": ("Telescope",),
     ".study.evaluation": ("Score", "evaluate"),
     ".study.reproduction": ("reproduce",),
     ".study.simulation": ("Simulation", "simulate"),
     ".study.tuning": ("tune",),
+    ".tracking.track": ("Tracking", "track"),
 }
 
 if not TYPE_CHECKING:

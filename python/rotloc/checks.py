@@ -131,7 +131,7 @@ def unit(name: str, value: object) -> str:
         raise InputError(f"{name} must be a unit such as nm or um, not {value!r}") from None
 
 
-def length(name: str, value: Any, plain_unit: str) -> float:
+def length(name: str, value: Any, plain_unit: str, infinite: bool = False) -> float:
     """A positive number of `plain_unit`, from such a number, a Quantity, or text like "532 nm"."""
     from astropy.units import Quantity
 
@@ -141,7 +141,8 @@ def length(name: str, value: Any, plain_unit: str) -> float:
             value = value.value if value.unit == "" else value.to_value(plain_unit)
         except (TypeError, ValueError):
             raise InputError(f"{name} must be a length, not {value}") from None
-    return positive(name, value)
+    is_infinite = isinstance(value, float) and value == math.inf
+    return math.inf if infinite and is_infinite else positive(name, value)
 
 
 def path(value: object) -> Path:

@@ -24,3 +24,5 @@ class Flag(IntFlag):
     """Pixels on its lobe were saturated."""
     STAR = 256
     """It may be a star or a blemish: a plain round spot fits as well, or stars outshine it."""
+    NO_RANGE = 512
+    """No positive range explains its defocus. Its range and its position in metres are NaN."""

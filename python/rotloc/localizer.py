@@ -1,29 +1,31 @@
 """From a frame to its sources."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
+from astropy.table import Table
 from numpy.typing import ArrayLike
 
 from . import checks
 from .arrays import Shape
 from .auto.method import AutoMethod
+from .batch import Batch, results_of
 from .camera import Camera
 from .errors import InputError, warn
 from .lattice.method import PaperMethod
 from .lattice.models import Weights
-from .movie import LEAST_FRAMES, Median, with_medians
+from .movie import Shot
 from .optics.psf import PSF, require_psf
 from .optics.rotating import RotatingPSF
 from .options import Options
-from .parallel import threaded_map
-from .physical import SampleScale
+from .physical import FrameUnits, SampleScale
 from .result import Result
 from .runtime import available_cores
 from .sensor import Sensor
 from .solution import Task
+from .space.telescope import Telescope
 from .tiling.tiled import for_any_size
 
 _POOR_PSF = 0.2
@@ -46,6 +48,8 @@ class Localizer:
         region: The x, y, width and height of the only part to search. Positions are still the
             whole frame's; a result's images are the region's.
         pixel_size: In the sample, in nm or as a Quantity. It adds columns such as `x_nm`.
+        telescope: It adds angles, the range and a position in metres.
+        range_window: With a telescope, the nearest and farthest range to search, in metres.
         false_alarm_rate: For "auto", the mean number of sources found in a frame that has none.
         weights: For the paper's methods, the penalty's weights. By default, from the noise.
         threads: By default, the cores that the process may use. Results do not depend on it.
@@ -64,6 +68,8 @@ class Localizer:
         boundary: str = "open",
         region: tuple[int, int, int, int] | None = None,
         pixel_size: Any = None,
+        telescope: Telescope | None = None,
+        range_window: tuple[float, float] | None = None,
         false_alarm_rate: float = 0.005,
         weights: Weights | None = None,
         threads: int | None = None,
@@ -77,6 +83,8 @@ class Localizer:
             boundary=boundary,
             region=region,
             pixel_size=pixel_size,
+            telescope=telescope,
+            range_window=range_window,
             false_alarm_rate=false_alarm_rate,
             weights=weights,
             threads=threads,
@@ -88,8 +96,13 @@ class Localizer:
 
     def __setstate__(self, state: tuple[PSF, Shape, Options]) -> None:
         self._psf, self._shape, self._options = psf, shape, options = state
+        self._annotators: list[Callable[[Table], None]] = [FrameUnits(psf.z_unit, shape)]
+        if (scale := SampleScale.of(options.pixel_size, psf)) is not None:
+            self._annotators.append(scale)
+        if options.telescope is not None:
+            psf = options.telescope._searched(psf, options.range_window)
+            self._annotators.append(partial(options.telescope._annotate, shape=shape))
         self._sensor = Sensor(psf, shape, options)
-        self._scale = SampleScale.of(options.pixel_size, psf)
         self._background = None
         if options.background is not None:
             background = np.array(options.background, np.float32)
@@ -112,7 +125,7 @@ class Localizer:
 
     def __call__(self, frame: ArrayLike, mask: ArrayLike | None = None) -> Result:
         """Localize one frame, ignoring pixels that are true in `mask`, NaN or infinite."""
-        return self._localize(frame, mask, None, 0, self._threads)
+        return self._localize(Shot(0, frame), mask, self._threads)
 
     def map(
         self,
@@ -120,39 +133,31 @@ class Localizer:
         mask: ArrayLike | None = None,
         *,
         median: int | None = None,
+        client: Any = None,
     ) -> Iterator[Result]:
         """Localize frames in parallel, and yield their results in order, numbered from 0.
 
-        Only a few frames are held at once, so `frames` may stream a long movie. With `median`,
-        each pixel's median over blocks of so many frames is taken as part of the background.
-        That removes stars, fixed patterns and haze, and also sources that stay still.
+        Only a few frames are held at once, so `frames` may stream a long movie.
+
+        Args:
+            frames: Any images. Those of `read_frames` bring their times and sky coordinates along.
+            mask: For all of them.
+            median: Each pixel's median over blocks of so many frames is taken as part of the
+                background. That removes stars, fixed patterns, haze, and sources that stay still.
+            client: A Dask `Client`, whose workers then do the work.
         """
-        pairs: Iterable[tuple[ArrayLike, Median | None]] = ((frame, None) for frame in frames)
-        if median is not None:
-            if self._background is not None:
-                raise InputError("give either a background or a temporal median, not both")
-            window = checks.count("median", median, LEAST_FRAMES)
-            pairs = with_medians(frames, window, self._sensor.counts)
-
-        def work(item: tuple[int, tuple[ArrayLike, Median | None]]) -> Result:
-            number, (frame, its_median) = item
-            return self._localize(frame, mask, its_median, number, threads=1)
-
-        return threaded_map(work, enumerate(pairs), self._threads)
+        if not isinstance(frames, Iterable):
+            raise InputError(f"frames must be a sequence of images, not {type(frames).__name__}")
+        return results_of(Batch(self, mask, median).run(frames, client))
 
     @property
     def _threads(self) -> int:
         return self._options.threads or available_cores()
 
-    def _localize(
-        self,
-        frame: ArrayLike,
-        mask: ArrayLike | None,
-        median: Median | None,
-        number: int,
-        threads: int,
-    ) -> Result:
-        task = Task(self._sensor.expose(frame, mask, median), self._background, threads)
+    def _localize(self, shot: Shot, mask: ArrayLike | None, threads: int) -> Result:
+        if isinstance(shot.frame, InputError):
+            raise shot.frame
+        task = Task(self._sensor.expose(shot.frame, mask, shot.median), self._background, threads)
         solution = self._methods[0](task)
         for method in self._methods[1:]:
             least = 0 if task.exposure.poisson else -np.inf
@@ -164,7 +169,7 @@ class Localizer:
                 "the PSF does not describe the frame: check its depths, its pixel size, "
                 "and that the frame is not mirrored or transposed"
             )
-        return Result(solution, number, self._sensor.origin, self._scale)
+        return Result(solution, shot.number, self._sensor.origin, [*self._annotators, shot.stamp])
 
     def __repr__(self) -> str:
         return f"Localizer({self._psf!r}, {self._shape}, method={self._options.method!r})"
@@ -180,9 +185,12 @@ def _methods_for(options: Options) -> list[type[AutoMethod | PaperMethod]]:
 def localize(
     frame: ArrayLike, psf: PSF | None = None, *, mask: ArrayLike | None = None, **options: Any
 ) -> Result:
-    """Find the sources in one frame, by default through `RotatingPSF(zones=7)`.
+    """Find the sources in one frame, by default through the rotating PSF of seven zones.
 
     The options are those of `Localizer`, which is quicker for more frames than one.
     """
     rows, columns = checks.real_array("the frame", frame, 2).shape
-    return Localizer(RotatingPSF() if psf is None else psf, (rows, columns), **options)(frame, mask)
+    if psf is None:
+        telescope = options.get("telescope")
+        psf = telescope.psf() if isinstance(telescope, Telescope) else RotatingPSF()
+    return Localizer(psf, (rows, columns), **options)(frame, mask)

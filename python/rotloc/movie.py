@@ -1,7 +1,8 @@
-"""The part of a movie that does not change."""
+"""Sequences of frames, on their way to being localized."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -9,22 +10,65 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .io.frames import Frames
+from .io.header import Stamp
 
 LEAST_FRAMES = 5
 Median = tuple[NDArray[Any], int]
 """Each pixel's median, and the number of frames that it is of."""
+Counts = Callable[[ArrayLike], NDArray[Any]]
 
 
-def with_medians(
-    frames: Iterable[ArrayLike], window: int, counts: Callable[[ArrayLike], NDArray[Any]]
-) -> Iterator[tuple[ArrayLike, Median]]:
-    """Each frame with the median of its block of `window` frames. A short last block looks back."""
-    source = iter(frames)
-    recent: deque[NDArray[Any]] = deque(maxlen=window)
+@dataclass(frozen=True)
+class Shot:
+    """One frame of a movie, or the reason why it cannot be had."""
+
+    number: int
+    frame: ArrayLike | InputError
+    name: str = ""
+    stamp: Stamp = field(default_factory=Stamp)
+    median: Median | None = None
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Some frames of files. Any process can read them, and gets the same medians."""
+
+    frames: Frames
+    whole: range
+    """The numbers of the movie that they are part of."""
+    wanted: range
+
+    def shots(self, window: int | None, counts: Counts) -> Iterator[Shot]:
+        if window is None:
+            return map(self._shot, self.wanted)
+        blocks = range(self.whole.start, self.whole.stop, window)
+        first, last = (
+            blocks[(n - blocks.start) // window] for n in (self.wanted[0], self.wanted[-1])
+        )
+        stop = min(last + window, self.whole.stop)
+        if stop - first < window:  # A short last block looks back.
+            first = max(first - window, self.whole.start)
+        shots = with_medians(map(self._shot, range(first, stop)), window, counts)
+        return (shot for shot in shots if shot.number in self.wanted)
+
+    def _shot(self, number: int) -> Shot:
+        try:
+            frame, stamp = self.frames._read(number)
+        except InputError as error:
+            return Shot(number, error)
+        return Shot(number, frame, self.frames._name(number), stamp)
+
+
+def with_medians(shots: Iterable[Shot], window: int, counts: Counts) -> Iterator[Shot]:
+    """Each with the median of its block of `window` frames. A short last block looks back."""
+    source = iter(shots)
+    recent: deque[Shot] = deque(maxlen=window)
     while block := list(islice(source, window)):
-        recent.extend(map(counts, block))
-        if len(recent) < LEAST_FRAMES:
-            raise InputError(f"a temporal median needs {LEAST_FRAMES} frames, not {len(recent)}")
-        median = np.median(recent, axis=0), len(recent)
-        for frame in block:
-            yield frame, median
+        recent.extend(block)
+        images = [counts(s.frame) for s in recent if not isinstance(s.frame, InputError)]
+        if len(images) < LEAST_FRAMES:
+            raise InputError(f"a temporal median needs {LEAST_FRAMES} frames, not {len(images)}")
+        median = np.median(images, axis=0), len(images)
+        for shot in block:
+            yield replace(shot, median=median)

@@ -9,6 +9,7 @@ from . import checks
 from .camera import Camera
 from .errors import InputError
 from .lattice.models import MODELS, Weights
+from .space.telescope import Telescope
 
 NOISES = ("poisson", "gaussian")
 BOUNDARIES = ("open", "periodic")
@@ -26,6 +27,8 @@ class Options:
     boundary: str
     region: tuple[int, int, int, int] | None
     pixel_size: Any
+    telescope: Telescope | None
+    range_window: tuple[float, float] | None
     false_alarm_rate: float
     weights: Weights | None
     threads: int | None
@@ -36,6 +39,10 @@ class Options:
         checks.choice("boundary", self.boundary, BOUNDARIES)
         if not isinstance(self.camera, Camera | None):
             raise InputError(f"camera must be a Camera, not {type(self.camera).__name__}")
+        if not isinstance(self.telescope, Telescope | None):
+            raise InputError(f"telescope must be a Telescope, not {type(self.telescope).__name__}")
+        if self.range_window is not None and self.telescope is None:
+            raise InputError("a range window needs a telescope")
         if self.region is not None:
             if not isinstance(self.region, tuple | list) or len(self.region) != 4:
                 raise InputError(f"region must be x, y, width and height, not {self.region!r}")

@@ -2,22 +2,27 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import ContextVar
+from threading import Event
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+# Only the main thread sees Ctrl-C. This tells a pool's threads to stop at their next tile.
+_abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
+
 
 def in_order(
-    executor: Executor, work: Callable[[Item], Outcome], items: Iterable[Item], ahead: int
+    submit: Callable[[Item], Future[Outcome]], items: Iterable[Item], ahead: Callable[[], int]
 ) -> Iterator[Outcome]:
-    """Like `Executor.map`, but takes only `ahead` items more than it has yielded."""
+    """Like `Executor.map`, but takes only `ahead()` items more than it has yielded."""
     pending: deque[Future[Outcome]] = deque()
     try:
         for item in items:
-            pending.append(executor.submit(work, item))
-            if len(pending) > ahead:
+            pending.append(submit(item))
+            while len(pending) > ahead():
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -30,7 +35,14 @@ def threaded_map(
     work: Callable[[Item], Outcome], items: Iterable[Item], threads: int
 ) -> Iterator[Outcome]:
     if threads == 1:
-        yield from map(work, items)
+        for item in items:
+            if (outer := _abandoned.get()) is not None and outer.is_set():
+                raise CancelledError
+            yield work(item)
         return
-    with ThreadPoolExecutor(threads) as pool:
-        yield from in_order(pool, work, items, 4 * threads)
+    abandoned = Event()
+    with ThreadPoolExecutor(threads, initializer=_abandoned.set, initargs=(abandoned,)) as pool:
+        try:
+            yield from in_order(lambda item: pool.submit(work, item), items, lambda: 4 * threads)
+        finally:
+            abandoned.set()

@@ -60,7 +60,7 @@ def correct(
             f"the gain is unknown: the frame's noise suggests {gain * likely:.3g} electrons per "
             "count, and fluxes rest on that; give the camera's offset and gain for exact ones"
         )
-    elif camera.offset is None:
+    elif camera.offset is None and (transfer.slope_error >= 0.2 or 0.5 < likely < 2):
         warn("the offset is unknown: it was taken from the frame's noise, with the read noise")
     else:
         warn(

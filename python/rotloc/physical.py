@@ -7,7 +7,27 @@ from astropy import units
 from astropy.table import Table
 
 from . import checks
+from .arrays import Shape
 from .optics.psf import PSF
+
+_PER_PIXEL = units.photon / units.pix
+
+
+@dataclass(frozen=True)
+class FrameUnits:
+    """The units of the columns that every table has, and the shape of the frame."""
+
+    z_unit: str | None
+    shape: Shape
+
+    def __call__(self, table: Table) -> None:
+        z_unit = self.z_unit and units.Unit(self.z_unit)
+        known = {"x": units.pix, "y": units.pix, "z": z_unit, "flux": units.photon}
+        for name, column in table.columns.items():
+            column.unit = known.get(name.removesuffix("_err"))
+        if "background" in table.colnames:
+            table["background"].unit = _PER_PIXEL
+        table.meta["shape"] = list(self.shape)
 
 
 @dataclass(frozen=True)

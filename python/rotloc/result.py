@@ -1,6 +1,6 @@
 """What a localization returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,6 @@ from astropy.table import Table
 from numpy.typing import NDArray
 
 from .arrays import Floats, Singles
-from .physical import SampleScale
 from .solution import Solution, Summary
 from .tables import COORDINATES, covariances_of
 
@@ -21,12 +20,17 @@ class Result:
     """The sources in one frame. Tables and images are made when first asked for."""
 
     def __init__(
-        self, solution: Solution, frame: int, origin: tuple[int, int], scale: SampleScale | None
+        self,
+        solution: Solution,
+        frame: int,
+        origin: tuple[int, int],
+        annotators: Sequence[Callable[[Table], None]],
     ) -> None:
+        """Each of the `annotators` adds its columns or units to a table."""
         self._solution = solution
         self._frame = frame
         self._origin = origin
-        self._scale = scale
+        self._annotators = annotators
 
     @property
     def summary(self) -> Summary:
@@ -56,8 +60,8 @@ class Result:
         }
         order = np.argsort(-rows[:, 3], kind="stable")
         table = Table({name: column[order] for name, column in columns.items()}, copy=False)
-        if self._scale is not None:
-            self._scale(table)
+        for annotate in self._annotators:
+            annotate(table)
         return table
 
     @property

@@ -1,6 +1,7 @@
 """Source tables as arrays."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,6 @@ from .errors import InputError
 
 COORDINATES = ("x", "y", "z", "flux")
 ERRORS = ("x_err", "y_err", "z_err", "flux_err")
-CORRELATIONS = ("xy_corr", "xz_corr", "yz_corr")
-PAIRS = [0, 0, 1], [1, 2, 2]
-"""Where the correlations lie in a covariance matrix."""
 
 
 def has_column(table: Any, name: str) -> bool:
@@ -62,12 +60,37 @@ def concatenate(tables: Sequence[Table]) -> Table:
     )
 
 
-def covariances_of(label: str, table: Any) -> Floats:
-    """Of x, y and z, as (row, 3, 3). Errors are independent if there are no correlations."""
-    errors = columns_of(label, table, ERRORS[:3])
-    correlation = np.tile(np.eye(3), (len(errors), 1, 1))
-    if all(has_column(table, name) for name in CORRELATIONS):
-        correlation[:, *PAIRS] = correlation[:, *PAIRS[::-1]] = columns_of(
-            label, table, CORRELATIONS
-        )
+def as_table(label: str, table: Any) -> Table:
+    """A copy, from anything that `has_column` takes."""
+    try:
+        return Table.from_pandas(table) if hasattr(table, "itertuples") else Table(table)
+    except (TypeError, ValueError):
+        raise InputError(f"{label} must be a table, not {type(table).__name__}") from None
+
+
+def unit_of(table: Any, name: str) -> Any:
+    """None if the column has none."""
+    return getattr(table[name], "unit", None)
+
+
+def correlation_columns(
+    covariance: Floats, names: Sequence[str], suffix: str = ""
+) -> dict[str, Floats]:
+    """Such as `xy_corr`, for each pair of the names."""
+    errors = np.sqrt(np.einsum("nii->ni", covariance))
+    joint = "" if len(max(names, key=len)) == 1 else "_"
+    return {
+        f"{names[i]}{joint}{names[j]}_corr{suffix}": covariance[:, i, j]
+        / (errors[:, i] * errors[:, j])
+        for i, j in combinations(range(len(names)), 2)
+    }
+
+
+def covariances_of(label: str, table: Any, axes: str = "xyz", suffix: str = "") -> Floats:
+    """As (row, axis, axis). Errors are independent if the table has no correlations."""
+    errors = columns_of(label, table, [f"{axis}_err{suffix}" for axis in axes])
+    correlation = np.tile(np.eye(len(axes)), (len(errors), 1, 1))
+    for i, j in combinations(range(len(axes)), 2):
+        if has_column(table, name := f"{axes[i]}{axes[j]}_corr{suffix}"):
+            correlation[:, i, j] = correlation[:, j, i] = columns_of(label, table, [name])[:, 0]
     return correlation * errors[:, :, None] * errors[:, None, :]

@@ -9,12 +9,17 @@ from ..arrays import Floats, Singles
 from ..exposure import Exposure
 from ..filters import Cutter, total
 from ..flags import Flag
-from ..tables import CORRELATIONS, ERRORS, PAIRS
+from ..tables import ERRORS, correlation_columns
 from .plan import Plan
 
 
 def describe(
-    findings: NDArray[np.void], plan: Plan, exposure: Exposure, model: Singles, sky: Singles, starlight: Singles
+    findings: NDArray[np.void],
+    plan: Plan,
+    exposure: Exposure,
+    model: Singles,
+    sky: Singles,
+    starlight: Singles,
 ) -> tuple[Floats, dict[str, NDArray[Any]]]:
     """Rows of x, y, z and flux, and the further columns."""
     background = sky + starlight
@@ -23,7 +28,6 @@ def describe(
     xy, z, flux = sources[:, :2], sources[:, 2], sources[:, 3]
     covariance = findings["covariance"] * np.outer(plan.spline.units, plan.spline.units)
     errors = np.sqrt(np.einsum("nii->ni", covariance))
-    correlations = covariance[:, *PAIRS] / (errors[:, PAIRS[0]] * errors[:, PAIRS[1]])
     last = np.array(exposure.shape[::-1]) - 1
     columns, rows = np.clip(np.rint(xy), 0, last).astype(int).T
 
@@ -66,5 +70,5 @@ def describe(
         "background": background[rows, columns].astype(float),
         "significance": significance,
         "flags": np.sum([flag.value * holds for flag, holds in conditions.items()], axis=0),
-        **dict(zip(CORRELATIONS, correlations.T, strict=True)),
+        **correlation_columns(covariance, "xyz"),
     }

@@ -1,14 +1,16 @@
 """The command line. Commands import what they need when they run, so that help is instant."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 import typer
 
-from ..errors import InputError, RotlocWarning
-from . import demo, info, localize, plot, study
+from ..errors import InputError, RotlocWarning, topic_of
+from . import demo, info, localize, optics, plot, study, track
 from .console import report
+from .groups import with_groups
 
 app = typer.Typer(
     help="Find the 3D positions and fluxes of point sources in depth-encoded images.",
@@ -20,22 +22,33 @@ app = typer.Typer(
 )
 for command in (
     localize.localize,
+    track.track,
+    plot.plot,
+    optics.calibrate,
+    optics.design,
+    optics.mask,
     demo.demo,
     study.simulate,
     study.evaluate,
     study.tune,
     study.reproduce,
-    plot.plot,
     info.info,
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status. What a user can mend is reported in one line."""
+    topics = set()
+
+    def show_warning(message: object, *_: object, **__: object) -> None:
+        if topic_of(message) not in topics:
+            topics.add(topic_of(message))
+            report("warning", message)
+
     with warnings.catch_warnings():
-        warnings.simplefilter("default", RotlocWarning)
-        warnings.showwarning = lambda message, *_, **__: report("warning", message)
+        warnings.simplefilter("always", RotlocWarning)
+        warnings.showwarning = show_warning
         try:
             return app(list(arguments) or ["--help"], "rotloc", standalone_mode=False) or 0
         except typer.TyperException as error:
@@ -50,4 +63,6 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    # Frames and tiles have the cores, so BLAS's own threads would only compete with them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     sys.exit(run(sys.argv[1:]))

@@ -1,70 +1,96 @@
 """rotloc localize"""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import rotloc
+
 from ..errors import InputError
 from . import flags
-from .console import progress, report
+from .console import report
 
 
 def localize(
-    frames: Annotated[list[Path], Argument(help="FITS, TIFF or .npy frames and stacks.")],
+    frames: Annotated[list[Path], Argument(help="Image files, or folders of them.")],
     output: Annotated[
-        Path | None, Option("--output", "-o", help="The table. By default, standard output.")
+        Path | None,
+        Option("--output", "-o", help=".csv, .ecsv, .fits, .thunderstorm.csv or Picasso's .hdf5."),
     ] = None,
-    psf: flags.PsfFile = None,
-    z: flags.Depths = None,
-    zones: flags.Zones = None,
-    method: flags.Method = "auto",
-    noise: flags.Noise = "poisson",
-    noise_level: flags.NoiseLevel = None,
-    background: flags.Background = None,
-    offset: flags.Offset = None,
-    gain: flags.Gain = None,
-    em_gain: flags.EmGain = None,
-    read_noise: flags.ReadNoise = None,
-    saturation: flags.Saturation = None,
-    boundary: flags.Boundary = "open",
-    pixel_size: Annotated[float | None, Option(help="In the sample, in nm.")] = None,
-    false_alarm_rate: Annotated[float, Option(help="Sources per empty frame.")] = 0.005,
-    strength: Annotated[float | None, Option(help="The penalty's weight, μ.")] = None,
-    scale: Annotated[float | None, Option(help="The NC penalty's scale, a.")] = None,
+    model: Annotated[Path | None, Option(help="Write the expected frames too.")] = None,
+    residual: Annotated[Path | None, Option(help="Write the frames less the model too.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with an interrupted run.")] = False,
     lattice: Annotated[bool, Option("--lattice", help="Write the raw voxels instead.")] = False,
-    threads: flags.Threads = None,
-) -> None:
-    """Find the sources in frames, and write their table."""
-    from .. import Localizer, Weights
-    from ..io.images import read_stack
-    from ..io.tables import write_table
-    from ..tables import concatenate
+    *,
+    files: flags.FileFlags,
+    optics: flags.PsfFlags,
+    camera: flags.CameraFlags,
+    telescope: flags.TelescopeFlags,
+    method: flags.MethodFlags,
+    search: flags.SearchFlags,
+    machines: flags.MachineFlags,
+) -> int:
+    """Find the sources in frames, and write their table: by default, to standard output."""
+    from ..io.atomic import check_outputs, format_of
+    from ..io.images import IMAGE_FORMATS
+    from ..io.microscopy import require_pixel_size
+    from ..io.tables import TABLE_FORMATS
+    from .job import Job
 
-    if scale is not None and strength is None:
+    if resume and output is None:
+        raise InputError("--resume needs the --output of the run")
+    movie = files.open(frames)
+    groups = files, optics, camera, telescope, method, search
+    inputs = [file.path for file in movie._files] + [p for g in groups for p in g.files()]
+    images = {name: path for name, path in (("model", model), ("residual", residual)) if path}
+    kind = format_of(output, TABLE_FORMATS) if output else "csv"
+    beside = output.with_suffix(".yaml") if output and kind == "picasso" else None
+    outputs = [(output, TABLE_FORMATS), (beside, {".yaml": ""})]
+    check_outputs(outputs + [(path, IMAGE_FORMATS) for path in images.values()], inputs)
+
+    options = flags.with_images(method.given() | search.given())
+    mask, median = options.pop("mask", None), options.pop("median", None)
+    if "strength" in options:
+        options["weights"] = rotloc.Weights(options.pop("strength"), options.pop("scale", None))
+    elif "scale" in options:
         raise InputError("--scale needs --strength too")
-    images = [image for path in frames for image in read_stack(path)]
-    localizer = Localizer(
-        flags.make_psf(psf, z, zones),
-        images[0].shape,
-        method=method,
-        noise=noise,
-        noise_level=noise_level,
-        background=background,
-        camera=flags.make_camera(
-            offset=offset, gain=gain, em_gain=em_gain, read_noise=read_noise, saturation=saturation
-        ),
-        boundary=boundary,
-        pixel_size=pixel_size,
-        false_alarm_rate=false_alarm_rate,
-        weights=None if strength is None else Weights(strength, scale),
-        threads=threads,
-    )
-    tables = []
-    with progress("frames") as show:
-        for result in localizer.map(images):
-            tables.append(result.lattice if lattice else result.sources)
-            show(len(tables), len(images))
-    table = concatenate(tables)
-    write_table(output, table)
-    report("", f"{len(table)} rows from {len(images)} frames")
+    options |= {"telescope": telescope.make(), "threads": machines.threads}
+    psf = optics.make(options["telescope"])
+    if kind in ("thunderstorm", "picasso"):
+        require_pixel_size(options.get("pixel_size", psf.pixel_size))
+
+    def plan(shape: Any, header: dict[str, float], region: Any) -> rotloc.Localizer:
+        taken = {name: value for name, value in header.items() if name not in camera.given()}
+        if region and "region" not in options:
+            taken["region"] = region
+        if taken:
+            report("from the header", ", ".join(f"{name} {v}" for name, v in taken.items()))
+        settings = {"region": region, **options}
+        return rotloc.Localizer(psf, shape, camera=camera.make(header), **settings)
+
+    settings = {k: v for group in groups for k, v in group.given().items()}
+    job = Job(movie, plan, mask, median, lattice, images, settings, inputs)
+    with _connected(machines.scheduler) as client:
+        return job.run(output, resume, client)
+
+
+@contextmanager
+def _connected(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install ".[dask]"') from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            report("", "waiting for workers")
+        yield client

@@ -5,11 +5,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import rotloc
+
 from ..errors import InputError
+from . import flags
 
 
 def plot(
-    sources: Annotated[Path, Argument(help="A table of sources.")],
+    sources: Annotated[Path, Argument(help="A table of sources, with or without their tracks.")],
     output: Annotated[Path, Option("--output", "-o", help="The picture: .png, .pdf or .svg.")],
     frames: Annotated[
         Path | None, Option(help="The frames, to draw one under its sources.")
@@ -18,22 +21,33 @@ def plot(
     frame: Annotated[
         int | None, Option(help="Which frame. By default the first, or all if there are no images.")
     ] = None,
+    *,
+    files: flags.FileFlags,
 ) -> None:
-    """Draw sources on their frame, the residual, and the 3D cloud."""
-    from ..io.images import read_stack
-    from ..io.tables import read_table
+    """Draw sources on their frame, the residual, and the 3D cloud; or draw tracks."""
+    from ..io.atomic import check_outputs
+    from ..io.failure import reading
     from ..plots.overview import overview
-    from ..plots.panels import save
+    from ..plots.panels import PICTURE_FORMATS, save
+    from ..plots.tracks import draw_tracks
     from ..tables import frames_of
 
-    table = read_table(sources)
-    number = frame or 0
-    if frame is not None or frames or residual:
-        table = table[frames_of(str(sources), table) == number]
-    images = []
-    for path in (frames, residual):
-        stack = read_stack(path) if path else None
-        if stack is not None and not 0 <= number < len(stack):
+    stacks = (
+        files.open([frames]) if frames else None,
+        rotloc.read_frames(residual) if residual else None,
+    )
+    images = [file.path for stack in stacks if stack for file in stack._files]
+    check_outputs([(output, PICTURE_FORMATS)], [sources, *images])
+    table, number = rotloc.read_table(sources), frame or 0
+    for path, stack in zip((frames, residual), stacks, strict=True):
+        if stack and not 0 <= number < len(stack):
             raise InputError(f"{path}: there is no frame {number} among its {len(stack)}")
-        images.append(None if stack is None else stack[number])
-    save(overview(table, images[0], images[1], (frames or sources).name), output)
+    seen, left = (stack[number] if stack else None for stack in stacks)
+    with reading(sources):
+        if frame is not None or images:
+            table = table[frames_of("the table", table) == number]
+        if "track" in table.colnames and frame is None and not images:
+            figure = draw_tracks(table)
+        else:
+            figure = overview(table, seen, left, (frames or sources).name)
+    save(figure, output)

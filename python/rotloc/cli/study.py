@@ -1,7 +1,8 @@
 """rotloc simulate, evaluate, tune and reproduce"""
 
+import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -23,43 +24,47 @@ def simulate(
     ] = None,
     sources: Annotated[int, Option(help="In each frame.")] = 15,
     frames: Annotated[int, Option(help="How many.")] = 1,
-    shape: Annotated[tuple[int, int], Option(metavar="ROWS COLUMNS")] = (96, 96),
+    shape: flags.FrameShape = (96, 96),
     flux: Annotated[float, Option(help="Mean photons per source.")] = 2000,
     background: Annotated[float, Option(help="Photons per pixel.")] = 5,
-    psf: flags.PsfFile = None,
-    z: flags.Depths = None,
-    zones: flags.Zones = None,
-    noise: flags.Noise = "poisson",
-    noise_level: flags.NoiseLevel = None,
-    offset: flags.Offset = None,
-    gain: flags.Gain = None,
-    em_gain: flags.EmGain = None,
-    read_noise: flags.ReadNoise = None,
-    saturation: flags.Saturation = None,
-    boundary: flags.Boundary = "open",
+    speed: Annotated[float | None, Option(help="Makes a moving swarm: pixels per frame.")] = None,
+    noise: Annotated[str, Option(help="poisson or gaussian.")] = "poisson",
+    noise_level: Annotated[float | None, Option(help="Of Gaussian noise.")] = None,
+    boundary: Annotated[str, Option(help="open or periodic.")] = "open",
     seed: flags.Seed = 0,
+    *,
+    optics: flags.PsfFlags,
+    camera: flags.CameraFlags,
+    telescope: flags.TelescopeFlags,
 ) -> None:
     """Simulate frames with known sources."""
-    from ..io.images import write_stack
-    from ..io.tables import write_table
+    from ..io.atomic import Outputs, check_outputs
+    from ..io.images import IMAGE_FORMATS, write_stack
+    from ..io.tables import OWN_FORMATS, add_table, write_csv
 
+    check_outputs([(output, IMAGE_FORMATS), (truth, OWN_FORMATS)], optics.files() + camera.files())
+    scope = telescope.make()
     simulation = rotloc.simulate(
-        flags.make_psf(psf, z, zones),
+        optics.make(scope),
         shape,
         sources=sources,
         frames=frames,
         flux=flux,
+        speed=speed,
+        telescope=scope,
         background=background,
         noise=noise,
         noise_level=noise_level,
-        camera=flags.make_camera(
-            offset=offset, gain=gain, em_gain=em_gain, read_noise=read_noise, saturation=saturation
-        ),
+        camera=camera.make(),
         boundary=boundary,
         seed=seed,
     )
-    write_stack(output, simulation.frames)
-    write_table(truth, simulation.truth)
+    with Outputs() as outputs:
+        write_stack(outputs, output, simulation.frames, simulation.frames.shape)
+        if truth is None:
+            write_csv(simulation.truth, sys.stdout)
+        else:
+            add_table(outputs, simulation.truth, truth)
 
 
 def evaluate(
@@ -69,45 +74,42 @@ def evaluate(
     lateral: Annotated[float, Option(help="The tolerance in x and y together.")] = 2,
     axial: Annotated[float, Option(help="The tolerance in z.")] = 1,
 ) -> None:
-    """Score found sources against true ones."""
-    from ..io.tables import read_table
-
-    tables = read_table(found), read_table(truth)
+    """Score found sources, and their tracks if they have any, against true ones."""
+    tables = _positions(found), _positions(truth)
     print(rotloc.evaluate(*tables, rule=rule, lateral=lateral, axial=axial))
+
+
+def _positions(path: Path) -> "Table":
+    """Read a table, and name its file if it lacks any."""
+    from ..io.failure import reading
+    from ..tables import columns_of, frames_of
+
+    table = rotloc.read_table(path)
+    with reading(path):
+        columns_of("the table", table, "xyz")
+        frames_of("the table", table)
+    return table
 
 
 def tune(
     frames: Annotated[Path, Argument(help="A stack of training frames.")],
     truth: Truth,
-    psf: flags.PsfFile = None,
-    z: flags.Depths = None,
-    zones: flags.Zones = None,
-    method: flags.Method = "kl-nc",
-    noise: flags.Noise = "poisson",
-    noise_level: flags.NoiseLevel = None,
-    background: flags.Background = None,
-    boundary: flags.Boundary = "open",
     rule: flags.Rule = "distance",
-    threads: flags.Threads = None,
+    *,
+    files: flags.FileFlags,
+    optics: flags.PsfFlags,
+    camera: flags.CameraFlags,
+    method: flags.MethodFlags,
 ) -> None:
-    """Choose the weights of one of the paper's methods, and print them as flags."""
-    from ..io.images import read_stack
-    from ..io.tables import read_table
+    """Choose the weights of one of the paper's methods, by default kl-nc, and print their flags."""
+    from ..io.images import whole
 
-    weights = rotloc.tune(
-        read_stack(frames),
-        read_table(truth),
-        flags.make_psf(psf, z, zones),
-        method=method,
-        rule=rule,
-        noise=noise,
-        noise_level=noise_level,
-        background=background,
-        boundary=boundary,
-        threads=threads,
-    )
+    options: dict[str, Any] = {"method": "kl-nc"} | flags.with_images(method.given())
+    stack = files.open([frames])
+    options["camera"] = camera.make(stack.camera)
+    weights = rotloc.tune(whole(stack), _positions(truth), optics.make(), rule=rule, **options)
     scale = f" --scale {weights.scale:.4g}" if weights.scale else ""
-    print(f"--method {method} --strength {weights.strength:.4g}{scale}")
+    print(f"--method {options['method']} --strength {weights.strength:.4g}{scale}")
 
 
 def reproduce(
@@ -121,14 +123,13 @@ def reproduce(
     seed: flags.Seed = 0,
 ) -> None:
     """Repeat the paper's tables and figures."""
-    from ..io.tables import write_table
     from ..study.published import DENSITIES
 
     with progress("experiments") as show:
         table = rotloc.reproduce(
             output, quick=quick, densities=density or DENSITIES, seed=seed, progress=show
         )
-    write_table(output / "tables.csv", table)
+    rotloc.write_table(table, output / "tables.csv")
     for noise in ("gaussian", "poisson"):
         print(f"\n{noise.title()} noise: recall/precision in percent, and (the paper's)")
         _print_comparison(table[table["noise"] == noise])

@@ -15,9 +15,9 @@ def reading(name: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(str(name)):
+        if str(error).startswith((f"{name}:", f"{name},")):
             raise
-        raise InputError(f"{name}: {error}") from error
+        raise type(error)(f"{name}: {error}") from error
     except Exception as error:
         if isinstance(error, OSError) and error.strerror and error.filename:
             raise InputError(f"{name}: {error.strerror}") from error

@@ -1,46 +1,71 @@
-"""Frames and stacks in FITS, TIFF and NumPy files."""
+"""Whole stacks, from and to files."""
 
+import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
-from astropy.io import fits
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from .. import checks
 from ..errors import InputError
-from .atomic import replacing
+from .atomic import Outputs, format_of
+from .frames import Frames
+from .readers.stored import MAX_BLOCK
+from .stack import Choice
 
-_FITS, _TIFF = (".fits", ".fit", ".fts"), (".tif", ".tiff")
-
-
-def _suffix(path: Path) -> str:
-    if (suffix := path.suffix.lower()) not in (*_FITS, *_TIFF, ".npy"):
-        raise InputError(f"{path}: images must be .fits, .tif or .npy files")
-    return suffix
+IMAGE_FORMATS = {".fits": "fits", ".fit": "fits", ".tif": "tiff", ".tiff": "tiff", ".npy": "npy"}
 
 
-def read_stack(path: Path) -> NDArray[Any]:
-    """The file's images, as (frame, row, column)."""
-    suffix = _suffix(path)
-    try:
-        if suffix in _FITS:
-            array = fits.getdata(path)
+def whole(frames: Frames) -> NDArray[Any]:
+    """As (frame, row, column)."""
+    if len(frames) * math.prod(frames.shape) > MAX_BLOCK:
+        raise InputError(f"{frames._name(0)}: the stack exceeds the limit of {MAX_BLOCK:,} values")
+    images = list(frames)
+    for number, image in enumerate(images):
+        if image.shape != frames.shape:
+            raise InputError(f"{frames._name(number)}: its size differs from the first frame's")
+    return np.stack(images)
+
+
+def read_image(path: Path) -> NDArray[Any]:
+    frames = Frames([path], Choice(prefix=None))
+    if len(frames) > 1:
+        raise InputError(f"{path}: one image is needed, but it holds {len(frames)}")
+    return frames[0]
+
+
+def write_stack(
+    outputs: Outputs,
+    path: Path,
+    images: Iterable[NDArray[Any]],
+    shape: tuple[int, ...],
+    cards: dict[str, Any] | None = None,
+) -> None:
+    """Streams images as single precision. `cards` go into the header of a FITS file."""
+    kind = format_of(path, IMAGE_FORMATS)
+    planes = (np.asarray(image, ">f4" if kind == "fits" else "<f4") for image in images)
+    with outputs.open(path) as file:
+        if kind == "tiff":
+            import tifffile
+
+            big = 4 * math.prod(shape) > 2**31
+            tifffile.imwrite(
+                file, planes, shape=shape, dtype="<f4", photometric="minisblack", bigtiff=big
+            )
+            return
+        if kind == "npy":
+            npy.write_array_header_1_0(
+                file, {"descr": "<f4", "fortran_order": False, "shape": shape}
+            )
         else:
-            array = tifffile.imread(path) if suffix in _TIFF else np.load(path)
-        array = checks.real_array("the image", array, 2, 3)
-    except (OSError, ValueError, TypeError, IndexError, EOFError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
-    return np.reshape(array, (-1, *array.shape[-2:]))
+            from astropy.io.fits import Header
 
-
-def write_stack(path: Path, stack: NDArray[Any]) -> None:
-    suffix = _suffix(path)
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        if suffix in _FITS:
-            fits.writeto(file, stack)
-        elif suffix in _TIFF:
-            tifffile.imwrite(file, stack, photometric="minisblack")
-        else:
-            np.save(file, stack)
+            sides = {f"NAXIS{k}": side for k, side in enumerate(shape[::-1], 1)}
+            layout = {"SIMPLE": True, "BITPIX": -32, "NAXIS": len(shape)} | sides
+            file.write(Header(layout | (cards or {})).tostring().encode("ascii"))
+        for plane in planes:
+            file.write(plane.tobytes())
+        if kind == "fits":
+            file.write(bytes(-file.tell() % 2880))

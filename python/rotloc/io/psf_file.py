@@ -25,8 +25,8 @@ def save_psf(psf: PSF, path: Path) -> None:
     depths = fits.ImageHDU(psf._z, name="Z")
     if psf.z_unit:
         depths.header["BUNIT"] = psf.z_unit
-    with replacing(path) as temporary:
-        fits.HDUList([primary, depths]).writeto(temporary, checksum=True)
+    with replacing(path) as file:
+        fits.HDUList([primary, depths]).writeto(file, checksum=True)
 
 
 def is_psf_file(path: Path) -> bool:

@@ -3,17 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
+from astropy.table import Table
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..arrays import Floats
 from .panels import cloud, mark, new_figure, show_frame, title
+from .tracks import add_tracks
 
 
 def truth_and_estimates(
-    frame: NDArray[Any], truth: Floats, estimates: Mapping[str, Floats]
+    frame: NDArray[Any],
+    truth: Floats,
+    estimates: Mapping[str, Floats],
+    tracked: Table | None = None,
 ) -> Figure:
-    """The frame, each captioned estimate on it, and the last of them in three dimensions."""
+    """The frame, each captioned estimate on it, and in 3D either tracks or the last estimate."""
     count = len(estimates) + 2
     figure = new_figure(3.9 * count, 4.4)
     observed = figure.add_subplot(1, count, 1)
@@ -24,6 +29,10 @@ def truth_and_estimates(
         show_frame(marked, frame)
         mark(marked, found, truth)
         title(marked, caption)
+    if tracked is not None:
+        marked.legend(loc="lower center", ncols=2, fontsize=9)
+        add_tracks(figure, (1, count, count), tracked)
+        return figure
     space = cloud(figure, (1, count, count), found, truth)
     space.legend(loc="upper center", ncols=2, frameon=False)
     title(space, "In three dimensions")

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..io.atomic import replacing
+from ..io.atomic import format_of, replacing
 
+PICTURE_FORMATS = {".png": "png", ".pdf": "pdf", ".svg": "svg"}
 TRUE, FOUND = "#12b5e5", "#ff7a1a"
 NAMES = {
     "auto": "rotloc's default",
@@ -28,8 +29,8 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def save(figure: Figure, path: Path) -> None:
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:].lower())
+    with replacing(path) as file:
+        figure.savefig(file, format=format_of(path, PICTURE_FORMATS))
 
 
 def title(axes: Axes, text: str) -> None:

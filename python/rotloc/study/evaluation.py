@@ -11,6 +11,8 @@ from .. import checks
 from ..arrays import Booleans, Floats, Integers
 from ..assignment import assign
 from ..tables import columns_of, frames_of, has_column
+from .identity import identity_f1, identity_switches
+from .units import in_units_of
 
 RULES = ("distance", "paper")
 
@@ -29,6 +31,10 @@ class Score:
     axial_rmse: float
     flux_error: float
     """The median of |found − true| / true."""
+    idf1: float | None = None
+    """If both tables have tracks: the share of sources that are in their object's one track."""
+    switches: int | None = None
+    """Likewise, how often an object passes from one track to another."""
     matches: Table = field(repr=False, compare=False)
     """Each match's rows in the two tables, its dx, dy and dz, and its relative flux error."""
 
@@ -46,6 +52,10 @@ class Score:
             f"lateral RMSE  {self.lateral_rmse:.3g}\n"
             f"axial RMSE    {self.axial_rmse:.3g}\n"
             f"flux error    {self.flux_error:.2%}"
+        ) + (
+            ""
+            if self.idf1 is None
+            else f"\nIDF1          {self.idf1:.2%}\nswitches      {self.switches}"
         )
 
 
@@ -55,8 +65,8 @@ def evaluate(
     """Match as many sources as possible one to one, as closely as possible, and score the result.
 
     Args:
-        found: A table of x, y and z, and if it has them, frame and flux.
-        truth: Likewise.
+        found: A table of x, y and z, and if it has them, frame, flux and track.
+        truth: Likewise. Its positions are converted to the found table's units.
         rule: "distance" lets sources match within `lateral` and `axial` of each other, as the
             paper's text says. "paper" is how its tables were scored: the estimate's voxel lies in
             the 4 × 4 × 2 block round the truth, and recall and precision are means over frames.
@@ -67,12 +77,13 @@ def evaluate(
     checks.positive("lateral", lateral)
     checks.positive("axial", axial)
     ours, ours_frame = columns_of("the found table", found, "xyz"), frames_of("found", found)
-    true, true_frame = columns_of("the truth", truth, "xyz"), frames_of("the truth", truth)
+    true, true_frame = in_units_of(found, "the truth", truth, "xyz"), frames_of("the truth", truth)
 
     i, j = _nearby(ours, ours_frame, true, true_frame, 4.0 if rule == "paper" else lateral)
     miss = ours[i] - true[j]
     allowed = _in_block(ours[i], true[j]) if rule == "paper" else abs(miss[:, 2]) <= axial
     i, j, miss = i[allowed], j[allowed], miss[allowed]
+    possible = i, j
     distance = np.linalg.norm(miss / [lateral, lateral, axial], axis=1)
     # A match is worth more than all the distances in its frame, so the count comes first.
     crowd = np.unique(true_frame, return_counts=True)[1].max(initial=0)
@@ -92,6 +103,14 @@ def evaluate(
         )
     else:
         recall, precision = (len(i) / max(len(rows), 1) for rows in (true, ours))
+    idf1 = switches = None
+    if has_column(found, "track") and has_column(truth, "track"):
+        our_track, true_track = (
+            columns_of("a table", table, ["track"])[:, 0].astype(int) for table in (found, truth)
+        )
+        linked = np.count_nonzero(our_track >= 0)
+        idf1 = identity_f1(our_track[possible[0]], true_track[possible[1]], int(linked), len(true))
+        switches = identity_switches(our_track[i], true_track[j], true_frame[j])
     squares = (miss**2).mean(axis=0) if len(i) else np.full(3, np.nan)
     return Score(
         true=len(true),
@@ -103,6 +122,8 @@ def evaluate(
         lateral_rmse=float(np.sqrt(squares[0] + squares[1])),
         axial_rmse=float(np.sqrt(squares[2])),
         flux_error=float(np.median(abs(flux_miss))) if len(i) else np.nan,
+        idf1=idf1,
+        switches=switches,
         matches=Table(
             [i, j, *miss.T, flux_miss], names=("found", "true", "dx", "dy", "dz", "dflux")
         ),

@@ -16,7 +16,9 @@ from ..optics.psf import PSF, require_psf
 from ..optics.rotating import RotatingPSF
 from ..options import BOUNDARIES, NOISES
 from ..runtime import core
+from ..space.telescope import Telescope
 from ..tables import COORDINATES, columns_of, frames_of, has_column
+from .swarm import swarm
 
 # The paper's sources keep this far from the edges, and to this share of the range of depth.
 _EDGE = 14
@@ -28,7 +30,7 @@ class Simulation:
     frames: Singles
     """As (frame, row, column)."""
     truth: Table
-    """frame, x, y, z and flux of every source."""
+    """frame, x, y, z and flux of every source, and its `track` if the sources move."""
 
 
 def simulate(
@@ -38,6 +40,8 @@ def simulate(
     sources: Any = 15,
     frames: int | None = None,
     flux: float | tuple[float, float] = 2000.0,
+    speed: float | None = None,
+    telescope: Telescope | None = None,
     background: ArrayLike = 5.0,
     noise: str | None = "poisson",
     noise_level: float | None = None,
@@ -48,12 +52,15 @@ def simulate(
     """Simulate frames of point sources that lie off the grid. The defaults are the paper's.
 
     Args:
-        psf: By default `RotatingPSF(zones=7)`.
+        psf: By default the rotating PSF of seven zones.
         shape: Rows and columns of a frame.
         sources: How many to place at random in each frame; or a table of x, y, z and flux, with
             a `frame` column unless they are the same in every frame.
         frames: How many. By default one, or as many as the table has.
         flux: The mean of a Poisson law of fluxes, or the two ends of a log-uniform one.
+        speed: Makes the sources one swarm on straight paths, with this r.m.s. speed in pixels per
+            frame, and a like share of the depths. Those that leave the field are gone.
+        telescope: The paths are then straight in metres, and the truth has those too.
         background: In photons per pixel, as a number or an image.
         noise: "poisson", "gaussian", or None for the expected frames.
         noise_level: The Gaussian standard deviation. By default a tenth of each frame's brightest
@@ -62,7 +69,9 @@ def simulate(
         boundary: "open" or "periodic".
         seed: The same seed gives the same sources under every noise, and the same noise again.
     """
-    psf = RotatingPSF() if psf is None else require_psf(psf)
+    if not isinstance(telescope, Telescope | None):
+        raise InputError(f"telescope must be a Telescope, not {type(telescope).__name__}")
+    psf = require_psf(psf if psf is not None else telescope.psf() if telescope else RotatingPSF())
     shape = checks.frame_shape(shape)
     grid = core.Grid(*shape, checks.choice("boundary", boundary, BOUNDARIES) == "periodic")
     floor = checks.finite_array("the background", background, 0, 2)
@@ -81,11 +90,18 @@ def simulate(
         seed if seed is None else checks.count("seed", seed, 0)
     ).spawn(2)
 
-    if isinstance(sources, numbers.Number):
+    tracks = None
+    if not isinstance(sources, numbers.Number):
+        if speed is not None:
+            raise InputError("speed is for a number of sources; a table gives its own positions")
+        scenes = _scenes_of(sources, frames)
+    elif speed is None:
         count = checks.count("sources", sources, 0)
         scenes = [_scatter(placing, psf, shape, count, flux) for _ in range(frames or 1)]
     else:
-        scenes = _scenes_of(sources, frames)
+        middle = _scatter(placing, psf, shape, checks.count("sources", sources, 0), flux)
+        pace = checks.number("speed", speed, low=0)
+        scenes, tracks = swarm(placing, middle, pace, frames or 1, psf, shape, telescope)
 
     images = np.empty((len(scenes), *shape), np.float32)
     for image, scene in zip(images, scenes, strict=True):
@@ -101,7 +117,9 @@ def simulate(
 
     truth = Table(np.vstack(scenes), names=COORDINATES)
     truth.add_column(np.repeat(range(len(scenes)), [len(s) for s in scenes]), 0, "frame")
-    return Simulation(images, truth)
+    if tracks is not None:
+        truth["track"] = tracks
+    return Simulation(images, telescope.locate(truth, shape) if telescope else truth)
 
 
 def _scatter(

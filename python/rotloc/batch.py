@@ -1,0 +1,128 @@
+"""Many frames through one `Localizer`: on threads, or on the workers of a Dask cluster."""
+
+import math
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from . import checks
+from .errors import InputError, collecting_warnings, topic_of, warn
+from .io.frames import Frames
+from .movie import LEAST_FRAMES, Clip, Shot, with_medians
+from .parallel import in_order, threaded_map
+from .result import Result
+
+if TYPE_CHECKING:
+    from .localizer import Localizer
+
+_PIXELS_A_THREAD = 500_000
+_PIXELS_A_TASK = 100_000  # Enough work to hide the scheduler's few milliseconds.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: Any
+    """The frame's result, or its `InputError`."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Batch:
+    localizer: "Localizer"
+    mask: ArrayLike | None
+    median: int | None
+    reduce: Callable[[Result], Any] | None = None
+    """Takes what is wanted from a result, where it is made."""
+    clip: Clip | None = None
+
+    def __post_init__(self) -> None:
+        if self.mask is not None:
+            mask = checks.real_array("the mask", self.mask, 2)
+            checks.fits_frame("the mask", mask, self.localizer.shape)
+        if self.median is not None:
+            checks.count("median", self.median, LEAST_FRAMES)
+            if self.localizer._background is not None:
+                raise InputError("give either a background or a temporal median, not both")
+
+    def run(self, frames: Iterable[ArrayLike] | Clip, client: Any) -> Iterator[Outcome]:
+        if isinstance(frames, Frames):
+            frames = Clip(frames, range(len(frames)), range(len(frames)))
+        if client is not None:
+            return self._on_cluster(frames, client)
+        shots, threads = self._shots(frames), self.localizer._threads
+        # A large frame has the threads to itself, for its tiles, and so has a lone one.
+        lone = isinstance(frames, Clip) and len(frames.wanted) == 1
+        if lone or math.prod(self.localizer._sensor.shape) > _PIXELS_A_THREAD * threads:
+            return (self._solve(shot, threads) for shot in shots)
+        return threaded_map(self._solve, shots, threads)
+
+    def _shots(self, frames: Iterable[ArrayLike] | Clip) -> Iterator[Shot]:
+        counts = self.localizer._sensor.counts
+        if isinstance(frames, Clip):
+            return frames.shots(self.median, counts)
+        shots = (Shot(number, frame) for number, frame in enumerate(frames))
+        return shots if self.median is None else with_medians(shots, self.median, counts)
+
+    def _solve(self, shot: Shot, threads: int = 1) -> Outcome:
+        with collecting_warnings() as warnings:
+            try:
+                result = self.localizer._localize(shot, self.mask, threads)
+            except InputError as error:
+                return Outcome(InputError(f"{shot.name}: {error}") if shot.name else error, [])
+            return Outcome(result if self.reduce is None else self.reduce(result), warnings)
+
+    def _on_cluster(self, frames: Iterable[ArrayLike] | Clip, client: Any) -> Iterator[Outcome]:
+        if not hasattr(client, "scheduler_info"):
+            raise InputError(f"client must be a Dask Client, not {type(client).__name__}")
+        rows, columns = self.localizer.shape
+        size = self.median or max(_PIXELS_A_TASK // (rows * columns), 1)
+        tasks: Iterator[Any]
+        if isinstance(frames, Clip):
+            batch = replace(self, clip=frames)
+            tasks = (frames.wanted[k : k + size] for k in range(0, len(frames.wanted), size))
+        else:
+            batch, shots = self, self._shots(frames)
+            tasks = iter(lambda: list(islice(shots, size)), [])
+        # The plan is a task's result and not scattered data, so that it is made again if its
+        # workers die. Each worker that needs it keeps a copy.
+        plan = client.submit(pickle.loads, pickle.dumps(batch), pure=False)
+
+        def submit(task: range | list[Shot]) -> Any:
+            return client.submit(_solve_task, plan, _Parcel(task), pure=False)
+
+        def ahead() -> int:
+            """Workers may join at any time, as a queue grants their jobs."""
+            return 4 * max(int(sum(client.nthreads().values())), 2)
+
+        return chain.from_iterable(in_order(submit, tasks, ahead))
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """Keeps Dask from searching a task's frames for keys."""
+
+    task: range | list[Shot]
+
+
+def _solve_task(batch: Batch, parcel: _Parcel) -> list[Outcome]:
+    if isinstance(parcel.task, list):
+        return [batch._solve(shot) for shot in parcel.task]
+    assert batch.clip is not None
+    return [batch._solve(shot) for shot in batch._shots(replace(batch.clip, wanted=parcel.task))]
+
+
+def results_of(outcomes: Iterable[Outcome]) -> Iterator[Result]:
+    """Raises a frame's error when its turn comes, and gives each topic of warning once."""
+    topics = set()
+    for outcome in outcomes:
+        for message in outcome.warnings:
+            if topic_of(message) not in topics:
+                topics.add(topic_of(message))
+                warn(message)
+        if isinstance(outcome.value, InputError):
+            raise outcome.value
+        yield outcome.value

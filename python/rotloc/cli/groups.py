@@ -1,0 +1,127 @@
+"""Flags that come in groups. Commands share them, and a configuration file can set them."""
+
+import inspect
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..errors import InputError
+
+Length = typing.NewType("Length", str)
+"""A number, perhaps with a unit."""
+NumberOrFile = typing.NewType("NumberOrFile", str)
+_CONFIG = Annotated[Path | None, Option(help="A TOML file of settings. Flags override it.")]
+
+
+@dataclass
+class Group:
+    """Each field is a flag, and None unless it is given."""
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def files(self) -> list[Path]:
+        """Those that its flags name."""
+        paths = [value for value in self.given().values() if isinstance(value, Path)]
+        return paths + ([self._config] if self._config else [])
+
+    _config: typing.ClassVar[Path | None] = None
+
+
+def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Spreads a command's `Group` parameters into their flags, and adds --config."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: parameter.annotation
+        for name, parameter in own.items()
+        if parameter.annotation in Group.__subclasses__()
+    }
+    if not groups:
+        return command
+    flags = {field.name: _plain(field.type) for group in groups.values() for field in fields(group)}
+
+    @wraps(command)
+    def spread(config: Path | None, **arguments: Any) -> Any:
+        stored = _stored(config) if config else {}
+        for name, group in groups.items():
+            values = {}
+            for field in fields(group):
+                value = _typed(arguments.pop(field.name), _kind(field.type), Path())
+                values[field.name] = stored.get(field.name) if value is None else value
+            arguments[name] = group(**values)
+            arguments[name]._config = config
+        return command(**arguments)
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = [p.replace(kind=keyword) for name, p in own.items() if name not in groups] + [
+        inspect.Parameter(name, keyword, default=None, annotation=annotation)
+        for name, annotation in {"config": _CONFIG, **flags}.items()
+    ]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return spread
+
+
+def _kind(annotation: Any) -> Any:
+    """T, from Annotated[T | None, ...]."""
+    return typing.get_args(typing.get_args(annotation)[0])[0]
+
+
+def _plain(annotation: Any) -> Any:
+    """With our kinds of text as `str`, which is all that Typer needs to know."""
+    kind, option = _kind(annotation), typing.get_args(annotation)[1]
+    text = {Length: str, NumberOrFile: str, tuple[Length, Length]: tuple[str, str]}
+    return Annotated[text.get(kind, kind) | None, option]
+
+
+def _stored(path: Path) -> dict[str, Any]:
+    from ..io.config import read_config
+    from ..io.failure import reading
+
+    kinds = {f.name: _kind(f.type) for group in Group.__subclasses__() for f in fields(group)}
+    stored = {}
+    with reading(path):
+        for key, (value, unit) in read_config(path, kinds).items():
+            kind = kinds[key]
+            if unit and Length in (kind, *typing.get_args(kind)):
+                value = [f"{v} {unit}" for v in value] if type(value) is list else f"{value} {unit}"
+            elif unit and key == "z":
+                stored["z_unit"] = unit
+            elif unit in ("nm", "um", "mm", "m", "km", "ms", "us", "min"):
+                raise InputError(f"{key} cannot be given in {unit}")
+            try:
+                stored[key] = _typed(value, kind, path.parent)
+            except (TypeError, ValueError):
+                raise InputError(f"{key} must be {_describe(kind)}, not {value!r}") from None
+    return stored
+
+
+def _typed(value: Any, kind: Any, folder: Path) -> Any:
+    """Paths are taken from `folder`."""
+    if value is None:
+        return None
+    if parts := typing.get_args(kind):
+        if isinstance(value, str):
+            raise TypeError
+        return tuple(_typed(v, part, folder) for v, part in zip(value, parts, strict=True))
+    if isinstance(value, bool | list | dict) or (kind is int and float(value) % 1):
+        raise TypeError
+    if kind is NumberOrFile:
+        try:
+            return float(value)
+        except ValueError:
+            kind = Path
+    if kind is Path:
+        return folder / Path(value).expanduser()
+    return str(value).strip() if kind in (str, Length) else kind(float(value))
+
+
+def _describe(kind: Any) -> str:
+    if parts := typing.get_args(kind):
+        return f"a list of {len(parts)} numbers"
+    return {int: "a whole number", float: "a number"}.get(kind, "one number or text")

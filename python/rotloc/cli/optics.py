@@ -1,0 +1,141 @@
+"""rotloc calibrate, mask and design"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import rotloc
+
+from ..errors import InputError
+from . import flags
+from .console import report
+from .groups import Length
+
+Flux = Annotated[float, Option(help="Detected photons per source.")]
+Background = Annotated[float, Option(help="Photons per pixel.")]
+
+
+def calibrate(
+    beads: Annotated[
+        list[Path], Argument(help="A stack of beads, or its slices, or their folder.")
+    ],
+    output: Annotated[Path, Option("--output", "-o", help="The PSF file: .fits.")],
+    sheet: Annotated[
+        Path | None, Option(help="The picture of the fit. By default a .png beside the PSF.")
+    ] = None,
+    size: Annotated[int | None, Option(help="The side of the PSF's images.")] = None,
+    *,
+    scan: flags.BeadFlags,
+    files: flags.FileFlags,
+    camera: flags.CameraFlags,
+) -> None:
+    """Measure a PSF on a stack of beads."""
+    import numpy as np
+
+    from ..io.atomic import check_outputs
+    from ..io.failure import reading
+    from ..io.images import whole
+    from ..plots.panels import PICTURE_FORMATS, save
+
+    slices, sheet = files.open(beads), sheet or output.with_suffix(".png")
+    inputs = [*(file.path for file in slices._files), *camera.files()]
+    check_outputs([(output, {".fits": "", ".fit": ""}), (sheet, PICTURE_FORMATS)], inputs)
+    if scan.z is None:
+        raise InputError("give the depths of the stack's first and last slices with --z")
+    stack, settings = whole(slices), camera.make(slices.camera)
+    with reading(beads[0]):
+        psf = rotloc.calibrate(
+            stack,
+            np.linspace(*scan.z, len(stack)),
+            camera=settings,
+            z_unit=scan.z_unit,
+            pixel_size=scan.pixel_size,
+            size=size,
+        )
+    psf.save(output)
+    save(psf.plot(), sheet)
+    for bead in psf.beads[psf.beads["fault"] != ""]:
+        report("rejected", f"the bead at ({bead['x']:.0f}, {bead['y']:.0f}) is {bead['fault']}")
+    used = np.count_nonzero(psf.beads["fault"] == "")
+    report("", f"{used} of {len(psf.beads)} beads made {output}; the fit is shown in {sheet}")
+
+
+def mask(
+    output: Annotated[
+        Path,
+        Option(
+            "--output", "-o", help="Grey levels in .png or .bmp; heights in .fits, .tif or .npy."
+        ),
+    ],
+    shape: Annotated[tuple[int, int], Option(metavar="ROWS COLUMNS")] = (1024, 1024),
+    zones: Annotated[int, Option(help="Of the spiral.")] = 7,
+    diameter: Annotated[float | None, Option(help="The pupil's, in the mask's pixels.")] = None,
+    levels: Annotated[int, Option(help="The grey level that delays by a whole wave.")] = 256,
+    wavelength: Annotated[str | None, Option(help="For heights, which are in nm.")] = None,
+    index: Annotated[float | None, Option(help="For heights: the refractive index.")] = None,
+) -> None:
+    """Write the spiral mask, for a spatial light modulator or for fabrication."""
+    from PIL import Image
+
+    from .. import checks
+    from ..io.atomic import Outputs, check_outputs, format_of
+    from ..io.images import IMAGE_FORMATS, write_stack
+
+    psf, greys = (
+        rotloc.RotatingPSF(zones),
+        {".png": "PNG"} | ({".bmp": "BMP"} if levels <= 256 else {}),
+    )
+    if (wavelength is None) != (index is None):
+        raise InputError("a height map needs both --wavelength and --index")
+    check_outputs([(output, greys if index is None else IMAGE_FORMATS)])
+    with Outputs() as outputs:
+        if index is None:
+            picture = Image.fromarray(psf.slm_image(shape, diameter, levels=levels))
+            with outputs.open(output) as file:
+                picture.save(file, format_of(output, greys))
+        else:
+            wave = checks.length("wavelength", wavelength, "nm")
+            heights = psf.height_map(shape, diameter, wavelength=wave, index=index)
+            write_stack(outputs, output, [heights], shape, {"BUNIT": "nm"})
+
+
+def design(
+    output: Annotated[Path | None, Option("--output", "-o", help="Write the table too.")] = None,
+    plot: Annotated[Path, Option(help="The picture.")] = Path("design.png"),
+    span: Annotated[
+        tuple[str, str] | None,
+        Option(metavar="NEAR FAR", help="The ranges wanted. The focus and zones are proposed."),
+    ] = None,
+    flux: Flux = 2000,
+    background: Background = 5,
+    shape: flags.FrameShape = (1024, 1024),
+    zones: Annotated[list[int] | None, Option(help="A count to compare. May be repeated.")] = None,
+    obscuration: Annotated[float, Option(help="The central one, in pupil radii.")] = 0,
+    *,
+    telescope: flags.TelescopeFlags,
+) -> None:
+    """Show a telescope's working span, field of view and best precision."""
+    from ..io.atomic import check_outputs
+    from ..io.tables import OWN_FORMATS
+    from ..plots.panels import PICTURE_FORMATS, save
+
+    check_outputs([(output, OWN_FORMATS), (plot, PICTURE_FORMATS)], telescope.files())
+    if span is not None:
+        telescope.focus = Length("inf")  # Until it is proposed.
+    scope = telescope.make(required=True)
+    assert scope is not None
+    study = rotloc.design(
+        scope,
+        flux=flux,
+        background=background,
+        shape=shape,
+        zones=zones,
+        span=span,
+        obscuration=obscuration,
+    )
+    print(study)
+    if output is not None:
+        rotloc.write_table(study.table, output)
+    save(study.plot(), plot)
+    report("", f"The picture is {plot}")

@@ -1,0 +1,88 @@
+"""An array in a file, as every reader presents it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import InputError
+from ..header import Header
+
+Index = tuple[int | slice, ...]
+"""A number or a whole slice for each axis."""
+Reader = Callable[[Index], NDArray[Any]]
+
+MAX_BLOCK = 2**29
+"""The most values that are read at once, from an array that cannot be read frame by frame."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Reader
+    axes: str | None = None
+    """A letter for each, if the file says: y, x, c for channels, z, or t for any other series."""
+    frames_first: bool = True
+    """Whether that is the format's custom, for axes that have no letters."""
+    header: Header = field(default_factory=Header)
+    damage: str = ""
+    """Why frames beyond the last seem to be lost, if they do."""
+
+    def __str__(self) -> str:
+        return f"{self.name} ({' × '.join(map(str, self.shape)) or 'one value'})".lstrip()
+
+
+class Blocks:
+    """Reads an array that is stored in blocks along its first `outer` axes, and keeps the last."""
+
+    def __init__(
+        self, shape: tuple[int, ...], outer: int, load: Callable[[int], NDArray[Any]]
+    ) -> None:
+        self._outer, self._inner = shape[:outer], shape[outer:]
+        self._load = load
+        self._kept: dict[int, NDArray[Any]] = {}
+
+    def __call__(self, index: Index) -> NDArray[Any]:
+        outer, inner = index[: len(self._outer)], index[len(self._outer) :]
+        if all(isinstance(at, int) for at in outer):
+            number = int(np.ravel_multi_index(np.array(outer), self._outer)) if outer else 0
+            return np.asarray(self._block(number, self._inner)[inner])
+        return np.asarray(self._block(-1, self._outer + self._inner)[index])
+
+    def _block(self, number: int, shape: tuple[int, ...]) -> NDArray[Any]:
+        """Number -1 is the whole array."""
+        if number not in self._kept:
+            if math.prod(shape) > MAX_BLOCK:
+                raise InputError(
+                    f"an array of shape {shape} would have to be read whole, which exceeds the "
+                    f"limit of {MAX_BLOCK:,} values: save it with its frames first"
+                )
+            numbers = range(math.prod(self._outer)) if number < 0 else [number]
+            self._kept = {number: np.stack([self._load(k) for k in numbers]).reshape(shape)}
+        return self._kept[number]
+
+
+def contiguous(
+    file: IO[bytes] | Any, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]
+) -> Reader:
+    """For values that lie in C order from `offset` on."""
+    outer = max(len(shape) - 2, 0)
+    size = math.prod(shape[outer:]) * dtype.itemsize
+
+    def load(number: int) -> NDArray[Any]:
+        file.seek(offset + number * size)
+        if len(data := file.read(size)) < size:
+            raise InputError("the file is cut short")
+        return np.frombuffer(data, dtype)
+
+    return Blocks(shape, outer, load)
+
+
+def transposed(read: Reader) -> Reader:
+    """For values in Fortran order, from a reader of the same values with their axes reversed."""
+    return lambda index: read(index[::-1]).T

@@ -1,0 +1,113 @@
+"""Tracks, still and moving."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
+from PIL import Image
+
+from ..arrays import Booleans, Floats
+from ..io.atomic import format_of, replacing
+from ..tables import columns_of, frames_of
+from .panels import new_figure, space, title
+
+ANIMATION_FORMATS = {".gif": "gif"}
+_MOST_PICTURES = 60
+
+
+class _Paths:
+    """A table's tracks on one panel, flat or in three dimensions."""
+
+    def __init__(self, axes: Any, sources: Table, names: list[str]) -> None:
+        sources = sources[np.all([np.isfinite(sources[name]) for name in names], axis=0)]
+        sources = sources[np.lexsort((frames_of("the tracks", sources), sources["track"]))]
+        self._points: Floats = columns_of("the tracks", sources, names)
+        self._frames = frames_of("the tracks", sources)
+        self._tracks = np.asarray(sources["track"], int)
+        self._solid = len(names) == 3
+        self._width = float(np.clip(12 / np.sqrt(self._tracks.max(initial=0) + 1), 0.4, 1.6))
+        self._axes = axes
+        self._drawn: list[Any] = []
+        for axis, name, values in zip("xyz", names, self._points.T, strict=False):
+            unit = "m" if name.endswith("_m") else sources[name].unit
+            label = name.removesuffix("_m") + (f" ({unit})".replace("pix", "px") if unit else "")
+            getattr(axes, f"set_{axis}label")(label, parse_math=False)
+            low, high = (values.min(), values.max()) if len(values) else (0, 1)
+            margin = 0.04 * (high - low) or 1
+            axes.set(**{f"{axis}lim": (low - margin, high + margin)})
+
+    def show(self, frame: float = np.inf) -> None:
+        """As they are by this frame. A dot marks where each has got to."""
+        for artist in self._drawn:
+            artist.remove()
+        so_far: Booleans = self._frames <= frame
+        points, tracks = (
+            self._points[so_far & (self._tracks >= 0)],
+            self._tracks[so_far & (self._tracks >= 0)],
+        )
+        labels, starts = np.unique(tracks, return_index=True)
+        paths = np.split(points, starts[1:]) if len(labels) else []
+        colours = colormaps["turbo"](0.05 + 0.9 * (labels * 0.618034 % 1))
+        heads = np.reshape([path[-1] for path in paths], (-1, points.shape[1]))
+        flat = {"depthshade": False} if self._solid else {}
+        self._drawn = [
+            *self._axes.plot(*self._points[so_far & (self._tracks < 0)].T, ".", c="0.6", ms=2),
+            self._axes.scatter(*heads.T, color=colours, s=9 * self._width**2, **flat),
+        ]
+        if paths:
+            kind = Line3DCollection if self._solid else LineCollection
+            lines = kind(paths, colors=colours, linewidths=self._width)
+            self._drawn.append(self._axes.add_collection(lines, autolim=False))
+
+
+def add_tracks(figure: Figure, place: tuple[int, int, int], sources: Table) -> _Paths:
+    """A 3D panel, in metres if the table has them."""
+    suffix = "_m" if "z_m" in sources.colnames else ""
+    axes = space(figure, place)
+    count = len(np.unique(sources["track"][sources["track"] >= 0]))
+    title(axes, f"{count} tracks" + ", in metres" * bool(suffix))
+    paths = _Paths(axes, sources, [axis + suffix for axis in "xyz"])
+    paths.show()
+    return paths
+
+
+def _layout(sources: Table) -> tuple[Figure, Any, list[_Paths]]:
+    count = 2 if "z" in sources.colnames else 1
+    figure = new_figure(5.2 * count, 4.8)
+    front = figure.add_subplot(1, count, 1, aspect="equal")
+    title(front, "As the camera sees them")
+    panels = [_Paths(front, sources, ["x", "y"])]
+    panels[0].show()
+    if count == 2:
+        panels.append(add_tracks(figure, (1, 2, 2), sources))
+    return figure, front, panels
+
+
+def draw_tracks(sources: Table) -> Figure:
+    return _layout(sources)[0]
+
+
+def animate_tracks(sources: Table, path: Path) -> None:
+    format_of(path, ANIMATION_FORMATS)
+    figure, front, panels = _layout(sources)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # Or the panels would jitter.
+    frames = np.unique(np.r_[frames_of("the tracks", sources), [0] * (len(sources) == 0)])
+    pictures = []
+    for frame in frames[::-1][:: -(-len(frames) // _MOST_PICTURES)][::-1]:
+        for panel in panels:
+            panel.show(frame)
+        title(front, f"Frame {frame:.0f}")
+        figure.savefig(buffer := io.BytesIO(), format="png", dpi=80)
+        pictures.append(Image.open(buffer).convert("RGB"))
+    with replacing(path) as file:
+        durations = [120] * (len(pictures) - 1) + [1500]
+        pictures[0].save(
+            file, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0
+        )

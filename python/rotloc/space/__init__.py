@@ -1,0 +1,1 @@
+"""Telescopes that look at debris."""

@@ -1,0 +1,149 @@
+"""What a telescope could measure, by the number of zones in its mask."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from astropy.table import Table
+
+from .. import checks
+from ..arrays import Shape
+from ..errors import InputError
+from ..optics.bounds import cramer_rao
+from ..tables import concatenate
+from .telescope import Telescope
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_REACH = 20 / 7  # The working defocus per zone. The lobe comes round again at π.
+_MOST_ZONES = 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    telescope: Telescope
+    """With the proposed focus, if a span was wanted."""
+    zones: int | None
+    """The proposal, if a span was wanted: of the counts that cover it, the best at its worst."""
+    field_of_view: tuple[float, float]
+    """The width and height, in arcseconds."""
+    table: Table = field(repr=False)
+    """For each count of zones: its working span, and the median and worst precision."""
+    curves: Table = field(repr=False)
+    """The lateral and range precision at each range, for each count."""
+
+    def plot(self) -> "Figure":
+        from ..plots.design import precision_curves
+
+        return precision_curves(self.curves, self.zones)
+
+    def __str__(self) -> str:
+        scope, (width, height) = self.telescope, self.field_of_view
+        across = math.radians(width / 3600) * scope.focus
+        lines = [
+            f"field of view  {width:.3g} × {height:.3g} arcsec"
+            + (f", {across:.3g} m wide at focus" if math.isfinite(across) else ""),
+            f"sampling       {scope.sampling:.3g} pixels per λ/R"
+            + ", below the 4 that the PSF needs" * (scope.sampling < 3.9),
+            "",
+            f"{'':29}{'lateral error (mm)':>22}{'range error (m)':>22}",
+            f"zones{'working span (m)':>24}" + f"{'median':>13}{'worst':>9}" * 2,
+        ]
+        lines += [
+            f"{row['zones']:5}{row['near']:12.1f} to{row['far']:9.1f}"
+            f"{1e3 * row['lateral_err']:13.3g}{1e3 * row['worst_lateral_err']:9.3g}"
+            f"{row['range_err']:13.3g}{row['worst_range_err']:9.3g}"
+            for row in self.table
+        ]
+        if self.zones is not None:
+            lines += ["", f"proposal: focus at {scope.focus:.5g} m, with {self.zones} zones"]
+        return "\n".join(lines)
+
+
+def design(
+    telescope: Telescope,
+    *,
+    flux: float = 2000.0,
+    background: float = 5.0,
+    shape: Shape = (1024, 1024),
+    zones: Iterable[int] | None = None,
+    span: Any = None,
+    obscuration: float = 0.0,
+) -> Design:
+    """The Cramér-Rao bounds of a lone source over the working span, for several masks.
+
+    Args:
+        telescope: Its focus is replaced if a `span` is given.
+        flux: Detected photons per source and frame, at every range.
+        background: Photons per pixel, with the read noise's variance added.
+        shape: Rows and columns of the sensor.
+        zones: The counts to compare. By default 3 to 9, or the fewest that cover the span.
+        span: The nearest and farthest range that are wanted, in metres. Precision is then given
+            over these.
+        obscuration: The radius of a central obscuration, in pupil radii.
+    """
+    if not isinstance(telescope, Telescope):
+        raise InputError(f"telescope must be a Telescope, not {type(telescope).__name__}")
+    rows, columns = checks.frame_shape(shape)
+    needed, counts = 0.0, range(3, 10, 2)
+    if span is not None:
+        low, high = telescope._window("span", span)
+        telescope = replace(telescope, focus=float(telescope.range((low + high) / 2)))
+        needed = (high - low) / 2
+        if (fewest := max(math.ceil(needed / _REACH), 2)) > _MOST_ZONES:
+            raise InputError(
+                f"this span needs {fewest} zones, which would spread the light too thinly: narrow "
+                f"it, or stop the aperture down to {telescope.aperture * (7 / fewest) ** 0.5:.2g} m"
+            )
+        counts = range(fewest, fewest + 3)
+    chosen = [
+        checks.count("zones", n, 2, _MOST_ZONES) for n in (counts if zones is None else zones)
+    ]
+    if not (covering := [n for n in chosen if _REACH * n >= needed]):
+        raise InputError(f"none of the zone counts {chosen} covers a defocus of ±{needed:.3g}")
+
+    curves = [_curve(telescope, n, needed, flux, background, obscuration) for n in covering]
+    table = Table([_summary(telescope, curve) for curve in curves])
+    for name in table.colnames[1:]:
+        table[name].unit = "m"
+    width, height = (math.degrees(n * telescope.pixel_angle) * 3600 for n in (columns, rows))
+    return Design(
+        telescope=telescope,
+        zones=None if span is None else covering[int(np.argmin(table["worst_range_err"]))],
+        field_of_view=(width, height),
+        table=table,
+        curves=concatenate(curves),
+    )
+
+
+def _curve(
+    telescope: Telescope, zones: int, reach: float, flux: float, background: float, hole: float
+) -> Table:
+    reach = reach or _REACH * zones
+    # Near infinity, the error of a range exceeds the range.
+    defocus = np.linspace(max(-reach, telescope.defocus(np.inf) + min(1, reach / 2)), reach, 41)
+    psf = telescope.psf(zones, obscuration=hole)
+    bounds, ranges = (
+        cramer_rao(psf, defocus, flux=flux, background=background),
+        telescope.range(defocus),
+    )
+    columns = {
+        "zones": np.full(len(defocus), zones),
+        "defocus": defocus,
+        "range": ranges,
+        "lateral_err": np.hypot(bounds["x_err"], bounds["y_err"]) * telescope.pixel_angle * ranges,
+        "range_err": bounds["z_err"] * ranges**2 / telescope._strength,
+    }
+    return Table(columns, units=(None, "rad", "m", "m", "m"))
+
+
+def _summary(telescope: Telescope, curve: Table) -> dict[str, Any]:
+    zones = int(curve["zones"][0])
+    near, far = telescope.range([_REACH * zones, -_REACH * zones])
+    row = {"zones": zones, "near": near, "far": np.inf if np.isnan(far) else far}
+    for name in ("lateral_err", "range_err"):
+        row |= {name: np.median(curve[name].data), f"worst_{name}": curve[name].max()}
+    return row

@@ -1,0 +1,1 @@
+"""Sources linked over frames."""

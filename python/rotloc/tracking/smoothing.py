@@ -1,0 +1,57 @@
+"""Each track's states, in the light of all its detections: the Rauch-Tung-Striebel smoother."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Integers
+from .detections import Detections
+from .linking import ends_of, in_steps
+from .motion import Motion, States
+
+_DETECTIONS_AT_ONCE = 250_000
+
+
+def smooth(
+    detections: Detections, labels: Integers, motion: Motion
+) -> Iterator[tuple[Integers, States]]:
+    """Yields detections and their states, until all that are in tracks have had their turn."""
+    groups = np.cumsum(np.bincount(labels[labels >= 0])) // _DETECTIONS_AT_ONCE
+    for group in np.unique(groups):
+        part = np.where(np.r_[groups == group, False][labels], labels, -1)
+        yield from _smooth(detections, part, motion)
+
+
+def _smooth(
+    detections: Detections, labels: Integers, motion: Motion
+) -> Iterator[tuple[Integers, States]]:
+    steps, times, positions = in_steps(labels), detections.times, detections.positions
+    # The prior of the velocity is too wide to matter, and no wider, for the sake of rounding.
+    first, last = ends_of(labels)
+    last = last[np.searchsorted(labels[first], labels[steps[0]])]
+    elapsed = np.maximum(times[last] - times[steps[0]], 1e-9)[:, None]
+    velocity = (positions[last] - positions[steps[0]]) / elapsed
+    spread = 300 * detections.errors + 10 * abs(velocity) + 30 * np.sqrt(motion.noise)
+    filtered = [
+        motion.start(positions[steps[0]], detections.covariances[steps[0]], velocity, spread)
+    ]
+
+    intervals = [times[rows] - times[before[: len(rows)]] for before, rows in pairwise(steps)]
+    for rows, interval in zip(steps[1:], intervals, strict=True):
+        predicted = motion.predicted(filtered[-1][: len(rows)], interval)
+        filtered.append(predicted.updated(positions[rows], detections.covariances[rows]))
+
+    later = filtered.pop()
+    yield steps[-1], later
+    for rows, interval in zip(steps[-2::-1], intervals[::-1], strict=True):
+        states = filtered.pop()
+        going_on = states[: len(interval)]
+        predicted = motion.predicted(going_on, interval)
+        cross = motion.transition(interval) @ going_on.covariances
+        gain = np.linalg.solve(predicted.covariances, cross).mT
+        states[: len(interval)] = States(
+            going_on.means + (gain @ (later.means - predicted.means)[..., None])[..., 0],
+            going_on.covariances + gain @ (later.covariances - predicted.covariances) @ gain.mT,
+        )
+        yield rows, (later := states)
