@@ -14,6 +14,19 @@ def psf():
     return rotloc.RotatingPSF()
 
 
+@pytest.fixture(scope="session")
+def small_psf():
+    """Quick to plan and to fit, for tests that are not about accuracy."""
+    return rotloc.RotatingPSF(3, size=32)
+
+
+@pytest.fixture(scope="session")
+def telescope():
+    return rotloc.Telescope(
+        aperture=0.2, wavelength="532 nm", focus=500, focal_length=2.6, pixel_pitch="3.45 um"
+    )
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(7)

@@ -1,3 +1,7 @@
+import subprocess
+import sys
+import textwrap
+
 import numpy as np
 from astropy.table import Table
 
@@ -30,3 +34,9 @@ def operator_matrix(kernels, shape, periodic, margin):
             if periodic or (0 <= y < shape[0] and 0 <= x < shape[1]):
                 matrix[:, r, c, y % shape[0], x % shape[1]] += kernels[:, i, j]
     return matrix.reshape(*matrix.shape[:3], -1)
+
+
+def python(script):
+    """What a fresh interpreter prints."""
+    command = [sys.executable, "-c", textwrap.dedent(script)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=100, check=True).stdout

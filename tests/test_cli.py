@@ -2,25 +2,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from astropy.table import Table
 from matplotlib.image import imread
+from PIL import Image
+from scipy.io import savemat
+
+from helpers import frame_of, python, rows
 
 
 @pytest.mark.parametrize("name", ["frames.fits", "frames.tif", "frames.npy"])
 def test_simulate_localize_evaluate(cli, name):
-    cli(
-        "simulate",
-        "-o",
-        name,
-        "--truth",
-        "truth.csv",
-        "--sources",
-        3,
-        "--frames",
-        2,
-        "--flux",
-        5000,
-    )
+    cli(*f"simulate -o {name} --truth truth.csv --sources 3 --frames 2 --flux 5000".split())
     cli("localize", name, "-o", "found.csv")
     assert set(Table.read("found.csv")["frame"]) == {0, 1}
     assert (
@@ -44,7 +37,7 @@ def test_tune_prints_flags_that_localize_takes(cli):
 
 
 def test_demo_scores_and_draws(cli):
-    assert "recall" in cli("demo").out
+    assert "12 tracks, with IDF1" in cli("demo").out
     assert imread("demo.png").std() > 0.1
 
 
@@ -73,3 +66,38 @@ def test_errors_take_one_line(cli, arguments, message):
     np.save("frame.npy", np.ones((9, 9)))
     (line,) = cli("localize", *arguments, status=2).err.splitlines()
     assert message in line
+
+
+def test_help_loads_no_numerical_library():
+    script = "import sys; from rotloc.cli import run; run(['localize', '-h']); print(*sys.modules)"
+    assert not {"numpy", "scipy", "astropy"} & set(python(script).split())
+
+
+def test_the_mask_is_written_for_a_modulator_and_as_heights(cli, psf):
+    cli("mask", "-o", "slm.png", "--shape", 60, 80)
+    np.testing.assert_array_equal(Image.open("slm.png"), psf.slm_image((60, 80)))
+    cli(
+        *[
+            "mask",
+            "-o",
+            "plate.fits",
+            "--shape",
+            "64",
+            "64",
+            "--wavelength",
+            "0.5um",
+            "--index",
+            "1.5",
+        ]
+    )
+    assert fits.getdata("plate.fits").max() == pytest.approx(1000, rel=0.01)
+
+
+def test_a_matlab_dictionary_serves_as_the_psf(cli, small_psf):
+    stack = small_psf(np.linspace(9, -9, 21))
+    savemat("A.mat", {"A": (stack / np.linalg.norm(stack, axis=(1, 2), keepdims=True)).T})
+    np.save("frame.npy", frame_of(small_psf, (20, 31, 4, 9000)))
+    command = ["localize", "frame.npy", "--psf", "A.mat", "--z", "9", "-9"]
+    assert "--psf-axes" in cli(*command, status=2).err
+    found = Table.read(cli(*command, "--psf-axes", "xyz").out, format="ascii.csv")
+    np.testing.assert_allclose(rows(found, "xyz"), [(20, 31, 4)], atol=0.3)

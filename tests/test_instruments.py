@@ -168,3 +168,14 @@ def test_a_pixel_size_adds_physical_columns(psf):
     assert sources["x_um"].quantity[0].to_value("nm") == pytest.approx(2200, abs=30)
     assert sources["z_um"][0] == pytest.approx(0.3, abs=0.03)
     assert "z_nm" not in rotloc.localize(frame, psf, pixel_size=110).sources.colnames
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda frame: frame / frame.max(), lambda frame: 3 * (frame - 50)],
+    ids=["scaled", "flat"],
+)
+def test_processed_frames_are_not_taken_for_photons(psf, change):
+    frame = change(frame_of(psf, *SOURCES, background=50))
+    with pytest.warns(RotlocWarning, match="gain is unknown"):
+        assert_found(rotloc.localize(frame, psf), lateral=1)

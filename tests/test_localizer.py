@@ -1,13 +1,10 @@
 import pickle
-import subprocess
-import sys
-import textwrap
 
 import numpy as np
 import pytest
 
 import rotloc
-from helpers import PAPER_METHODS, frame_of, rows, table
+from helpers import PAPER_METHODS, frame_of, python, rows, table
 
 SOURCES = [(20, 31, 6, 6000), (44.4, 17.7, -11, 4000)]
 METHODS = ["auto", *PAPER_METHODS]
@@ -110,11 +107,6 @@ def test_threads_maps_and_pickles_give_one_result(psf, frame, method):
 def test_bad_input_is_named(psf, image, options, message):
     with pytest.raises(rotloc.InputError, match=message):
         rotloc.localize(image, psf, **options)
-
-
-def python(script):
-    command = [sys.executable, "-c", textwrap.dedent(script)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=100, check=True).stdout
 
 
 def test_a_signal_ends_the_solver_from_within():

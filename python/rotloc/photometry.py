@@ -12,6 +12,7 @@ from .noise import Transfer, coarse_transfer, photon_transfer
 
 # The measured variance may differ from the camera's by this factor, and its slope by the square.
 _TOLERANCE = 1.3
+_BRIGHT = 100.0  # The photons of a background whose noise is as good as Gaussian.
 
 
 @dataclass(frozen=True)
@@ -32,13 +33,19 @@ def correct(
     """Fill in an unknown gain or offset so that the noise is Poisson's, or query a known one."""
     excess, read = camera._excess, float(np.mean(camera._read_variance))
     transfer = photon_transfer(photons, observed, static)
-    if transfer is None or _agrees(transfer, excess, read):
+    if transfer is None or _agrees(transfer, excess, read) or _too_dark(transfer, photons, camera):
         return Correction()
     if static is None:
         transfer = coarse_transfer(photons, observed, transfer)
 
     if transfer.slope_error < 0.2 and (camera.offset is None or transfer.level <= 0):
         likely = excess / transfer.slope
+    elif camera.gain is None and photons.min() < 0 and transfer.level < transfer.variance**0.5:
+        warn(
+            "the gain is unknown: the frame's background has been subtracted, so its noise "
+            "cannot show the gain, and fluxes are on an arbitrary scale"
+        )
+        return Correction((_BRIGHT / transfer.variance) ** 0.5, variance=_BRIGHT)
     elif transfer.level > 0:
         # The root of  k² variance = k excess level + read.
         shot = excess * transfer.level
@@ -74,10 +81,17 @@ def correct(
 
 def _agrees(transfer: Transfer, excess: float, read: float) -> bool:
     expected = excess * max(transfer.level, 0) + read
-    if transfer.variance <= 1e-3 * expected or max(transfer.variance, expected) < 0.05:
-        return True  # A frame without noise, or almost without light.
+    if transfer.variance <= 1e-4 * expected:
+        return True  # A frame without noise.
     level_miss = (
         abs(math.log(transfer.variance / max(expected, 1e-9))) - 3 * transfer.variance_error
     )
     slope_miss = abs(math.log(max(transfer.slope, 1e-9) / excess)) - 3 * transfer.slope_error
     return level_miss < math.log(_TOLERANCE) and slope_miss < 2 * math.log(_TOLERANCE)
+
+
+def _too_dark(transfer: Transfer, photons: Singles, camera: Camera) -> bool:
+    """Rare photons do not show their noise. But small fractions are no photons: a scaled frame."""
+    if max(transfer.variance, transfer.level) >= 0.05:
+        return False
+    return camera.gain is not None or transfer.variance < 1e-12 or not (photons % 1).any()

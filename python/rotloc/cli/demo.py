@@ -78,13 +78,13 @@ def _track(seed: int) -> "rotloc.Tracking":
     print(
         f"{len(tracks)} tracks, with IDF1 {score.idf1:.1%} and {score.switches} identity switches"
     )
-    print(f"track{'range (m)':>16}{'closing (m/s)':>17}{'passes in (s)':>17}{'misses by (m)':>18}")
+    print(f"track{'range (m)':>16}{'closing (m/s)':>17}{'passes in (s)':>18}{'misses by (m)':>19}")
     coming = tracks[(tracks["vz"] < -5 * tracks["vz_err"])]
     for row in coming[coming["approach_time"].argsort()][:3]:
         print(
             f"{row['track']:5}{row['z_m']:10.1f} ± {row['z_err_m']:.1f}"
             f"{-row['vz']:11.0f} ± {row['vz_err']:<3.0f}"
-            f"{row['approach_time'] - row['time']:10.2f} ± {row['approach_time_err']:.2f}"
-            f"{row['approach_distance']:11.2f} ± {row['approach_distance_err']:.2f}"
+            f"{row['approach_time'] - row['time']:10.3f} ± {row['approach_time_err']:.3f}"
+            f"{row['approach_distance']:11.3f} ± {row['approach_distance_err']:.3f}"
         )
     return tracking

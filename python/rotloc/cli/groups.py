@@ -23,7 +23,8 @@ class Group:
     """Each field is a flag, and None unless it is given."""
 
     def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
 
     def files(self) -> list[Path]:
         """Those that its flags name."""

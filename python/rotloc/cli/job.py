@@ -55,14 +55,15 @@ class Job:
                         _tell(entry)
                         show(journal.frames, len(self.frames))
                 rows, failures = self._write(journal, output)
-            except KeyboardInterrupt:
+            except (KeyboardInterrupt, OSError, MemoryError):
                 if path and journal.frames:
                     report("interrupted", f"--resume goes on after {journal.frames} frames")
                 raise
-        if failures < len(self.frames):
-            lost = f"; {failures} could not be used" * (failures > 0)
-            report("", f"{rows} rows from {len(self.frames) - failures} frames{lost}")
-        return 2 if failures == len(self.frames) else int(failures > 0)
+        if (used := len(self.frames) - failures) == 0:
+            return 2
+        lost = f"; {failures} could not be used" * (failures > 0)
+        report("", f"{rows} rows from {used} frame{'s' * (used > 1)}{lost}")
+        return int(failures > 0)
 
     def _description(self) -> dict[str, Any]:
         """All that the outputs depend on, by the name that a user knows it by."""

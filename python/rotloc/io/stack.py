@@ -99,7 +99,9 @@ def _chosen(arrays: list[Stored], choice: Choice) -> list[Stored]:
     named = named or [i for i in images if i.name.lower() == str(choice.image).strip("/").lower()]
     if not named:
         listing = ", ".join(map(str, images[:8])) + ", ..." * (len(images) > 8)
-        found = f"{len(images)} images" if choice.image is None else f"no {choice.image!r}, but"
+        found = (
+            f"{len(images)} images, named" if choice.image is None else f"no {choice.image!r}, but"
+        )
         alike = len(images) > 1 and len({image.shape for image in images}) == 1
         raise choice.ask(f"it holds {found} {listing}", "image", "NAME" + ", or all" * alike)
     return named[:1]
@@ -121,7 +123,9 @@ def _index_of(image: Stored, choice: Choice) -> Template:
     ):
         count = image.shape[axis[0]] if axis else 1
         if (wanted is None and count > 1) or not 0 <= (wanted or 0) < count:
-            found = f"{image}, with axes {axes}, has {count} {flag}{'s' * (count > 1)}"
+            found = (
+                f"its axes {axes}, of shape {image.shape}, have {count} {flag}{'s' * (count > 1)}"
+            )
             raise choice.ask(found, flag, f"0 to {count - 1}")
         if axis:
             template[axis[0]] = wanted or 0
@@ -136,8 +140,10 @@ def _axes_of(image: Stored, choice: Choice) -> str:
             return image.axes
         colour, depth_last = long[-1] <= 4, long[-3:-2] == long[-2:-1] != long[-1:]
         if len(long) > 2 and (colour or depth_last or not image.frames_first):
-            last = "yxc" if colour else "yxz"
-            hint = f"{last} for rows, columns and then the rest, xyz, or zyx"
+            hint = (
+                "yxc if the last is colour" if colour else "yxz if they are row, column and slice"
+            )
+            hint += ", or any other order of those letters"
             raise choice.ask(f"the axes of {image} have no names", "axes", hint)
         axes = "t" * (len(long) - 2) + "yx"
     if set(axes) - set("tzcyx") or axes.count("y") != 1 or axes.count("x") != 1:

@@ -33,7 +33,8 @@ def diffract(field: Field, defocus: Floats, size: int, sampling: float, integrat
     reach = abs(s).max() + abs(defocus).max() / math.pi
     cells = max(256, 16 * math.ceil(reach))
     u = _centres(cells)
-    pupil, power = _cell_means(field, cells)
+    means, power = _cell_means(field, cells)
+    pupil = means.astype(np.complex64)
 
     # The integrand separates in x and y. The sinc undoes the averaging over each cell.
     width = 2 / cells
@@ -42,7 +43,8 @@ def diffract(field: Field, defocus: Floats, size: int, sampling: float, integrat
     for image, zeta in zip(images, defocus, strict=True):
         kernel = transform * np.exp(1j * zeta * u**2)
         kernel /= np.sinc((s[:, None] + zeta * u / np.pi) * width)
-        image[:] = pixels @ abs(kernel @ pupil @ kernel.T) ** 2 @ pixels.T
+        single = kernel.astype(np.complex64)
+        image[:] = pixels @ abs(single @ pupil @ single.T) ** 2 @ pixels.T
     return images / (power * sampling**2)
 
 

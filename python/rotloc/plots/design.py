@@ -3,7 +3,7 @@
 import numpy as np
 from astropy.table import Table
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator
 
 from .panels import new_figure, title
 
@@ -23,7 +23,11 @@ def precision_curves(curves: Table, proposed: int | None) -> Figure:
         axes.set(xlabel="range (m)", ylabel=f"least standard error ({unit})")
         if curves["range"].max() > 8 * curves["range"].min():
             axes.set(xscale="log", yscale="log")
-            axes.xaxis.set_major_formatter(LogFormatter())
+            axes.xaxis.set(
+                major_locator=LogLocator(subs=(1, 2, 5)),
+                major_formatter="{x:g}",
+                minor_formatter="",
+            )
         else:
             axes.set_ylim(bottom=0)
         axes.grid(alpha=0.3)

@@ -35,6 +35,7 @@ def save(figure: Figure, path: Path) -> None:
 
 def title(axes: Axes, text: str) -> None:
     """Sets text as it is: a dollar sign in a file's name starts no formula."""
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     axes.set_title(text, fontsize=11, parse_math=False)
 
 
@@ -84,7 +85,7 @@ def cloud(figure: Figure, place: tuple[int, int, int], found: Floats, truth: Flo
 def space(figure: Figure, place: tuple[int, int, int]) -> Any:
     axes: Any = figure.add_subplot(*place, projection="3d")
     axes.set(xlabel="x (px)", ylabel="y (px)", zlabel="z")
-    axes.set_box_aspect((1, 1, 0.85), zoom=0.9)
+    axes.set_box_aspect((1, 1, 0.85), zoom=0.84)
     axes.view_init(elev=22, azim=-58)
     axes.tick_params(labelsize=8, pad=0)
     axes.locator_params(nbins=5)

@@ -38,9 +38,11 @@ class _Paths:
             unit = "m" if name.endswith("_m") else sources[name].unit
             label = name.removesuffix("_m") + (f" ({unit})".replace("pix", "px") if unit else "")
             getattr(axes, f"set_{axis}label")(label, parse_math=False)
-            low, high = (values.min(), values.max()) if len(values) else (0, 1)
-            margin = 0.04 * (high - low) or 1
-            axes.set(**{f"{axis}lim": (low - margin, high + margin)})
+            if self._solid and len(values):
+                margin = 0.04 * np.ptp(values) or 1
+                axes.set(**{f"{axis}lim": (values.min() - margin, values.max() + margin)})
+        if not self._solid:
+            axes.update_datalim(self._points)
 
     def show(self, frame: float = np.inf) -> None:
         """As they are by this frame. A dot marks where each has got to."""
@@ -80,7 +82,7 @@ def add_tracks(figure: Figure, place: tuple[int, int, int], sources: Table) -> _
 def _layout(sources: Table) -> tuple[Figure, Any, list[_Paths]]:
     count = 2 if "z" in sources.colnames else 1
     figure = new_figure(5.2 * count, 4.8)
-    front = figure.add_subplot(1, count, 1, aspect="equal")
+    front = figure.add_subplot(1, count, 1, aspect="equal", adjustable="datalim")
     title(front, "As the camera sees them")
     panels = [_Paths(front, sources, ["x", "y"])]
     panels[0].show()
