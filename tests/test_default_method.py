@@ -167,3 +167,9 @@ def test_a_zero_background_biases_no_flux(psf):
     found = concatenate([r.sources for r in rotloc.Localizer(psf, (48, 48)).map(frames)])
     assert len(found) <= 41
     assert np.median(found["flux"]) == pytest.approx(1000, rel=0.03)
+
+
+def test_a_few_sources_bring_no_false_ones_with_them(small_psf):
+    scene = rotloc.simulate(small_psf, (120, 120), sources=3, frames=40, seed=1)
+    results = rotloc.Localizer(small_psf, (120, 120)).map(scene.frames)
+    assert sum(len(result.sources) for result in results) <= 121

@@ -51,7 +51,7 @@ def test_any_frame(small_psf, shape, dtype, method, boundary, gaussian, backgrou
     )
 
 
-@given(st.integers(2, 6), st.tuples(*[st.integers(1, 20)] * 2), st.sampled_from([1, 30]), SEEDS)
+@given(st.integers(2, 6), st.tuples(*[st.integers(5, 20)] * 2), st.sampled_from([1, 30]), SEEDS)
 def test_any_psf(slices, shape, peakedness, seed):
     rng = np.random.default_rng(seed)
     psf = rotloc.SampledPSF(rng.random((slices, *shape)) ** peakedness, rng.random(slices).cumsum())

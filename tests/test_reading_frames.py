@@ -211,5 +211,5 @@ def test_the_header_gives_the_camera_the_time_and_the_sky(cli, small_psf):
     assert source["flux"] == pytest.approx(20000, rel=0.05)
     assert source["mjd"] == pytest.approx(Time("2020-03-01T09:59:24").mjd, abs=1e-9)
     assert [source["ra"], source["dec"]] == pytest.approx(
-        wcs.pixel_to_world_values(20, 31), abs=2e-4
+        wcs.all_pix2world([(20, 31)], 0)[0], abs=2e-4
     )

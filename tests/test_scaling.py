@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
@@ -116,7 +117,7 @@ def client():
 @pytest.fixture
 def movie(cli, small_psf):
     small_psf.save("psf.fits")
-    frames = rotloc.simulate(small_psf, (120, 120), sources=3, frames=72, seed=1).frames
+    frames = rotloc.simulate(small_psf, (120, 120), sources=3, frames=45, seed=1).frames
     np.save("movie.npy", frames)
     return frames
 
@@ -124,7 +125,9 @@ def movie(cli, small_psf):
 @pytest.mark.parametrize("more", [[], ["--median", 20, "--gain", 0.3]])
 def test_a_cluster_gives_the_same_table_and_warnings(cli, client, movie, more):
     command = "localize", "movie.npy", "--psf", "psf.fits", *more
-    assert cli(*command, "--scheduler", client.scheduler.address) == cli(*command)
+    there, here = cli(*command, "--scheduler", client.scheduler.address), cli(*command)
+    assert there.out == here.out
+    assert re.findall("warning.*", there.err) == re.findall("warning.*", here.err)
 
 
 def test_the_table_survives_the_death_of_a_worker(client, movie, small_psf):

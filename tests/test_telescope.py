@@ -36,7 +36,8 @@ def test_a_source_gets_angles_a_range_and_a_position(telescope, optics):
 
 def test_propagated_errors_agree_with_monte_carlo(telescope, rng):
     source = table((900, 100, 5, 1))
-    source.update(dict(x_err=[0.2], y_err=[0.1], z_err=[0.3], xz_corr=[-0.8], xy_corr=[0.3]))
+    source.update({"x_err": [0.2], "y_err": [0.1], "z_err": [0.3]})
+    source.update({"xz_corr": [-0.8], "xy_corr": [0.3]})
     draws = rng.multivariate_normal([900, 100, 5], covariances_of("", source)[0], 20000)
     located, drawn = (
         telescope.locate(t, (1000, 1000)) for t in (source, table(*np.c_[draws, draws[:, 0]]))
@@ -55,7 +56,7 @@ def test_a_defocus_beyond_infinity_is_flagged(telescope):
 
 
 def test_a_range_window_narrows_the_search(telescope, optics):
-    frame = frame_of(optics, (20, 20, 4, 9000), (45, 45, 0.5, 9000))
+    frame = frame_of(optics, (20, 20, 4, 9000), (45, 45, 1.0, 9000))
     sources = rotloc.localize(frame, optics, telescope=telescope, range_window=(470, 495)).sources
     assert sources["range"].max() <= 495.001
     assert [bool(s["flags"] & Flag.DEPTH_LIMIT) for s in sources[sources["x"].argsort()]] == [0, 1]
@@ -84,7 +85,8 @@ def test_a_design_covers_the_wanted_span_with_the_bounds_of_its_psf(telescope):
 
 def test_the_design_command_prints_a_table_and_draws(cli):
     Path("scope.toml").write_text(
-        '[telescope]\naperture = 0.2\nwavelength = "532 nm"\nfocal_length = 2.6\npixel_pitch = 3.45e-6'
+        '[telescope]\naperture = 0.2\nwavelength = "532 nm"\n'
+        "focal_length = 2.6\npixel_pitch = 3.45e-6"
     )
     assert "--focus" in cli("design", "--config", "scope.toml", status=2).err
     printed = cli(

@@ -172,7 +172,8 @@ def test_from_frames_to_a_tracking_data_message(cli):
     for command in (
         "simulate -o f.fits --truth truth.csv --sources 3 --frames 6 --speed 2",
         "localize f.fits -o s.csv",
-        "track s.csv -o l.csv --tracks t.fits --animation t.gif --tdm t.tdm --start 2030-01-31T23:59:59",
+        "track s.csv -o l.csv --tracks t.fits --animation t.gif --tdm t.tdm "
+        "--start 2030-01-31T23:59:59",
     ):
         cli(*command.split(), "--config", "rig.toml")
     assert "IDF1          100.00%" in cli("evaluate", "l.csv", "truth.csv").out

@@ -33,7 +33,7 @@ def correct(
     """Fill in an unknown gain or offset so that the noise is Poisson's, or query a known one."""
     excess, read = camera._excess, float(np.mean(camera._read_variance))
     transfer = photon_transfer(photons, observed, static)
-    if transfer is None or _agrees(transfer, excess, read) or _too_dark(transfer, photons, camera):
+    if transfer is None or _agrees(transfer, excess, read) or _silent(transfer, photons, camera):
         return Correction()
     if static is None:
         transfer = coarse_transfer(photons, observed, transfer)
@@ -81,17 +81,23 @@ def correct(
 
 def _agrees(transfer: Transfer, excess: float, read: float) -> bool:
     expected = excess * max(transfer.level, 0) + read
-    if transfer.variance <= 1e-4 * expected:
-        return True  # A frame without noise.
     level_miss = (
-        abs(math.log(transfer.variance / max(expected, 1e-9))) - 3 * transfer.variance_error
+        abs(math.log(max(transfer.variance, 1e-30) / max(expected, 1e-9)))
+        - 3 * transfer.variance_error
     )
     slope_miss = abs(math.log(max(transfer.slope, 1e-9) / excess)) - 3 * transfer.slope_error
     return level_miss < math.log(_TOLERANCE) and slope_miss < 2 * math.log(_TOLERANCE)
 
 
-def _too_dark(transfer: Transfer, photons: Singles, camera: Camera) -> bool:
-    """Rare photons do not show their noise. But small fractions are no photons: a scaled frame."""
-    if max(transfer.variance, transfer.level) >= 0.05:
-        return False
-    return camera.gain is not None or transfer.variance < 1e-12 or not (photons % 1).any()
+def _silent(transfer: Transfer, photons: Singles, camera: Camera) -> bool:
+    """Simulated frames may have no noise, and rare photons do not show theirs.
+
+    But small fractions are no photons: they come from a frame that was scaled to 1.
+    """
+    if transfer.variance < 1e-12:
+        return True
+    if max(transfer.variance, transfer.level) < 0.05 and (
+        camera.gain is not None or not (photons % 1).any()
+    ):
+        return True
+    return transfer.variance < 1e-3 * transfer.level and bool(photons.max() > 1)

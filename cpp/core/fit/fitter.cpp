@@ -14,8 +14,8 @@ constexpr double lateral_reach = 1.5;
 constexpr double depth_reach = 0.08;
 constexpr double max_reaches = 2;  // In one step.
 constexpr double least_damping = 0.3;
-// A step leaves a source at least this share of its flux. Removing it is the search's decision.
-constexpr double least_flux_share = 0.1;
+// A step changes a flux by at most this factor. Removing a source is the search's decision.
+constexpr double max_flux_factor = 10;
 constexpr int max_backtracks = 3;
 // How many times its promised gain a fit may still make, as curvature changes along the way.
 constexpr double optimism = 2.0;
@@ -117,7 +117,9 @@ void Fitter::move(const Problem& problem, const Parameters& from, double length,
     source.x = std::clamp<double>(source.x + stride * step[0], bounds.left, bounds.right);
     source.y = std::clamp<double>(source.y + stride * step[1], bounds.top, bounds.bottom);
     source.z = span.clamp(source.z + stride * step[2]);
-    source.flux = std::max({source.flux + length * step[3], least_flux_share * source.flux, 1e-30});
+    source.flux = std::clamp(source.flux + length * step[3], source.flux / max_flux_factor,
+                             source.flux * max_flux_factor);
+    source.flux = std::max(source.flux, 1e-30);
     taken_.insert(taken_.end(),
                   {source.x - old.x, source.y - old.y, source.z - old.z, source.flux - old.flux});
     step += source_size;

@@ -45,6 +45,11 @@ Image Scene::background() const {
   return image;
 }
 
+void Scene::set_observation(Observation observation) {
+  problem_.observation = std::move(observation);
+  misfit_ = relaxed_misfit(mean_, slopes_);
+}
+
 void Scene::set_surface(Surface surface, std::vector<double> coefficients) {
   problem_.surface = std::move(surface);
   parameters_.background = std::move(coefficients);

@@ -40,10 +40,10 @@ class Scene {
   double price() const { return price_; }
   void set_price(double price) { price_ = price; }
 
-  // These take effect at the next joint fit.
+  void set_observation(Observation observation);
+  // These need a joint fit before the next move.
   void set_psf(std::shared_ptr<const SplinePsf> psf) { problem_.psf = std::move(psf); }
   void set_fixed(Image fixed) { problem_.fixed = std::move(fixed); }
-  void set_observation(Observation observation) { problem_.observation = std::move(observation); }
   void set_surface(Surface surface, std::vector<double> coefficients);
 
   // Fits all sources and the background together.

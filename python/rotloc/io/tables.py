@@ -96,12 +96,23 @@ def add_table(outputs: Outputs, table: Table, path: Path) -> None:
             return
         text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
         if kind == "ecsv":
-            table[:0].write(text, format="ascii.ecsv", delimiter=",")
+            header = table[:0]
+            # A line break would end the comment that holds it.
+            header.meta = _on_one_line(table.meta)
+            header.write(text, format="ascii.ecsv", delimiter=",")
             _write_rows(table, text, formulas=True)
         else:
             foreign = kind == "thunderstorm"
             write_csv(microscopy.to_thunderstorm(table) if foreign else table, text, foreign)
         text.detach()
+
+
+def _on_one_line(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _on_one_line(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_on_one_line(part) for part in value]
+    return value.replace("\n", r"\n") if isinstance(value, str) else value
 
 
 def write_csv(table: Table, file: IO[str], quote_names: bool = False) -> None:
