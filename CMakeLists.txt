@@ -2,6 +2,8 @@ cmake_minimum_required(VERSION 3.24)
 project(rotloc LANGUAGES CXX)
 
 option(ROTLOC_WERROR "Treat compiler warnings as errors" OFF)
+option(ROTLOC_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(ROTLOC_BINDINGS "Build the Python module outside pip, as for clang-tidy" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)
@@ -15,6 +17,11 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 # -Wpsabi is about vectors passed between functions; ours are all inlined.
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-psabi $<$<BOOL:${ROTLOC_WERROR}>:-Werror>)
+if(ROTLOC_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  add_compile_options(${sanitizers} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+  add_link_options(${sanitizers})
+endif()
 
 add_subdirectory(cpp/core)
 if(SKBUILD OR ROTLOC_BINDINGS)

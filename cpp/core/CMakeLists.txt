@@ -32,6 +32,6 @@ check_cxx_source_compiles([[
   int kernel() { return 0; }
   int main() { return kernel() + __builtin_cpu_supports("x86-64-v3"); }
 ]] ROTLOC_HAS_CLONES)
-if(ROTLOC_HAS_CLONES)
+if(ROTLOC_HAS_CLONES AND NOT ROTLOC_SANITIZE)
   target_compile_definitions(rotloc_core PRIVATE ROTLOC_HAS_CLONES)
 endif()
