@@ -19,7 +19,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-psabi $<$<BOOL:${ROTLOC_WERROR}>:-Werror>)
 if(ROTLOC_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  add_compile_options(${sanitizers} -O1 -g1 -D_GLIBCXX_ASSERTIONS)
+  add_compile_options(${sanitizers} -O1 -D_GLIBCXX_ASSERTIONS)
   add_link_options(${sanitizers})
 endif()
 

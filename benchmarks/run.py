@@ -1,6 +1,11 @@
-"""Times rotloc against the paper's scheme in NumPy, on one thread."""
+"""Speed, scaling and memory, as ratios within one run. Name some studies to run only those."""
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
+from pathlib import Path
 
 import baseline
 import numpy as np
@@ -10,7 +15,9 @@ from rotloc.lattice.clustering import cluster
 from rotloc.lattice.models import MODELS
 from rotloc.optics.dictionary import Dictionary
 
-PAPER = {"background": 5.0, "boundary": "periodic"}
+PSF = rotloc.RotatingPSF()
+DENSITIES = (5, 10, 15, 20, 30, 40)
+PIXELS_A_SOURCE = 460  # 20 in the paper's frame.
 
 
 def timed(work):
@@ -19,31 +26,99 @@ def timed(work):
     return time.perf_counter() - start, result
 
 
-def against_the_baseline(psf):
-    scenes = [
-        rotloc.simulate(psf, sources=n, frames=5, seed=n, **PAPER) for n in (5, 10, 15, 20, 30, 40)
-    ]
-    frames = np.concatenate([scene.frames for scene in scenes])
-    dictionary, example = Dictionary(psf._spline, 21), scenes[3]
-    reference, lattice = timed(
-        lambda: baseline.kl_nc(example.frames[0], dictionary.kernels, 5, 30, 30)
-    )
-    x, y, k, amplitude = cluster(
-        np.column_stack([*np.nonzero(lattice)[::-1], lattice[lattice > 0]])
-    ).T
+def seconds_a_frame(frames, threads=1, **options):
+    """The better of two passes, without the planning."""
+    localizer = rotloc.Localizer(PSF, frames[0].shape, threads=threads, **options)
+
+    def work():
+        results = localizer.map(frames) if len(frames) > 1 else [localizer(frames[0])]
+        return [result.sources for result in results]
+
+    return min(timed(work)[0] for _ in range(2)) / len(frames)
+
+
+def paper_frames(sources, frames=10):
+    return rotloc.simulate(PSF, sources=sources, frames=frames, boundary="periodic", seed=sources)
+
+
+def sky(side, sources=None):
+    count = side**2 // PIXELS_A_SOURCE if sources is None else sources
+    return rotloc.simulate(PSF, (side, side), sources=count, seed=side).frames
+
+
+def methods():
+    """Against the paper's scheme in NumPy, over its six densities, on one thread."""
+    example, kernels = paper_frames(20, 1), Dictionary(PSF._spline, 21).kernels
+    reference, lattice = timed(lambda: baseline.kl_nc(example.frames[0], kernels, 5, 30, 30))
+    voxels = np.column_stack([*np.nonzero(lattice)[::-1], lattice[lattice > 0]])
+    x, y, k, amplitude = cluster(voxels).T
     kept = amplitude > 0.05 * amplitude.max()
     found = {"x": x[kept], "y": y[kept], "z": 2.1 * k[kept] - 21}
-    score = rotloc.evaluate(found, example.truth[example.truth["frame"] == 0], rule="paper")
-    print(f"baseline  {1e3 * reference:8.0f} ms a frame, with F1 {score.f1:.2f} at 20 sources")
-    for method in MODELS:
-        localizer = rotloc.Localizer(psf, (96, 96), method=method, threads=1, **PAPER)
-        seconds = timed(lambda localizer=localizer: [r.sources for r in localizer.map(frames)])[
-            0
-        ] / len(frames)
-        print(
-            f"{method:9} {1e3 * seconds:8.1f} ms a frame {reference / seconds:6.0f} times as fast"
+    f1 = rotloc.evaluate(found, example.truth, rule="paper").f1
+    yield f"baseline {1e3 * reference:8.0f} ms a frame, with F1 {f1:.2f} at 20 sources"
+
+    frames = np.concatenate([paper_frames(n).frames for n in DENSITIES])
+    for method in ("auto", *MODELS):
+        known = {} if method == "auto" else {"background": 5}
+        seconds = seconds_a_frame(frames, method=method, boundary="periodic", **known)
+        yield f"{method:8} {1e3 * seconds:8.1f} ms a frame {reference / seconds:6.0f} times as fast"
+
+
+def density():
+    """Frames of 96 × 96 pixels, on one thread."""
+    for count in (0, *DENSITIES, 60):
+        seconds = seconds_a_frame(paper_frames(count).frames, boundary="periodic")
+        yield f"{count:3} sources {1e3 * seconds:7.1f} ms"
+
+
+def area():
+    """Time per pixel on one thread, and over that of the first. 509 and 1021 are prime."""
+    first = None
+    for side, sources in [*((n, None) for n in (324, 509, 512, 1021, 1024)), (1024, 0)]:
+        cost = seconds_a_frame(sky(side, sources)) / side**2
+        first = first or cost
+        kind = "crowded" if sources is None else "empty"
+        yield f"{side:5} px, {kind:8}{1e6 * cost:6.2f} µs{cost / first:6.2f}"
+
+
+def threads():
+    """The gain from two."""
+    for name, frames in (("a movie", paper_frames(20, 60).frames), ("1024 × 1024", sky(1024))):
+        options = {"boundary": "periodic"} if len(frames) > 1 else {}
+        one, two = (seconds_a_frame(frames, n, **options) for n in (1, 2))
+        yield f"{name:12}{one / two:5.2f}"
+
+
+def memory():
+    """The peak of `rotloc localize`."""
+    movie = paper_frames(5, 200).frames
+    yield f"200 frames   {peak_of_command(movie)}"
+    yield f"2,000 frames {peak_of_command(np.tile(movie, (10, 1, 1)))}"
+    yield f"4096 × 4096  {peak_of_command(sky(4096, 4000))}"
+
+
+def peak_of_command(frames):
+    # A child's peak starts from its parent's, so a small process stands between.
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [sys.executable, "-c", measure, sys.executable, "-m", "rotloc", "localize"]
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "frames.npy"), frames.astype(np.uint16))
+        seconds, output = timed(
+            lambda: subprocess.check_output(
+                [*command, path, "-o", path.with_suffix(".csv")], stderr=subprocess.DEVNULL
+            )
         )
+    return f"{int(output) / (1e6 if sys.platform == 'darwin' else 1e3):6.0f} MB{seconds:6.0f} s"
 
 
 if __name__ == "__main__":
-    against_the_baseline(rotloc.RotatingPSF())
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        os.execve(sys.executable, sys.orig_argv, os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    for study in (methods, density, area, threads, memory):
+        if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            print(f"{study.__name__}: {study.__doc__}")
+            for line in study():
+                print(f"  {line}", flush=True)

@@ -1,3 +1,7 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The tests already run on every core.
+
 import numpy as np
 import pytest
 from hypothesis import settings

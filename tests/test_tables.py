@@ -33,6 +33,8 @@ VARIANTS = {
     "empty rows": CLEAN.replace("\n", "\r\r,,,,\r").encode(),
     "title": ("Sources x y of run 3\nsep=,\n\n" + CLEAN).encode(),
     "savetxt": ("# " + CLEAN.replace(",", " ")).encode(),
+    "row of units": CLEAN.replace("flux\n", "flux\n-,px,[px],rad,photons\n").encode(),
+    "fenced": f"```csv\n{CLEAN}```\n".encode(),
     "typography": CLEAN.replace("-", "−").encode(),
     "quoted header": CLEAN.replace("frame,x,y,z,flux", '"frame,""x"",""y"",z,flux"').encode(),
 }

@@ -3,4 +3,9 @@ find_package(pybind11 CONFIG REQUIRED)
 
 pybind11_add_module(_core NO_EXTRAS module.cpp lattice.cpp fit.cpp search.cpp)
 target_link_libraries(_core PRIVATE rotloc_core)
+if(SKBUILD)
+  # Most of the build's time goes on pybind11's templates, which need no speed.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON)
+  target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O1>)
+endif()
 install(TARGETS _core LIBRARY DESTINATION rotloc)

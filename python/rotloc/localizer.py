@@ -164,10 +164,11 @@ class Localizer:
             solution = method(
                 Task(solution.exposure, np.maximum(solution.background, least), threads)
             )
-        if (solution.summary.psf_error or 0) > _POOR_PSF:
+        if (error := solution.summary.psf_error or 0) > _POOR_PSF:
             warn(
-                "the PSF does not describe the frame: check its depths, its pixel size, "
-                "and that the frame is not mirrored or transposed"
+                f"the PSF does not describe the frame well: it is {error:.0%} off, which the "
+                "errors allow for; check its depths, its pixel size, and that the frame is not "
+                "mirrored or transposed"
             )
         return Result(solution, shot.number, self._sensor.origin, [*self._annotators, shot.stamp])
 

@@ -28,7 +28,7 @@ def with_stars(psf: PSF) -> Spline:
     y, x = (np.arange(side) - side // 2 for side in psf.shape)
     radii = np.geomspace(12, 1.6, 7)[:, None, None] / (2 * np.sqrt(2**0.25 - 1))
     stars = (1 + (x**2 + y[:, None] ** 2) / radii**2) ** -4
-    return Spline(psf(psf._z), psf._z, stars / stars.sum(axis=(1, 2), keepdims=True))
+    return Spline(psf._stack, psf._z, stars / stars.sum(axis=(1, 2), keepdims=True))
 
 
 class SpotTest:

@@ -119,7 +119,7 @@ def _typed(value: Any, kind: Any, folder: Path) -> Any:
             kind = Path
     if kind is Path:
         return folder / Path(value).expanduser()
-    return str(value).strip() if kind in (str, Length) else kind(float(value))
+    return " ".join(str(value).split()) if kind in (str, Length) else kind(float(value))
 
 
 def _describe(kind: Any) -> str:

@@ -86,7 +86,7 @@ def _positions(path: Path) -> "Table":
 
     table = rotloc.read_table(path)
     with reading(path):
-        columns_of("the table", table, "xyz")
+        columns_of("the table", table, ["x", "y", "z", *{"flux", "track"} & set(table.colnames)])
         frames_of("the table", table)
     return table
 

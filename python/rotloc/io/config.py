@@ -31,7 +31,7 @@ def read_config(path: Path, keys: Collection[str]) -> dict[str, tuple[Any, str |
             if key in settings:
                 raise InputError(f"{key} is set twice")
             settings[_known("key", key, ["format", *keys])] = value, unit
-        if (version := settings.pop("format", (VERSION, None))[0]) != VERSION:
+        if (version := settings.pop("format", (VERSION, None))[0]) not in (VERSION, str(VERSION)):
             raise InputError(f"it is in format {version}, but this rotloc reads format {VERSION}")
     return settings
 

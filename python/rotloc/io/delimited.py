@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .names import column_names
+from .names import column_names, name_and_unit
 from .text import plain
 
 _DELIMITERS = "\t;,| "
@@ -27,6 +27,10 @@ def parse(text: str) -> tuple[list[str], list[NDArray[Any]]]:
     (_, labels), *rows = _rows(text, delimiter, start)
     rows = [(line, cells) for line, cells in rows if cells != labels and cells[0][:1] != "#"]
     labels = _unwrapped(labels, delimiter)
+    if rows and _holds_units(cells := rows[0][1]) and len(cells) == len(labels):
+        units = [plain(cell).strip("[]()-") for cell in cells]
+        labels = [f"{a} [{unit}]" if unit else a for a, unit in zip(labels, units, strict=True)]
+        del rows[0]
     width = max(k for k, label in enumerate(labels) if label.strip()) + 1
     for line, cells in rows:
         if len(cells) < width or any(cell.strip() for cell in cells[width:]):
@@ -55,6 +59,13 @@ def _rows(text: str, delimiter: str, start: int) -> Iterator[tuple[int, list[str
     for cells in reader:
         if "".join(cells).strip():
             yield start + reader.line_num, cells
+
+
+def _holds_units(cells: list[str]) -> bool:
+    """Whether the row under the header does: it has no number, and a length or nothing in one."""
+    units = {name_and_unit(f"x [{plain(cell).strip('[]()-')}]")[1] for cell in cells}
+    numbers = any(_NUMBER.fullmatch(plain(cell)) for cell in cells)
+    return not numbers and (units == {None} or bool(units & {"pix", "nm", "um", "m"}))
 
 
 def _unwrapped(cells: list[str], delimiter: str) -> list[str]:

@@ -16,7 +16,7 @@ VERSION = 1
 
 
 def save_psf(psf: PSF, path: Path) -> None:
-    primary = fits.PrimaryHDU(psf(psf._z).astype(np.float32))
+    primary = fits.PrimaryHDU(psf._stack.astype(np.float32))
     primary.header["CONTENT"] = "rotloc PSF"
     primary.header["FORMAT"] = VERSION, "version of this layout"
     primary.header["CREATOR"] = f"rotloc {__version__}"

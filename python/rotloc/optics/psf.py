@@ -66,8 +66,13 @@ class PSF(ABC):
     def _images(self, z: Floats) -> Floats: ...
 
     @cached_property
+    def _stack(self) -> Floats:
+        """The images at `_z`. They are pickled along, so that every worker has the same bits."""
+        return self._images(self._z)
+
+    @cached_property
     def _spline(self) -> Spline:
-        return Spline(self._images(self._z), self._z)
+        return Spline(self._stack, self._z)
 
     def _require_depths(self, z: Floats) -> None:
         low, high = self.z_range
@@ -117,7 +122,7 @@ class SampledPSF(PSF):
         totals = images.sum(axis=(1, 2), keepdims=True, dtype=float)
         if len(blank := np.flatnonzero(totals <= 0)):
             raise InputError(f"slice {blank[0]} of the PSF stack holds no light")
-        self._stack: Floats = (images / (totals if normalize else np.float64(1)))[order]
+        self._stack = (images / (totals if normalize else np.float64(1)))[order]
 
     def _images(self, z: Floats) -> Floats:
         self._require_depths(z)

@@ -20,7 +20,7 @@ def calibration_sheet(psf: "CalibratedPSF", flux: float, background: float) -> F
     figure = new_figure(13, 9.5)
     upper, lower = figure.subfigures(2, 1, height_ratios=(3, 2.1), squeeze=False).flat
     unit = f" {psf.z_unit}" if psf.z_unit else ""
-    fitted, measured = psf(psf._z), psf._measured
+    fitted, measured = psf._stack, psf._measured
 
     panels = upper.subplots(3, _SHOWN, subplot_kw={"xticks": [], "yticks": []})
     for column, k in zip(panels.T, np.linspace(0, len(fitted) - 1, _SHOWN, dtype=int), strict=True):
@@ -46,6 +46,7 @@ def calibration_sheet(psf: "CalibratedPSF", flux: float, background: float) -> F
     for axes in (lateral, axial):
         title(axes, f"At best, with {flux:g} photons on {background:g} a pixel")
         axes.set(xlabel="z" + (f" ({psf.z_unit})" if unit else ""))
+        axes.locator_params(axis="x", nbins=5)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     return figure
 
