@@ -43,6 +43,18 @@ ROTLOC_KERNEL void add_atoms(const Stack& kernels, const Grid& grid, std::span<c
   }
 }
 
+ROTLOC_KERNEL float correlate_atom(const Stack& kernels, const Grid& grid, const Voxel& voxel,
+                                   const Image& image) noexcept {
+  const float* pixels = image.at();
+  Lanes total{};
+  grid.for_each_piece(kernels.extent(), voxel.row, voxel.col, [&](const Piece& piece) {
+    const float* kernel = kernels.at(voxel.slice, piece);
+    for_each_lanes(piece.box, kernels.stride(), image.stride(),
+                   [&](auto k, auto p) { total += load(pixels + p) * load(kernel + k); });
+  });
+  return sum(total);
+}
+
 // out = a conj(b)
 ROTLOC_KERNEL void multiply_conjugate(const Complex* a, const Complex* b, Complex* out,
                                       std::ptrdiff_t count) noexcept {
@@ -122,6 +134,10 @@ void Operator::forward(std::span<const Atom> atoms, Image& image) const {
 
 void Operator::adjoint(const Image& image, std::span<float> out, Workspace& workspace) const {
   correlate(image, kernels_, out, workspace);
+}
+
+float Operator::adjoint_at(const Voxel& voxel, const Image& image) const {
+  return correlate_atom(dictionary_, grid_, voxel, image);
 }
 
 void Operator::squared_norms(const Image& weight, std::span<float> out,

@@ -64,6 +64,9 @@ class Operator {
   // Writes A' y: the correlation of the image with the kernel at every voxel.
   void adjoint(const Image& image, std::span<float> out, Workspace& workspace) const;
 
+  // A' y at one voxel, summed directly.
+  float adjoint_at(const Voxel& voxel, const Image& image) const;
+
   // Writes each kernel's squared norm under the given pixel weights: the diagonal of A' W A.
   void squared_norms(const Image& weight, std::span<float> out, Workspace& workspace) const;
 

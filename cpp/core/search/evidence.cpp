@@ -95,6 +95,11 @@ double Evidence::score(int slice, double x, double y) const {
   return total;
 }
 
+float Evidence::fresh_score(const Voxel& voxel, const Image& residual) const {
+  const auto index = find(voxel);
+  return index < 0 ? 0 : op_->adjoint_at(voxel, residual) * deviations_[index];
+}
+
 float Evidence::deviation(const Voxel& voxel) const {
   const auto index = find(voxel);
   return index < 0 ? std::numeric_limits<float>::infinity() : deviations_[index];

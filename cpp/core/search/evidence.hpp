@@ -27,6 +27,8 @@ class Evidence {
   float score(const Voxel& voxel) const;
   // Interpolated between the voxels of a slice.
   double score(int slice, double x, double y) const;
+  // Of a residual that has changed since `measure`.
+  float fresh_score(const Voxel& voxel, const Image& residual) const;
   float deviation(const Voxel& voxel) const;
   // Highest first.
   std::vector<Peak> peaks(float threshold) const;

@@ -171,7 +171,8 @@ void Search::swap_depths(int index, const Checkpoint& checkpoint) {
 void Search::split(int index, const Checkpoint& checkpoint) {
   Source source = scene_.members()[index].source;
   const Voxel home = atlas_->voxel_of(source);
-  Evidence::Peak best{{}, static_cast<float>(promising * std::sqrt(2 * scene_.price()))};
+  const auto least = static_cast<float>(promising * std::sqrt(2 * scene_.price()));
+  Evidence::Peak best{{}, least};
   double amplitude = 0;
   for (const auto& [offset, novelty] : atlas_->relatives[home.slice]) {
     const Voxel voxel{offset.slice, home.row + offset.row, home.col + offset.col};
@@ -180,7 +181,11 @@ void Search::split(int index, const Checkpoint& checkpoint) {
       amplitude = best.score * evidence_.deviation(voxel) / novelty;
     }
   }
-  if (amplitude > 0) {
+  const auto persists = [&] {
+    const float now = evidence_.fresh_score(best.voxel, scene_.slopes().residual);
+    return now * best.score > least * evidence_.score(best.voxel);
+  };
+  if (amplitude > 0 && persists()) {
     Source companion = atlas_->source_at(best.voxel, amplitude);
     companion.flux = std::min(companion.flux, source.flux / 2);
     source.flux -= companion.flux * 0.8;
@@ -191,7 +196,12 @@ void Search::split(int index, const Checkpoint& checkpoint) {
 void Search::add_sources(const Checkpoint& checkpoint) {
   const double needed = std::sqrt(2 * scene_.price());
 
-  for (const auto& [voxel, score] : evidence_.peaks(static_cast<float>(promising * needed))) {
+  for (const auto& [voxel, first] : evidence_.peaks(static_cast<float>(promising * needed))) {
+    // Most peaks are the rings of a wrong source, and have gone with the moves since.
+    const float score = moves_ > 0 ? evidence_.fresh_score(voxel, scene_.slopes().residual) : first;
+    if (score < promising * needed) {
+      continue;
+    }
     const Source source = atlas_->source_at(voxel, score * evidence_.deviation(voxel));
     int closest = 0;
     const float overlap = closest_overlap(source, -1, closest);

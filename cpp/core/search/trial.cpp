@@ -50,11 +50,13 @@ Verdict Trial::attempt(Move move, double interest, const Checkpoint& checkpoint)
   FitOptions hopeful = options_;
   hopeful.target = before + allowance() + std::max(interest, window_error) + hope * scene_->price();
   double after = fitter_.fit(window_, parameters_, hopeful, checkpoint).misfit;
-  if (after > before + allowance() + scene_->price()) {
+  // A newcomer that falls short and has displaced nothing would only be shed again.
+  const bool idle = allowance() < 0 && after > before + allowance() + 1 && unmoved(move);
+  if (idle || after > before + allowance() + scene_->price()) {
     return {false, after - before};
   }
   after = shed_sources(merge_indistinct(after, checkpoint), checkpoint);
-  if (after > before - 1 && returned_home(move)) {
+  if (after > before - 1 && allowance() == 0 && unmoved(move)) {
     return {false, std::numeric_limits<double>::infinity()};
   }
   if (after - before > allowance() + std::max(interest, window_error)) {
@@ -182,7 +184,8 @@ double Trial::shed_sources(double misfit, const Checkpoint& checkpoint) {
   return misfit;
 }
 
-bool Trial::returned_home(const Move& move) const {
+// Whether every source that left has one in its place.
+bool Trial::unmoved(const Move& move) const {
   const auto still_there = [&](int index) {
     const Source old = in_window(scene_->members()[index].source);
     return std::ranges::any_of(parameters_.sources, [&](const Source& source) {
@@ -190,8 +193,7 @@ bool Trial::returned_home(const Move& move) const {
              std::abs(source.x - old.x) < 1.5 && std::abs(source.y - old.y) < 1.5;
     });
   };
-  return parameters_.sources.size() == move.leaving.size() &&
-         std::ranges::all_of(move.leaving, still_there);
+  return std::ranges::all_of(move.leaving, still_there);
 }
 
 Source Trial::in_window(const Source& source) const {

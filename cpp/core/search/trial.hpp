@@ -34,7 +34,7 @@ class Trial {
   double open_window(const Move& move);
   double merge_indistinct(double misfit, const Checkpoint& checkpoint);
   double shed_sources(double misfit, const Checkpoint& checkpoint);
-  bool returned_home(const Move& move) const;
+  bool unmoved(const Move& move) const;
   Source in_window(const Source& source) const;
 
   const Atlas* atlas_;
