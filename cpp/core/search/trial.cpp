@@ -10,7 +10,7 @@ namespace rotloc {
 namespace {
 
 // Sources whose images correlate more than this are refitted along with a move.
-constexpr float least_overlap = 0.25F;
+constexpr float least_overlap = 0.35F;
 constexpr int max_neighbours = 6;
 // The window misses the PSF's far wings, so the whole frame decides on moves that come this close.
 const double window_error = 4;
@@ -35,7 +35,7 @@ void copy_box(const Image& from, const Box& box, Image& to) {
 Trial::Trial(const Atlas& atlas, Scene& scene)
     : atlas_(&atlas),
       scene_(&scene),
-      options_{.footprint = {atlas.trial_radius, true}, .tolerance = 0.1, .max_iterations = 15} {}
+      options_{.footprint = {atlas.trial_radius, true}, .tolerance = 0.3, .max_iterations = 15} {}
 
 Verdict Trial::attempt(Move move, double interest, const Checkpoint& checkpoint) {
   focus_ = move.joining.empty() ? scene_->members()[move.leaving[0]].source : move.joining[0];

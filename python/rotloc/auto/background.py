@@ -64,16 +64,27 @@ class Surfaces:
             for rows, columns in sorted(counts)
         ]
 
-    def choose(self, image: Singles, variance: float, exposure: Exposure) -> Surface:
+    def choose(
+        self, image: Singles, variance: float, exposure: Exposure, doubtful: Singles | None = None
+    ) -> Surface:
         """The simplest that describes an image of background and white noise, or one step finer.
 
         What a curved surface only just misses is as smooth as a source's wings, and makes one.
+        A surface gets no credit for as much as it would explain of the `doubtful` light.
         """
         image = image - image.mean()
+        doubtful = None if doubtful is None else doubtful - doubtful.mean()
 
         def merit(surface: Surface) -> float:
+            if surface.size == 1:
+                return 0
             price = _COEFFICIENT_PRICE * surface.size + _UNEVEN_PRICE
-            return surface.explained(image) / variance - price if surface.size > 1 else 0
+            gain = surface.explained(image) / variance - price
+            return (
+                gain
+                if gain < 0 or doubtful is None
+                else gain - surface.explained(doubtful) / variance
+            )
 
         rung = int(np.argmax([merit(surface) for surface in self._ladder]))
         if exposure.static is not None:  # A temporal median holds the sources' typical light too.

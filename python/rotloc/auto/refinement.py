@@ -15,6 +15,11 @@ _MAX_ROUNDS = 10
 # The first round takes in sources at this share of their price. Until the crowd round it is right,
 # a true source can seem to be worth much less than it is.
 _DISCOUNT = 0.6
+# The wings of crowded sources pass for haze, and a surface that has taken them in then sustains
+# itself. So this share of their light, lobes cut off at so many sigma, is no evidence for one.
+# A PSF that is wrong may well lack its wings, and then the surface must stand in for them.
+_DOUBTFUL_WINGS = 0.25
+_WING_SIGMAS = 10
 
 
 class Refinement:
@@ -160,7 +165,9 @@ class Refinement:
         typical = float(np.mean(self.exposure.variance_at(sky)))
         variance = self.exposure.variance_at(mean) + self.doubt.allowed
         seen = sky - self._fixed + residual * np.minimum(typical / variance, 1)
-        surface = self._plan.surfaces.choose(seen, typical, self.exposure)
+        share = 0 if self.doubt.mismatched else _DOUBTFUL_WINGS
+        wings = share * np.minimum(mean - sky, _WING_SIGMAS * typical**0.5)
+        surface = self._plan.surfaces.choose(seen, typical, self.exposure, wings)
         if surface is self._surface:
             return False
         self._use_surface(surface, sky)
