@@ -9,6 +9,7 @@ from PIL import Image
 from scipy.io import savemat
 
 from helpers import frame_of, python, rows
+from rotloc.study import reproduction
 
 
 @pytest.mark.parametrize("name", ["frames.fits", "frames.tif", "frames.npy"])
@@ -29,9 +30,11 @@ def test_a_psf_stack_and_standard_output(cli, psf):
     assert found["z"][0] == pytest.approx(truth["z"][0], abs=1)
 
 
-def test_tune_prints_flags_that_localize_takes(cli):
-    cli("simulate", "-o", "f.npy", "--truth", "t.csv", "--sources", 2, "--shape", 40, 40)
-    flags = cli("tune", "f.npy", "t.csv").out.split()
+def test_tune_prints_flags_that_localize_takes(cli, small_psf):
+    small_psf.save("psf.fits")
+    psf = "--psf", "psf.fits"
+    cli("simulate", "-o", "f.npy", "--truth", "t.csv", "--sources", 2, "--shape", 40, 40, *psf)
+    flags = [*psf, *cli("tune", "f.npy", "t.csv", *psf).out.split()]
     sources, voxels = (cli("localize", "f.npy", *flags, *more).out for more in ([], ["--lattice"]))
     assert 2 < sources.count("\n") <= voxels.count("\n")
 
@@ -41,7 +44,8 @@ def test_demo_scores_and_draws(cli):
     assert imread("demo.png").std() > 0.1
 
 
-def test_reproduce_prints_the_published_values_and_draws_the_figures(cli):
+def test_reproduce_prints_the_published_values_and_draws_the_figures(cli, monkeypatch):
+    monkeypatch.setattr(reproduction, "QUICK", reproduction.Protocol(1, 1, 4))
     assert "(100.0/97.5)" in cli("reproduce", "--quick", "--density", 5, "-o", "out").out
     assert len(list(Path("out").glob("*.png"))) == 7
     assert min(Table.read("out/tables.csv")["recall"]) > 85

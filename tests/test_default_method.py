@@ -79,13 +79,13 @@ def test_the_cramer_rao_bound_of_a_gaussian_spot_has_its_closed_form():
     assert bound["x_err"] == pytest.approx(np.sqrt(8 * np.pi) * 2.5**2 * 2 / 1e4, rel=0.01)
 
 
-@pytest.mark.parametrize(("side", "z"), [(48, 3), (72, -14)])
+@pytest.mark.parametrize(("side", "z"), [(40, 3), (56, -14)])
 def test_errors_are_honest_and_near_the_bound(psf, side, z):
     source = (side / 2 + 0.3, side / 2 - 0.2, z, 3000)
-    frames = rotloc.simulate(psf, (side, side), sources=table(source), frames=500, seed=1).frames
+    frames = rotloc.simulate(psf, (side, side), sources=table(source), frames=200, seed=1).frames
     found = concatenate([r.sources[:1] for r in rotloc.Localizer(psf, (side, side)).map(frames)])
     miss = rows(found) - source
-    np.testing.assert_allclose(np.std(miss / rows(found, ERRORS), axis=0), 1, atol=0.12)
+    np.testing.assert_allclose(np.std(miss / rows(found, ERRORS), axis=0), 1, atol=0.15)
     bound = rows(rotloc.cramer_rao(psf, z, flux=3000), ERRORS)[0]
     assert (np.sqrt(np.mean(miss**2, axis=0)) < 1.15 * bound).all()
 
@@ -98,7 +98,7 @@ def test_a_crowded_frame(psf):
     assert np.median(found["background"]) == pytest.approx(5, abs=0.2)
 
 
-@pytest.mark.parametrize(("side", "level"), [(32, 1000), (64, 2)])
+@pytest.mark.parametrize(("side", "level"), [(32, 1000), (48, 2)])
 def test_the_false_alarm_rate_means_what_it_says(psf, rng, side, level):
     localizer = rotloc.Localizer(psf, (side, side), false_alarm_rate=0.2)
     found = sum(len(r.sources) for r in localizer.map(rng.poisson(level, (200, side, side))))

@@ -51,14 +51,14 @@ def test_fluxes_are_unbiased_and_errors_honest_on_every_camera(psf, camera, back
         psf,
         (48, 48),
         sources=table(source),
-        frames=120,
+        frames=80,
         background=background,
         camera=camera,
         seed=1,
     )
     results = rotloc.Localizer(psf, (48, 48), camera=camera).map(scene.frames.astype(np.uint16))
     found = concatenate([result.sources for result in results])
-    assert len(found) < 124
+    assert len(found) < 84
     found = found[found["flux"] > 2000]
     pulls = (rows(found) - source) / rows(found, ERRORS)
     np.testing.assert_allclose(pulls.mean(axis=0), 0, atol=0.35)

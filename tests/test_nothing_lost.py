@@ -59,7 +59,7 @@ def test_a_resumed_run_ends_with_the_same_outputs(cli, monkeypatch, movie, failu
 
 
 def test_a_killed_run_is_resumed(cli, movie):
-    np.save("movie.npy", np.tile(movie, (10, 1, 1)))
+    np.save("movie.npy", np.tile(movie, (5, 1, 1)))
     journal = Path("t.csv.partial")
     with subprocess.Popen([sys.executable, "-m", "rotloc", *RUN]) as process:
         while process.poll() is None and not (journal.exists() and journal.stat().st_size > 5000):

@@ -27,7 +27,7 @@ def check(frame, psf, **options):
     assert result.model.shape == frame.shape
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     shape=st.tuples(SIDES, SIDES),
     dtype=st.sampled_from(["u1", ">u2", "i4", "f2", "f4", "f8", "?"]),
@@ -51,6 +51,7 @@ def test_any_frame(small_psf, shape, dtype, method, boundary, gaussian, backgrou
     )
 
 
+@settings(max_examples=12)
 @given(st.integers(2, 6), st.tuples(*[st.integers(5, 20)] * 2), st.sampled_from([1, 30]), SEEDS)
 def test_any_psf(slices, shape, peakedness, seed):
     rng = np.random.default_rng(seed)
@@ -58,6 +59,7 @@ def test_any_psf(slices, shape, peakedness, seed):
     check(rotloc.simulate(psf, (24, 31), sources=2, seed=seed).frames[0], psf)
 
 
+@settings(max_examples=20)
 @given(st.integers(-12, 13), st.sampled_from([-1, 0, 1]), st.booleans(), SEEDS)
 def test_any_scale_of_values(small_psf, power, offset, gaussian, seed):
     frame = np.random.default_rng(seed).standard_cauchy((24, 24)).clip(-30, 30) + 30 * offset

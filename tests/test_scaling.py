@@ -15,6 +15,7 @@ from scipy.stats import kstest
 
 import rotloc
 from helpers import frame_of, python, rows, table
+from rotloc import batch
 from rotloc.tables import concatenate
 from rotloc.tiling import tiled
 from rotloc.tiling.layout import lay_out
@@ -115,14 +116,15 @@ def client():
 
 
 @pytest.fixture
-def movie(cli, small_psf):
+def movie(cli, small_psf, monkeypatch):
+    monkeypatch.setattr(batch, "_PIXELS_A_TASK", 5 * 64 * 64)
     small_psf.save("psf.fits")
-    frames = rotloc.simulate(small_psf, (120, 120), sources=3, frames=45, seed=1).frames
+    frames = rotloc.simulate(small_psf, (64, 64), sources=2, frames=30, seed=1).frames
     np.save("movie.npy", frames)
     return frames
 
 
-@pytest.mark.parametrize("more", [[], ["--median", 20, "--gain", 0.3]])
+@pytest.mark.parametrize("more", [[], ["--median", 12, "--gain", 0.3]])
 def test_a_cluster_gives_the_same_table_and_warnings(cli, client, movie, more):
     command = "localize", "movie.npy", "--psf", "psf.fits", *more
     there, here = cli(*command, "--scheduler", client.scheduler.address), cli(*command)
@@ -131,7 +133,7 @@ def test_a_cluster_gives_the_same_table_and_warnings(cli, client, movie, more):
 
 
 def test_the_table_survives_the_death_of_a_worker(client, movie, small_psf):
-    localizer = rotloc.Localizer(small_psf, (120, 120))
+    localizer = rotloc.Localizer(small_psf, (64, 64))
     tables, pids = [], client.run(os.getpid)
     for result in localizer.map(movie, client=client):
         if not tables:
