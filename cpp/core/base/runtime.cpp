@@ -5,10 +5,12 @@
 
 #include <mutex>
 
+#include "base/simd.hpp"
+
 namespace rotloc {
 
 std::string_view vector_level() {
-#ifdef ROTLOC_HAS_CLONES
+#ifdef ROTLOC_CLONED
   if (__builtin_cpu_supports("x86-64-v4")) {
     return "AVX-512";
   }
