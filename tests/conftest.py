@@ -8,6 +8,7 @@ from hypothesis import settings
 
 import rotloc
 from rotloc.cli import run
+from rotloc.optics.rotating import paper_psf
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -15,7 +16,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def psf():
-    return rotloc.RotatingPSF()
+    return paper_psf()
 
 
 @pytest.fixture(scope="session")

@@ -18,7 +18,7 @@ from .lattice.method import PaperMethod
 from .lattice.models import Weights
 from .movie import Shot
 from .optics.psf import PSF, require_psf
-from .optics.rotating import RotatingPSF
+from .optics.rotating import paper_psf
 from .options import Options
 from .physical import FrameUnits, SampleScale
 from .result import Result
@@ -193,5 +193,5 @@ def localize(
     rows, columns = checks.real_array("the frame", frame, 2).shape
     if psf is None:
         telescope = options.get("telescope")
-        psf = telescope.psf() if isinstance(telescope, Telescope) else RotatingPSF()
+        psf = telescope.psf() if isinstance(telescope, Telescope) else paper_psf()
     return Localizer(psf, (rows, columns), **options)(frame, mask)

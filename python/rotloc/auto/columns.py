@@ -39,7 +39,9 @@ def describe(
     )
 
     cut = Cutter(
-        np.column_stack([columns, rows]) - plan.lobe_radius, plan.lobe_radius, exposure.shape
+        np.column_stack([columns, rows]) - plan.traits.lobe_radius,
+        plan.traits.lobe_radius,
+        exposure.shape,
     )
 
     def round_each(image: NDArray[Any]) -> Floats:
@@ -51,7 +53,7 @@ def describe(
     spread = exposure.observed * (2 + exposure.excess**3 / variance)
 
     low, high = plan.spline.z_range
-    near_edge = (np.minimum(xy, last - xy) < plan.lobe_radius).any(axis=1)
+    near_edge = (np.minimum(xy, last - xy) < plan.traits.lobe_radius).any(axis=1)
     # Among stars, what is left of them is the noise that a source has to stand out from.
     outshone = (round_each(starlight) > 2 * flux) | ((significance < 5) & starlight.any())
     conditions = {
@@ -63,7 +65,7 @@ def describe(
         Flag.POOR_FIT: round_each(excess) > 5 * np.sqrt(round_each(spread)),
         Flag.MASKED: round_each(~exposure.observed) > 0,
         Flag.SATURATED: round_each(exposure.saturated) > 0,
-        Flag.STAR: plan.spots.suspects(sources, exposure, model, background) | outshone,
+        Flag.STAR: plan.traits.spots.suspects(sources, exposure, model, background) | outshone,
     }
     return sources, {
         **dict(zip(ERRORS, errors.T, strict=True)),

@@ -1,6 +1,7 @@
 """What the default method works out once for a PSF and a frame shape."""
 
 import math
+from functools import lru_cache
 
 from ..arrays import Shape
 from ..defects import sharpness
@@ -15,12 +16,14 @@ from .threshold import Threshold
 _SLICE_ANGLE = 0.3  # Between the kernels of neighbouring slices, in radians.
 
 
-class Plan:
-    def __init__(self, spline: Spline, shape: Shape, periodic: bool) -> None:
+class Traits:
+    """The part that depends on the PSF alone, and takes most of the time."""
+
+    def __init__(self, spline: Spline) -> None:
         steps = min(max(round(Dictionary(spline, 21).length() / _SLICE_ANGLE / 2), 5), 20)
-        dictionary = Dictionary(spline, 2 * steps + 1)
-        self.periodic = periodic
-        self.spline = spline
+        self.dictionary = dictionary = Dictionary(spline, 2 * steps + 1)
+        self.coarse_dictionary = Dictionary(spline, steps + 1)
+        """Proposals need only be within reach of the fit, so every other slice will do."""
         self.atlas = make_atlas(spline, dictionary)
         self.threshold = Threshold(spline, dictionary.z[: dictionary.slices])
 
@@ -29,13 +32,23 @@ class Plan:
         """Of the derivatives, in the joint fits between rounds of the search."""
         self.final_radius = max(dictionary.radius(0.99), 4)
         """Of the curvature in the last fit, from which the errors come."""
-        self.search_area = 1.0 if periodic else math.prod(1 + self.lobe_radius / n for n in shape)
-        """Per pixel. Sources just outside open edges can be false too."""
-        self.spots = SpotTest(self.spline, dictionary, self.lobe_radius)
+        self.spots = SpotTest(spline, dictionary, self.lobe_radius)
         self.sharpness = sharpness(dictionary.kernels[: dictionary.slices])
-        self.surfaces = Surfaces(shape, finest=max(2 * self.lobe_radius, 12))
 
-        solver = LatticeSolver(dictionary, shape, periodic)
+
+_recent_traits = lru_cache(maxsize=2)(Traits)  # So that a loop over `localize` is quick too.
+
+
+class Plan:
+    def __init__(self, spline: Spline, shape: Shape, periodic: bool) -> None:
+        self.periodic = periodic
+        self.spline = spline
+        self.traits = traits = _recent_traits(spline)
+        radius = traits.lobe_radius
+        self.search_area = 1.0 if periodic else math.prod(1 + radius / side for side in shape)
+        """Per pixel. Sources just outside open edges can be false too."""
+        self.surfaces = Surfaces(shape, finest=max(2 * radius, 12))
+
+        solver = LatticeSolver(traits.dictionary, shape, periodic)
         self.grid, self.operator = solver.grid, solver.operator
-        # Proposals need only be within reach of the fit, so every other slice will do.
-        self.proposer = LatticeSolver(Dictionary(spline, steps + 1), shape, periodic)
+        self.proposer = LatticeSolver(traits.coarse_dictionary, shape, periodic)

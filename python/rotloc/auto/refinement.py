@@ -41,14 +41,14 @@ class Refinement:
         self.exposure = exposure = task.exposure
         level = opening.level
         self._photons = float(exposure.variance_at(level).mean()) if exposure.poisson else np.inf
-        self.doubt = Doubt(exposure.photons - level, 3 * plan.lobe_radius, trusting)
+        self.doubt = Doubt(exposure.photons - level, 3 * plan.traits.lobe_radius, trusting)
         self.iterations = 0
         self.settled = False
         self.objective = np.nan
 
         self.search = core.Search(
             self._psf,
-            plan.atlas,
+            plan.traits.atlas,
             plan.operator,
             exposure.to_core(plan.grid, self.doubt.allowed),
             self._fixed + self._bystanding,
@@ -95,20 +95,20 @@ class Refinement:
 
     def sees_stars(self) -> bool:
         images = self.search.mean(), self.search.background()
-        return self._plan.spots.proves_stars(self.sources(), self.exposure, *images)
+        return self._plan.traits.spots.proves_stars(self.sources(), self.exposure, *images)
 
     def _price(self) -> float:
         # Beyond a few sources the rate becomes a share of them, as in a false discovery rate.
         rate = self._false_alarm_rate * (self._task.share + max(self.search.count() - 5, 0) / 2)
         pixels = self.exposure.pixels * self._plan.search_area
-        return self._plan.threshold(rate, pixels, self._photons)
+        return self._plan.traits.threshold(rate, pixels, self._photons)
 
     def _refit(self, final: bool = False) -> core.FitOutcome:
         sources = self.search.count() + 1
         if final:
-            outcome = self.search.refit(self._plan.final_radius, True, 0.005 * sources, 20)
+            outcome = self.search.refit(self._plan.traits.final_radius, True, 0.005 * sources, 20)
         else:
-            outcome = self.search.refit(self._plan.search_radius, False, 0.1 * sources, 6)
+            outcome = self.search.refit(self._plan.traits.search_radius, False, 0.1 * sources, 6)
         self.iterations += outcome.iterations
         return outcome
 
@@ -139,7 +139,7 @@ class Refinement:
             variance,
             exposure.observed,
             exposure.excess,
-            self._plan.sharpness,
+            self._plan.traits.sharpness,
         )
         exposure = exposure if defects is None else exposure.without(defects)
         if exposure.pixels == self.exposure.pixels:

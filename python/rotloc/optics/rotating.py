@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
@@ -50,3 +51,9 @@ class RotatingPSF(PupilPSF):
 
     def __repr__(self) -> str:
         return f"RotatingPSF(zones={self.zones}, {self._settings()})"
+
+
+@cache
+def paper_psf() -> RotatingPSF:
+    """The default. There is one, so that its images are computed once."""
+    return RotatingPSF()

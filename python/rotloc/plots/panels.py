@@ -85,7 +85,7 @@ def cloud(figure: Figure, place: tuple[int, int, int], found: Floats, truth: Flo
 def space(figure: Figure, place: tuple[int, int, int]) -> Any:
     axes: Any = figure.add_subplot(*place, projection="3d")
     axes.set(xlabel="x (px)", ylabel="y (px)", zlabel="z")
-    axes.set_box_aspect((1, 1, 0.85), zoom=0.84)
+    axes.set_box_aspect((1, 1, 0.85), zoom=0.8)
     axes.view_init(elev=22, azim=-58)
     axes.tick_params(labelsize=8, pad=0)
     axes.locator_params(nbins=5)

@@ -13,7 +13,7 @@ from astropy.table import Table
 from .. import checks
 from ..errors import InputError
 from ..localizer import Localizer
-from ..optics.rotating import RotatingPSF
+from ..optics.rotating import RotatingPSF, paper_psf
 from ..result import Result
 from ..tables import concatenate
 from . import published
@@ -77,7 +77,7 @@ def reproduce(
     checks.count("seed", seed, 0)
     if folder is not None:
         Path(folder).mkdir(parents=True, exist_ok=True)
-    psf = RotatingPSF()
+    psf = paper_psf()
     columns = [*published.RECALL, ("gaussian", "auto"), ("poisson", "auto")]
     cells = [(*column, density) for column in columns for density in densities]
     experiments = []

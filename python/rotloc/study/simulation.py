@@ -13,7 +13,7 @@ from ..arrays import Floats, Shape, Singles
 from ..camera import Camera
 from ..errors import InputError
 from ..optics.psf import PSF, require_psf
-from ..optics.rotating import RotatingPSF
+from ..optics.rotating import paper_psf
 from ..options import BOUNDARIES, NOISES
 from ..runtime import core
 from ..space.telescope import Telescope
@@ -71,7 +71,7 @@ def simulate(
     """
     if not isinstance(telescope, Telescope | None):
         raise InputError(f"telescope must be a Telescope, not {type(telescope).__name__}")
-    psf = require_psf(psf if psf is not None else telescope.psf() if telescope else RotatingPSF())
+    psf = require_psf(psf if psf is not None else telescope.psf() if telescope else paper_psf())
     shape = checks.frame_shape(shape)
     grid = core.Grid(*shape, checks.choice("boundary", boundary, BOUNDARIES) == "periodic")
     floor = checks.finite_array("the background", background, 0, 2)

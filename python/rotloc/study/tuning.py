@@ -12,7 +12,7 @@ from .. import checks
 from ..lattice.models import MODELS, Weights
 from ..localizer import Localizer
 from ..optics.psf import PSF
-from ..optics.rotating import RotatingPSF
+from ..optics.rotating import paper_psf
 from ..tables import concatenate
 from .evaluation import RULES, evaluate
 
@@ -45,7 +45,7 @@ def tune(
     checks.choice("method", method, MODELS)
     checks.choice("rule", rule, RULES)
     checks.count("trials", trials)
-    optics = RotatingPSF() if psf is None else psf
+    optics = paper_psf() if psf is None else psf
 
     def plan(weights: Weights | None) -> Localizer:
         return Localizer(optics, stack[0].shape, method=method, weights=weights, **options)
