@@ -18,7 +18,7 @@ from .mosaic import Mosaic
 
 # Larger windows waste less on margins, but each move costs a pass over its window, and their
 # transforms leave the cache.
-_WINDOW = 200
+_WINDOW = 240
 # A tile is solved again if light that it did not know of changes its zone by this much in χ².
 _STALE = 60.0
 
