@@ -82,11 +82,14 @@ def area():
 
 
 def threads():
-    """The gain from two."""
-    for name, frames in (("a movie", paper_frames(20, 60).frames), ("1024 × 1024", sky(1024))):
+    """The gain from two: the median and the range of five turns."""
+    for name, frames in (("a movie", paper_frames(20, 30).frames), ("700 × 700", sky(700))):
         options = {"boundary": "periodic"} if len(frames) > 1 else {}
-        one, two = (seconds_a_frame(frames, n, **options) for n in (1, 2))
-        yield f"{name:12}{one / two:5.2f}"
+        gains = [
+            seconds_a_frame(frames, 1, **options) / seconds_a_frame(frames, 2, **options)
+            for _ in range(5)
+        ]
+        yield f"{name:12}{np.median(gains):5.2f} ({min(gains):.2f} to {max(gains):.2f})"
 
 
 def memory():

@@ -90,8 +90,8 @@ class SpotTest:
         lack = -total(weight * outer * residual) / np.sqrt(total(weight * outer**2) + 1e-30)
         if (tried := lack > least_lack).any():
             # The spot may replace this source alone, or all that a broad spot was mistaken for.
-            targets = (residual + own)[tried], light[tried]
-            spot[tried] = np.minimum(*(_fit_spots(target, weight[tried]) for target in targets))
+            targets = np.array([(residual + own)[tried], light[tried]])
+            spot[tried] = _fit_spots(targets, weight[tried]).min(axis=0)
         return total(weight * residual**2), spot
 
     def _corners(self, sources: Floats) -> NDArray[Any]:
@@ -108,21 +108,25 @@ class SpotTest:
 def _fit_spots(targets: Singles, weight: Singles) -> Floats:
     """χ² of the best round Gaussian on a constant, for each square."""
     pixels = np.arange(targets.shape[-1])
-    weights = total(weight) + 1e-30
-    targets = targets - (total(weight * targets) / weights)[:, None, None]
-    gains = []
-    for width in _WIDTHS:
-        x = y = np.full(len(targets), pixels.mean())
-        for _ in range(4):
-            across, down = (np.exp(-(((pixels - at[:, None]) / width) ** 2) / 2) for at in (x, y))
-            spot = down[:, :, None] * across[:, None, :]
-            # A Gaussian window sees half of a like spot's offset.
-            seen = np.maximum(targets, 0) * spot + 1e-30
-            x, y = (
-                np.clip(2 * (seen.sum(axis) @ pixels) / total(seen) - at, 0, pixels[-1])
-                for axis, at in ((1, x), (2, y))
-            )
-        spot -= (total(weight * spot) / weights)[:, None, None]
-        pull = np.maximum(total(weight * spot * targets), 0)
-        gains.append(pull**2 / (total(weight * spot**2) + 1e-30))
-    return np.asarray(total(weight * targets**2) - np.max(gains, axis=0))
+    weights = total(weight)[..., None] + 1e-30
+    centred = targets - (total(weight * targets)[..., None] / weights)[..., None]
+    bright = np.maximum(centred, 0) + 1e-30
+
+    def recentred(seen: Floats, centre: Floats) -> Floats:
+        """A Gaussian window sees half of a like spot's offset."""
+        centroid = seen @ pixels[:, None] / (seen.sum(axis=-1, keepdims=True) + 1e-300)
+        return np.asarray(np.clip(2 * centroid - centre, 0, pixels[-1]))
+
+    # A spot is the product of two profiles, which are held as (square, width, pixel).
+    x = y = np.full((len(_WIDTHS), 1), pixels.mean())
+    for _ in range(4):
+        across, down = (np.exp(-(((pixels - at) / _WIDTHS[:, None]) ** 2) / 2) for at in (x, y))
+        x = recentred(down @ bright * across, x)
+        y = recentred(across @ bright.swapaxes(-1, -2) * down, y)
+
+    def product(image: NDArray[Any], power: int = 1) -> Floats:
+        return np.asarray((down**power @ image * across**power).sum(axis=-1))
+
+    pull = np.maximum(product(weight * centred), 0)
+    norm = np.maximum(product(weight, 2) - product(weight) ** 2 / weights, 1e-9 * weights)
+    return np.asarray(total(weight * centred**2) - (pull**2 / norm).max(axis=-1))
