@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
 
 import rotloc
 from helpers import rows, table
+from rotloc import assignment
 from rotloc.study.tuning import localize_all
 
 
@@ -69,3 +71,13 @@ def test_tuning_mends_bad_weights(psf):
         for w in (poor, tuned)
     )
     assert after > before
+
+
+def test_assignment_in_batches_is_still_optimal(monkeypatch, rng):
+    monkeypatch.setattr(assignment, "_PAIRS_AT_ONCE", 10)
+    gains = rng.random((150, 170)) * (rng.random((150, 170)) < 0.008)
+    first, second = np.nonzero(gains)
+    taken = assignment.assign(first, second, gains[first, second])
+    assert len(set(first[taken])) == len(set(second[taken])) == len(taken)
+    best = gains[linear_sum_assignment(gains, maximize=True)].sum()
+    assert gains[first, second][taken].sum() == pytest.approx(best)
