@@ -33,7 +33,8 @@ def efficiency():
         truth = np.column_stack([rng.uniform(47, 49, (count, 2)), [[z, 2000]] * count])
         sources = {"frame": np.arange(count), **dict(zip(COORDINATES, truth.T, strict=True))}
         frames = rotloc.simulate(PSF, sources=sources, seed=int(100 + z)).frames
-        found = concatenate([result.sources[:1] for result in localizer.map(frames)])
+        tables = (result.sources for result in localizer.map(frames))
+        found = concatenate([table[[table["significance"].argmax()]] for table in tables])
         error = np.sqrt(np.mean((columns_of("found", found) - truth) ** 2, axis=0))
         ratio = error / columns_of("bound", rotloc.cramer_rao(PSF, z), ERRORS)[0]
         print(f"  z = {z:5}: x, y, z, flux", *(f"{value:.2f}" for value in ratio), flush=True)

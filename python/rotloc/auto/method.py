@@ -13,6 +13,9 @@ from .plan import Plan
 from .refinement import Refinement
 from .stars import with_stars
 
+_FEW_SPOTS = 4
+_GOOD_FIT = 1.1  # In χ² per pixel.
+
 
 class AutoMethod:
     def __init__(self, psf: PSF, options: Options, shape: Shape, periodic: bool) -> None:
@@ -27,19 +30,11 @@ class AutoMethod:
 
     def __call__(self, task: Task, start: Floats | None = None) -> Solution:
         """`start` replaces the proposals, to compare with a search that knows the truth."""
-        starry = self._plan.spline.is_star(task.bystanders).any()
-        plan = self._starry_plan if starry else self._plan
-        opening = Opening(plan, task, start)
-        refinement = Refinement(plan, task, opening, self._false_alarm_rate)
-        if not starry and refinement.sees_stars():
-            plan = self._starry_plan
-            opening = Opening(plan, task, start)
-            refinement = Refinement(plan, task, opening, self._false_alarm_rate)
-        refinement.run()
+        refinement = self._search(task, start)
+        plan, opening = refinement.plan, refinement.opening
         if refinement.doubt.mismatched and _one_source_dominates(refinement):
             trusting = Refinement(plan, task, opening, self._false_alarm_rate, trusting=True)
-            trusting.run()
-            refinement = _more_plausible(refinement, trusting, task.exposure)
+            refinement = _more_plausible(refinement, trusting.run(), task.exposure)
 
         search, exposure = refinement.search, refinement.exposure
         model, sky, starlight = search.mean(), refinement.sky(), refinement.starlight()
@@ -51,7 +46,7 @@ class AutoMethod:
             stop="converged" if refinement.settled else "iteration_limit",
             iterations=refinement.iterations,
             objective=refinement.objective,
-            chi_square=exposure.chi_square(model),
+            chi_square=refinement.chi_square(),
             psf_error=refinement.doubt.error.size,
             stars=len(stars),
         )
@@ -65,6 +60,24 @@ class AutoMethod:
             lattice=opening.voxels[~plan.spline.is_star(opening.voxels)],
             summary=summary,
         )
+
+    def _search(self, task: Task, start: Floats | None) -> Refinement:
+        """With stars as a second kind of source, if the frame has them."""
+
+        def begun(plan: Plan) -> Refinement:
+            return Refinement(plan, task, Opening(plan, task, start), self._false_alarm_rate)
+
+        if self._plan.spline.is_star(task.bystanders).any():
+            return begun(self._starry_plan).run()
+        plain = begun(self._plan)
+        spots = plain.spots()
+        if spots > max(_FEW_SPOTS, plain.search.count() / 5):
+            return begun(self._starry_plan).run()
+        # A few spots may only be lobes that the search has yet to pair up.
+        plain.run()
+        if plain.spots() or (spots and plain.chi_square() > _GOOD_FIT):
+            return min(plain, begun(self._starry_plan).run(), key=lambda r: r.cost(plain.exposure))
+        return plain
 
 
 def _one_source_dominates(refinement: Refinement) -> bool:

@@ -1,9 +1,12 @@
 """From proposed sources to the best explanation of a frame that the search can find."""
 
+from typing import Self
+
 import numpy as np
 
 from ..arrays import Floats, Singles
 from ..defects import find_defects
+from ..exposure import Exposure
 from ..runtime import core
 from ..solution import Task
 from .background import Surface
@@ -33,7 +36,8 @@ class Refinement:
         false_alarm_rate: float,
         trusting: bool = False,
     ) -> None:
-        self._plan = plan
+        self.plan = plan
+        self.opening = opening
         self._task = task
         self._false_alarm_rate = false_alarm_rate
         self._psf = plan.spline.core
@@ -64,7 +68,7 @@ class Refinement:
             if self.search.prune() <= 0.6 * self.search.count():
                 break
 
-    def run(self) -> None:
+    def run(self) -> Self:
         search = self.search
         adapting = self._adapt(measure=False)
         for number in range(_MAX_ROUNDS):
@@ -80,46 +84,56 @@ class Refinement:
 
         self._observe(self.doubt.error.variance + self.doubt.noise)
         self.objective = self._refit(final=True).misfit + self._price() * search.count()
+        return self
 
     def sources(self) -> Floats:
         """Stars included."""
-        return self._plan.spline.from_knots(self.search.sources())
+        return self.plan.spline.from_knots(self.search.sources())
 
     def sky(self) -> Singles:
         """The background, without any source's or star's light."""
         return self.search.background() - self._bystanding
 
     def starlight(self) -> Singles:
-        spline, lights = self._plan.spline, np.vstack([self.sources(), self._task.bystanders])
-        return self._psf.render(spline.to_knots(lights[spline.is_star(lights)]), self._plan.grid)
+        spline, lights = self.plan.spline, np.vstack([self.sources(), self._task.bystanders])
+        return self._psf.render(spline.to_knots(lights[spline.is_star(lights)]), self.plan.grid)
 
-    def sees_stars(self) -> bool:
+    def spots(self) -> int:
+        """How many sources are clearly more like a plain spot than like the PSF."""
         images = self.search.mean(), self.search.background()
-        return self._plan.traits.spots.proves_stars(self.sources(), self.exposure, *images)
+        return int(self.plan.traits.spots.proofs(self.sources(), self.exposure, *images).sum())
+
+    def chi_square(self) -> float:
+        return self.exposure.chi_square(self.search.mean())
+
+    def cost(self, exposure: Exposure) -> float:
+        """An objective with no allowance for a wrong PSF, by which searches can be compared."""
+        misfit = exposure.chi_square(self.search.mean()) * exposure.pixels / 2
+        return misfit + self._price() * self.search.count()
 
     def _price(self) -> float:
         # Beyond a few sources the rate becomes a share of them, as in a false discovery rate.
         rate = self._false_alarm_rate * (self._task.share + max(self.search.count() - 5, 0) / 2)
-        pixels = self.exposure.pixels * self._plan.search_area
-        return self._plan.traits.threshold(rate, pixels, self._photons)
+        pixels = self.exposure.pixels * self.plan.search_area
+        return self.plan.traits.threshold(rate, pixels, self._photons)
 
     def _refit(self, final: bool = False) -> core.FitOutcome:
         sources = self.search.count() + 1
         if final:
-            outcome = self.search.refit(self._plan.traits.final_radius, True, 0.005 * sources, 20)
+            outcome = self.search.refit(self.plan.traits.final_radius, True, 0.005 * sources, 20)
         else:
-            outcome = self.search.refit(self._plan.traits.search_radius, False, 0.1 * sources, 6)
+            outcome = self.search.refit(self.plan.traits.search_radius, False, 0.1 * sources, 6)
         self.iterations += outcome.iterations
         return outcome
 
     def _observe(self, extra_variance: Singles) -> None:
-        self.search.set_observation(self.exposure.to_core(self._plan.grid, extra_variance))
+        self.search.set_observation(self.exposure.to_core(self.plan.grid, extra_variance))
 
     def _adapt(self, measure: bool) -> bool:
         """Revise the mask, the PSF, the noise and the background's form. True if much changed."""
         masked = self._mask_defects()
         mean, sky, blur = self.search.mean(), self.sky(), self.doubt.blur
-        stars = self.starlight() if len(self._plan.spline.star_depths) else None
+        stars = self.starlight() if len(self.plan.spline.star_depths) else None
         light = mean - sky if stars is None else mean - sky - stars
         changed, residual = self.doubt.revise(self.exposure, mean, light, stars, measure)
         self._observe(self.doubt.allowed)
@@ -139,7 +153,7 @@ class Refinement:
             variance,
             exposure.observed,
             exposure.excess,
-            self._plan.traits.sharpness,
+            self.plan.traits.sharpness,
         )
         exposure = exposure if defects is None else exposure.without(defects)
         if exposure.pixels == self.exposure.pixels:
@@ -152,9 +166,9 @@ class Refinement:
         return True
 
     def _blur_psf(self) -> None:
-        spline = self._plan.spline
+        spline = self.plan.spline
         self._psf = spline.core.blurred(*self.doubt.blur)
-        self._bystanding = self._psf.render(spline.to_knots(self._task.bystanders), self._plan.grid)
+        self._bystanding = self._psf.render(spline.to_knots(self._task.bystanders), self.plan.grid)
         self.search.set_psf(self._psf)
         self.search.set_fixed(self._fixed + self._bystanding)
 
@@ -167,7 +181,7 @@ class Refinement:
         seen = sky - self._fixed + residual * np.minimum(typical / variance, 1)
         share = 0 if self.doubt.mismatched else _DOUBTFUL_WINGS
         wings = share * np.minimum(mean - sky, _WING_SIGMAS * typical**0.5)
-        surface = self._plan.surfaces.choose(seen, typical, self.exposure, wings)
+        surface = self.plan.surfaces.choose(seen, typical, self.exposure, wings)
         if surface is self._surface:
             return False
         self._use_surface(surface, sky)

@@ -48,11 +48,11 @@ class SpotTest:
         # A PSF that is itself a plain spot at some depth cannot be told from one.
         self._decisive = bool(unlike.min() > 0.06)
 
-    def proves_stars(
+    def proofs(
         self, sources: Floats, exposure: Exposure, mean: Singles, background: Singles
-    ) -> bool:
+    ) -> Booleans:
         source, spot = self._misfits(sources, exposure, mean, background, least_lack=3.5)
-        return bool((source - spot > np.maximum(_PROOF, spot / 3)).any())
+        return np.asarray(source - spot > np.maximum(_PROOF, spot / 3))
 
     def suspects(
         self, sources: Floats, exposure: Exposure, mean: Singles, background: Singles
