@@ -143,6 +143,15 @@ def test_stars_are_not_passed_off_as_sources(psf, rng):
     assert rotloc.evaluate(debris, table(*SOURCES)).jaccard == 1
 
 
+@pytest.mark.parametrize("flux", [3000, 30000])
+def test_a_broad_star_is_not_taken_for_a_huddle_of_sources(psf, flux):
+    y, x = np.mgrid[:64, :64]
+    sky = 100 + flux * np.exp(-((x - 40) ** 2 + (y - 30) ** 2) / 18) / (18 * np.pi)
+    result = rotloc.localize(np.random.default_rng(0).poisson(sky), psf)
+    assert len(result.sources) + result.summary.stars > 0
+    assert (result.sources["flags"] & Flag.STAR).all()
+
+
 def test_a_region_reports_the_whole_frames_coordinates(psf):
     result = rotloc.localize(frame_of(psf, SOURCES[0]), psf, region=(13, 7, 30, 45))
     assert_found(result, SOURCES[:1])

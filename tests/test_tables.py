@@ -153,6 +153,12 @@ def test_picasso_gets_only_rows_that_it_would_keep(tmp_path, sources):
     assert rotloc.evaluate(read_table(tmp_path / "t.hdf5"), sources).matched == 1
 
 
+def test_a_table_without_depths_is_drawn_from_above(cli):
+    Path("flat.csv").write_text("x,y\n1,2\n3,5\n")
+    cli("plot", "flat.csv", "-o", "p.svg")
+    assert Path("p.svg").read_text().count('<g id="axes_') == 1
+
+
 def test_an_empty_table_suits_every_writer_plot_and_the_tracker(cli, microscope):
     microscope.save("psf.fits")
     np.save("dark.npy", np.zeros((40, 40)))

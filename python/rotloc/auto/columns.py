@@ -6,22 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Singles
-from ..exposure import Exposure
 from ..filters import Cutter, total
 from ..flags import Flag
 from ..tables import ERRORS, correlation_columns
-from .plan import Plan
+from .refinement import Refinement
 
 
 def describe(
-    findings: NDArray[np.void],
-    plan: Plan,
-    exposure: Exposure,
-    model: Singles,
-    sky: Singles,
-    starlight: Singles,
+    refinement: Refinement, model: Singles, sky: Singles, starlight: Singles
 ) -> tuple[Floats, dict[str, NDArray[Any]]]:
     """Rows of x, y, z and flux, and the further columns."""
+    findings, plan, exposure = refinement.search.findings(), refinement.plan, refinement.exposure
     background = sky + starlight
     findings = findings[~plan.spline.is_star(plan.spline.from_knots(findings["source"]))]
     sources = plan.spline.from_knots(findings["source"])
@@ -38,11 +33,8 @@ def describe(
         np.isfinite(cost), np.sqrt(2 * np.maximum(cost, 0)), flux / errors[:, 3]
     )
 
-    cut = Cutter(
-        np.column_stack([columns, rows]) - plan.traits.lobe_radius,
-        plan.traits.lobe_radius,
-        exposure.shape,
-    )
+    radius = plan.traits.lobe_radius
+    cut = Cutter(np.column_stack([columns, rows]) - radius, radius, exposure.shape)
 
     def round_each(image: NDArray[Any]) -> Floats:
         return total(cut(image) * (cut.inside | plan.periodic))
@@ -53,7 +45,7 @@ def describe(
     spread = exposure.observed * (2 + exposure.excess**3 / variance)
 
     low, high = plan.spline.z_range
-    near_edge = (np.minimum(xy, last - xy) < plan.traits.lobe_radius).any(axis=1)
+    near_edge = (np.minimum(xy, last - xy) < radius).any(axis=1)
     # Among stars, what is left of them is the noise that a source has to stand out from.
     outshone = (round_each(starlight) > 2 * flux) | ((significance < 5) & starlight.any())
     conditions = {
@@ -65,7 +57,7 @@ def describe(
         Flag.POOR_FIT: round_each(excess) > 5 * np.sqrt(round_each(spread)),
         Flag.MASKED: round_each(~exposure.observed) > 0,
         Flag.SATURATED: round_each(exposure.saturated) > 0,
-        Flag.STAR: plan.traits.spots.suspects(sources, exposure, model, background) | outshone,
+        Flag.STAR: refinement.spots.suspects | outshone,
     }
     return sources, {
         **dict(zip(ERRORS, errors.T, strict=True)),

@@ -36,9 +36,8 @@ class AutoMethod:
             trusting = Refinement(plan, task, opening, self._false_alarm_rate, trusting=True)
             refinement = _more_plausible(refinement, trusting.run(), task.exposure)
 
-        search, exposure = refinement.search, refinement.exposure
-        model, sky, starlight = search.mean(), refinement.sky(), refinement.starlight()
-        sources, details = describe(search.findings(), plan, exposure, model, sky, starlight)
+        model, sky, starlight = refinement.search.mean(), refinement.sky(), refinement.starlight()
+        sources, details = describe(refinement, model, sky, starlight)
         fitted = refinement.sources()
         stars = fitted[plan.spline.is_star(fitted)]
         summary = Summary(
@@ -54,7 +53,7 @@ class AutoMethod:
             sources=sources,
             details=details,
             stars=stars,
-            exposure=exposure,
+            exposure=refinement.exposure,
             model=model,
             background=sky + starlight,
             lattice=opening.voxels[~plan.spline.is_star(opening.voxels)],
@@ -70,12 +69,12 @@ class AutoMethod:
         if self._plan.spline.is_star(task.bystanders).any():
             return begun(self._starry_plan).run()
         plain = begun(self._plan)
-        spots = plain.spots()
+        spots = plain.spots.proofs
         if spots > max(_FEW_SPOTS, plain.search.count() / 5):
             return begun(self._starry_plan).run()
         # A few spots may only be lobes that the search has yet to pair up.
         plain.run()
-        if plain.spots() or (spots and plain.chi_square() > _GOOD_FIT):
+        if plain.spots.proofs or (spots and plain.chi_square() > _GOOD_FIT):
             return min(plain, begun(self._starry_plan).run(), key=lambda r: r.cost(plain.exposure))
         return plain
 

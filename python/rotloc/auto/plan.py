@@ -32,7 +32,7 @@ class Traits:
         """Of the derivatives, in the joint fits between rounds of the search."""
         self.final_radius = max(dictionary.radius(0.99), 4)
         """Of the curvature in the last fit, from which the errors come."""
-        self.spots = SpotTest(spline, dictionary, self.lobe_radius)
+        self.spot_test = SpotTest(spline, dictionary, self.lobe_radius)
         self.sharpness = sharpness(dictionary.kernels[: dictionary.slices])
 
 

@@ -13,6 +13,7 @@ from .background import Surface
 from .doubt import Doubt
 from .opening import Opening
 from .plan import Plan
+from .stars import Spots
 
 _MAX_ROUNDS = 10
 # The first round takes in sources at this share of their price. Until the crowd round it is right,
@@ -67,6 +68,7 @@ class Refinement:
             self.search.set_price(_DISCOUNT * self._price())
             if self.search.prune() <= 0.6 * self.search.count():
                 break
+        self.spots = self._find_spots(settled=False)
 
     def run(self) -> Self:
         search = self.search
@@ -84,6 +86,7 @@ class Refinement:
 
         self._observe(self.doubt.error.variance + self.doubt.noise)
         self.objective = self._refit(final=True).misfit + self._price() * search.count()
+        self.spots = self._find_spots(settled=True)
         return self
 
     def sources(self) -> Floats:
@@ -98,11 +101,6 @@ class Refinement:
         spline, lights = self.plan.spline, np.vstack([self.sources(), self._task.bystanders])
         return self._psf.render(spline.to_knots(lights[spline.is_star(lights)]), self.plan.grid)
 
-    def spots(self) -> int:
-        """How many sources are clearly more like a plain spot than like the PSF."""
-        images = self.search.mean(), self.search.background()
-        return int(self.plan.traits.spots.proofs(self.sources(), self.exposure, *images).sum())
-
     def chi_square(self) -> float:
         return self.exposure.chi_square(self.search.mean())
 
@@ -110,6 +108,10 @@ class Refinement:
         """An objective with no allowance for a wrong PSF, by which searches can be compared."""
         misfit = exposure.chi_square(self.search.mean()) * exposure.pixels / 2
         return misfit + self._price() * self.search.count()
+
+    def _find_spots(self, settled: bool) -> Spots:
+        images = self.search.mean(), self.search.background()
+        return self.plan.traits.spot_test(self.sources(), self.exposure, *images, settled)
 
     def _price(self) -> float:
         # Beyond a few sources the rate becomes a share of them, as in a false discovery rate.

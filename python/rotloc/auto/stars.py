@@ -5,7 +5,7 @@ the PSF's rings, wings and other lobes, so each source is compared with a round 
 that clearly has spots is searched again, with stars of several widths as a second kind of source.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ _WIDTHS = 0.7 * 1.25 ** np.arange(9)
 # How much better in χ² a spot must fit: to prove that the frame has stars, and to flag a source
 # in a frame without them and in one with them.
 _PROOF, _SUSPECT, _SUSPECT_AMONG_STARS = 25.0, 3.0, -8.0
+_LACK = 3.5  # In standard deviations.
+_SOURCE_WORTH = 12.0  # What a spot gains in χ² for each further source that it replaces.
 
 
 def with_stars(psf: PSF) -> Spline:
@@ -29,6 +31,13 @@ def with_stars(psf: PSF) -> Spline:
     radii = np.geomspace(12, 1.6, 7)[:, None, None] / (2 * np.sqrt(2**0.25 - 1))
     stars = (1 + (x**2 + y[:, None] ** 2) / radii**2) ** -4
     return Spline(psf._stack, psf._z, stars / stars.sum(axis=(1, 2), keepdims=True))
+
+
+class Spots(NamedTuple):
+    proofs: int
+    """How many sources are clearly more like a plain spot than like the PSF."""
+    suspects: Booleans
+    """For each source that is not already a star, whether it may be one."""
 
 
 class SpotTest:
@@ -48,36 +57,13 @@ class SpotTest:
         # A PSF that is itself a plain spot at some depth cannot be told from one.
         self._decisive = bool(unlike.min() > 0.06)
 
-    def proofs(
-        self, sources: Floats, exposure: Exposure, mean: Singles, background: Singles
-    ) -> Booleans:
-        source, spot = self._misfits(sources, exposure, mean, background, least_lack=3.5)
-        return np.asarray(source - spot > np.maximum(_PROOF, spot / 3))
-
-    def suspects(
-        self, sources: Floats, exposure: Exposure, mean: Singles, background: Singles
-    ) -> Booleans:
-        starry = len(self._spline.star_depths) > 0
-        source, spot = self._misfits(
-            sources, exposure, mean, background, -np.inf if starry else 3.5
-        )
-        return source - spot > (_SUSPECT_AMONG_STARS if starry else _SUSPECT)
-
-    def _misfits(
-        self,
-        sources: Floats,
-        exposure: Exposure,
-        mean: Singles,
-        background: Singles,
-        least_lack: float,
-    ) -> tuple[Floats, Floats]:
-        """χ² round each source, and with a spot in its place.
-
-        Spots are fitted only where the PSF's outer light is `least_lack` deviations short.
-        """
-        spot = np.full(len(sources), np.inf)
+    def __call__(
+        self, sources: Floats, exposure: Exposure, mean: Singles, background: Singles, settled: bool
+    ) -> Spots:
+        """Compare χ² round each source with that of a spot in its place."""
+        sources = sources[~self._spline.is_star(sources)]
         if not (self._decisive and len(sources)):
-            return np.zeros(len(sources)), spot
+            return Spots(0, np.zeros(len(sources), bool))
         corners = self._corners(sources)
         cut = Cutter(corners, self._radius, exposure.shape)
         own, residual = self._own_light(sources, corners), cut(exposure.residual(mean))
@@ -86,13 +72,24 @@ class SpotTest:
         variance = cut(exposure.variance_at(mean)) + (0.1 * light) ** 2
         weight = cut(exposure.observed) * cut.inside / variance
 
+        # A sharp star lacks the PSF's outer light. A broad one ends up as a huddle of sources.
+        starry = len(self._spline.star_depths) > 0
         outer = own * (own < 0.25 * own.max(axis=(1, 2), keepdims=True))
-        lack = -total(weight * outer * residual) / np.sqrt(total(weight * outer**2) + 1e-30)
-        if (tried := lack > least_lack).any():
-            # The spot may replace this source alone, or all that a broad spot was mistaken for.
+        lacking = -total(weight * outer * residual) > _LACK * np.sqrt(total(weight * outer**2))
+        others = (np.linalg.norm(corners[:, None] - corners, axis=2) <= self._radius).sum(1) - 1
+        huddled = settled & (others > 0) & (total(own * light) > 1.15 * total(own**2))
+
+        spot = np.full(len(sources), np.inf)
+        if (tried := starry | lacking | huddled).any():
+            # The spot may replace this source alone, or all of a huddle.
             targets = np.array([(residual + own)[tried], light[tried]])
-            spot[tried] = _fit_spots(targets, weight[tried]).min(axis=0)
-        return total(weight * residual**2), spot
+            alone, for_all = _fit_spots(targets, weight[tried])
+            spot[tried] = np.minimum(alone, for_all - _SOURCE_WORTH * others[tried])
+        gain = total(weight * residual**2) - spot
+        return Spots(
+            proofs=int(np.count_nonzero(gain > np.maximum(_PROOF, spot / 3))),
+            suspects=gain > (_SUSPECT_AMONG_STARS if starry else _SUSPECT),
+        )
 
     def _corners(self, sources: Floats) -> NDArray[Any]:
         """Of squares round each source's brightest pixel."""

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..tables import columns_of
+from ..tables import columns_of, has_column
 from .panels import mark, new_figure, show_frame, show_residual, space, title
 
 
@@ -18,12 +18,12 @@ def overview(
     origin: tuple[int, int] = (0, 0),
 ) -> Figure:
     """The sources on their frame, or from above if there is none; the residual; and in 3D."""
-    rows = columns_of("the sources", sources, "xyz")
-    count = 2 if residual is None else 3
+    deep = has_column(sources, "z")
+    rows = columns_of("the table", sources, "xyz" if deep else "xy")
+    count = 1 + (residual is not None) + deep
     figure = new_figure(4.6 * count, 4.5)
     style: dict[str, Any] = {
-        "c": rows[:, 2],
-        "cmap": "turbo",
+        **({"c": rows[:, 2], "cmap": "turbo"} if deep else {}),
         "s": np.clip(3000 / max(len(rows), 1), 0.6, 22),
         "linewidths": 0,
     }
@@ -40,6 +40,8 @@ def overview(
         left = figure.add_subplot(1, count, 2)
         show_residual(left, residual, origin)
         title(left, "Residual")
+    if not deep:
+        return figure
     cloud = space(figure, (1, count, count))
     figure.colorbar(
         cloud.scatter(*rows.T, depthshade=False, **style), shrink=0.6, pad=0.1, label="z"

@@ -100,7 +100,7 @@ class Telescope:
     def _annotate(self, table: Table, shape: Shape | None) -> None:
         if self.axis is None and shape is None:
             raise InputError("the table does not say how large its frames were: give the axis")
-        pixels = columns_of("the sources", table, "xyz")
+        pixels = columns_of("the table", table, "xyz")
         axis = self.axis or (np.array(checks.frame_shape(shape)[::-1]) - 1) / 2
         slopes = (pixels[:, :2] - axis) * self.pixel_angle
         rays = np.column_stack([slopes, np.ones(len(slopes))])
@@ -112,7 +112,7 @@ class Telescope:
         metres |= {f"{a}_m": ranges * u for a, u in zip("xyz", directions.T, strict=True)}
         correlations = {}
         if all(has_column(table, f"{axis}_err") for axis in "xyz"):
-            measured = covariances_of("the sources", table)
+            measured = covariances_of("the table", table)
             errors = np.sqrt(np.einsum("nii->in", measured))
             turns = np.degrees(errors[:2] * self.pixel_angle / (1 + slopes.T**2))
             angles |= {"x_angle_err": turns[0], "y_angle_err": turns[1]}
