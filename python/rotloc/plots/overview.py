@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..tables import columns_of, has_column
-from .panels import mark, new_figure, show_frame, show_residual, space, title
+from .panels import label_axes, mark, new_figure, show_frame, show_residual, space, title
 
 
 def overview(
@@ -32,7 +32,8 @@ def overview(
     title(above, caption)
     if frame is None:
         above.scatter(*rows.T[:2], **style)
-        above.set(xlabel="x (px)", ylabel="y (px)", aspect="equal")
+        above.set(aspect="equal")
+        label_axes(above, sources, "xy")
     else:
         show_frame(above, frame, origin=origin)
         mark(above, rows)
@@ -43,6 +44,7 @@ def overview(
     if not deep:
         return figure
     cloud = space(figure, (1, count, count))
+    label_axes(cloud, sources, "xyz")
     figure.colorbar(
         cloud.scatter(*rows.T, depthshade=False, **style), shrink=0.6, pad=0.1, label="z"
     )

@@ -1,5 +1,6 @@
 """The panels that figures are made of."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..io.atomic import format_of, replacing
+from ..tables import unit_of
 
 PICTURE_FORMATS = {".png": "png", ".pdf": "pdf", ".svg": "svg"}
 TRUE, FOUND = "#12b5e5", "#ff7a1a"
@@ -37,6 +39,14 @@ def title(axes: Axes, text: str) -> None:
     """Sets text as it is: a dollar sign in a file's name starts no formula."""
     text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     axes.set_title(text, fontsize=11, parse_math=False)
+
+
+def label_axes(axes: Axes, table: Any, names: Sequence[str]) -> None:
+    """By the table's columns and their units."""
+    for axis, name in zip("xyz", names, strict=False):
+        unit = "m" if name.endswith("_m") else unit_of(table, name)
+        label = name.removesuffix("_m") + (f" ({unit})".replace("pix", "px") if unit else "")
+        getattr(axes, f"set_{axis}label")(label, parse_math=False)
 
 
 def show_frame(

@@ -15,7 +15,7 @@ from PIL import Image
 from ..arrays import Booleans, Floats
 from ..io.atomic import format_of, replacing
 from ..tables import columns_of, frames_of
-from .panels import new_figure, space, title
+from .panels import label_axes, new_figure, space, title
 
 ANIMATION_FORMATS = {".gif": "gif"}
 _MOST_PICTURES = 60
@@ -34,10 +34,8 @@ class _Paths:
         self._width = float(np.clip(12 / np.sqrt(self._tracks.max(initial=0) + 1), 0.4, 1.6))
         self._axes = axes
         self._drawn: list[Any] = []
-        for axis, name, values in zip("xyz", names, self._points.T, strict=False):
-            unit = "m" if name.endswith("_m") else sources[name].unit
-            label = name.removesuffix("_m") + (f" ({unit})".replace("pix", "px") if unit else "")
-            getattr(axes, f"set_{axis}label")(label, parse_math=False)
+        label_axes(axes, sources, names)
+        for axis, values in zip("xyz", self._points.T, strict=False):
             if self._solid and len(values):
                 margin = 0.04 * np.ptp(values) or 1
                 axes.set(**{f"{axis}lim": (values.min() - margin, values.max() + margin)})
