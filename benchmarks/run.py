@@ -26,15 +26,20 @@ def timed(work):
     return time.perf_counter() - start, result
 
 
-def seconds_a_frame(frames, threads=1, **options):
-    """The better of two passes, without the planning."""
+def job(frames, threads=1, **options):
+    """A function that gives the seconds a frame, without the planning."""
     localizer = rotloc.Localizer(PSF, frames[0].shape, threads=threads, **options)
 
     def work():
         results = localizer.map(frames) if len(frames) > 1 else [localizer(frames[0])]
         return [result.sources for result in results]
 
-    return min(timed(work)[0] for _ in range(2)) / len(frames)
+    return lambda: timed(work)[0] / len(frames)
+
+
+def in_turns(jobs, turns):
+    """Each job's mean time. They alternate, so that a machine's slow spells fall on all alike."""
+    return np.mean([[run() for run in jobs] for _ in range(turns)], axis=0)
 
 
 def paper_frames(sources, frames=10):
@@ -57,39 +62,36 @@ def methods():
     f1 = rotloc.evaluate(found, example.truth, rule="paper").f1
     yield f"baseline {1e3 * reference:8.0f} ms a frame, with F1 {f1:.2f} at 20 sources"
 
-    frames = np.concatenate([paper_frames(n).frames for n in DENSITIES])
-    for method in ("auto", *MODELS):
-        known = {} if method == "auto" else {"background": 5}
-        seconds = seconds_a_frame(frames, method=method, boundary="periodic", **known)
+    frames = np.concatenate([paper_frames(n, 5).frames for n in DENSITIES])
+    jobs = {"auto": job(frames, boundary="periodic")}
+    jobs |= {name: job(frames, method=name, boundary="periodic", background=5) for name in MODELS}
+    for method, seconds in zip(jobs, in_turns(jobs.values(), 3), strict=True):
         yield f"{method:8} {1e3 * seconds:8.1f} ms a frame {reference / seconds:6.0f} times as fast"
 
 
 def density():
     """Frames of 96 × 96 pixels, on one thread."""
-    for count in (0, *DENSITIES, 60):
-        seconds = seconds_a_frame(paper_frames(count).frames, boundary="periodic")
+    counts = (0, *DENSITIES, 60)
+    jobs = [job(paper_frames(count).frames, boundary="periodic") for count in counts]
+    for count, seconds in zip(counts, in_turns(jobs, 4), strict=True):
         yield f"{count:3} sources {1e3 * seconds:7.1f} ms"
 
 
 def area():
     """Time per pixel on one thread, and over that of the first. 509 and 1021 are prime."""
-    first = None
-    for side, sources in [*((n, None) for n in (324, 509, 512, 1021, 1024)), (1024, 0)]:
-        cost = seconds_a_frame(sky(side, sources)) / side**2
-        first = first or cost
+    cases = [*((side, None) for side in (324, 509, 512, 1021, 1024)), (1024, 0)]
+    costs = in_turns([job(sky(*case)) for case in cases], 4) / [side**2 for side, _ in cases]
+    for (side, sources), cost in zip(cases, costs, strict=True):
         kind = "crowded" if sources is None else "empty"
-        yield f"{side:5} px, {kind:8}{1e6 * cost:6.2f} µs{cost / first:6.2f}"
+        yield f"{side:5} px, {kind:8}{1e6 * cost:6.2f} µs{cost / costs[0]:6.2f}"
 
 
 def threads():
-    """The gain from two: the median and the range of five turns."""
-    for name, frames in (("a movie", paper_frames(20, 30).frames), ("700 × 700", sky(700))):
+    """The gain from two."""
+    for name, frames in (("a movie", paper_frames(20, 40).frames), ("700 × 700", sky(700))):
         options = {"boundary": "periodic"} if len(frames) > 1 else {}
-        gains = [
-            seconds_a_frame(frames, 1, **options) / seconds_a_frame(frames, 2, **options)
-            for _ in range(5)
-        ]
-        yield f"{name:12}{np.median(gains):5.2f} ({min(gains):.2f} to {max(gains):.2f})"
+        one, two = in_turns([job(frames, n, **options) for n in (1, 2)], 6)
+        yield f"{name:12}{one / two:5.2f}"
 
 
 def memory():

@@ -32,7 +32,7 @@ def overview(
     title(above, caption)
     if frame is None:
         above.scatter(*rows.T[:2], **style)
-        above.set(aspect="equal")
+        above.set_aspect("equal", adjustable="datalim")
         label_axes(above, sources, "xy")
     else:
         show_frame(above, frame, origin=origin)
