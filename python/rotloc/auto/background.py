@@ -80,11 +80,9 @@ class Surfaces:
                 return 0
             price = _COEFFICIENT_PRICE * surface.size + _UNEVEN_PRICE
             gain = surface.explained(image) / variance - price
-            return (
-                gain
-                if gain < 0 or doubtful is None
-                else gain - surface.explained(doubtful) / variance
-            )
+            if gain >= 0 and doubtful is not None:
+                gain -= surface.explained(doubtful) / variance
+            return gain
 
         rung = int(np.argmax([merit(surface) for surface in self._ladder]))
         if exposure.static is not None:  # A temporal median holds the sources' typical light too.

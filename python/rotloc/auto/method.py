@@ -13,7 +13,7 @@ from .plan import Plan
 from .refinement import Refinement
 from .stars import with_stars
 
-_FEW_SPOTS = 4
+_FEW_SPOTS = 4  # So many, or a fifth of the sources, can be a PSF's own unpaired lobes.
 _GOOD_FIT = 1.1  # In χ² per pixel.
 
 
@@ -45,7 +45,7 @@ class AutoMethod:
             stop="converged" if refinement.settled else "iteration_limit",
             iterations=refinement.iterations,
             objective=refinement.objective,
-            chi_square=refinement.chi_square(),
+            chi_square=refinement.chi_square(refinement.exposure),
             psf_error=refinement.doubt.error.size,
             stars=len(stars),
         )
@@ -74,7 +74,7 @@ class AutoMethod:
             return begun(self._starry_plan).run()
         # A few spots may only be lobes that the search has yet to pair up.
         plain.run()
-        if plain.spots.proofs or (spots and plain.chi_square() > _GOOD_FIT):
+        if plain.spots.proofs or (spots and plain.chi_square(plain.exposure) > _GOOD_FIT):
             return min(plain, begun(self._starry_plan).run(), key=lambda r: r.cost(plain.exposure))
         return plain
 
@@ -88,6 +88,6 @@ def _one_source_dominates(refinement: Refinement) -> bool:
 def _more_plausible(doubting: Refinement, trusting: Refinement, exposure: Exposure) -> Refinement:
     """The PSF is trusted if a source or two more explain the frame wholly, and clearly better."""
     extra = trusting.search.count() - doubting.search.count()
-    before, after = (exposure.chi_square(r.search.mean()) for r in (doubting, trusting))
+    before, after = doubting.chi_square(exposure), trusting.chi_square(exposure)
     better = (before - after) * exposure.pixels > 20 * extra
     return trusting if better and extra <= 2 and not trusting.doubt.mismatched else doubting

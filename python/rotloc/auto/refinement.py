@@ -101,13 +101,13 @@ class Refinement:
         spline, lights = self.plan.spline, np.vstack([self.sources(), self._task.bystanders])
         return self._psf.render(spline.to_knots(lights[spline.is_star(lights)]), self.plan.grid)
 
-    def chi_square(self) -> float:
-        return self.exposure.chi_square(self.search.mean())
+    def chi_square(self, exposure: Exposure) -> float:
+        """Per pixel. Searches mask different pixels, so they are compared on one exposure."""
+        return exposure.chi_square(self.search.mean())
 
     def cost(self, exposure: Exposure) -> float:
-        """An objective with no allowance for a wrong PSF, by which searches can be compared."""
-        misfit = exposure.chi_square(self.search.mean()) * exposure.pixels / 2
-        return misfit + self._price() * self.search.count()
+        """An objective with no allowance for a wrong PSF."""
+        return self.chi_square(exposure) * exposure.pixels / 2 + self._price() * self.search.count()
 
     def _find_spots(self, settled: bool) -> Spots:
         images = self.search.mean(), self.search.background()
