@@ -69,6 +69,19 @@ def test_the_fit_is_the_joint_optimum_and_its_errors_the_joint_covariance(psf, n
     assert all(result.sources["flags"] & Flag.NOT_CONVERGED == 0)
 
 
+def test_errors_along_a_chain_of_sources_are_those_of_the_dense_inverse(psf):
+    shape = 200, 48
+    chain = [(22 + 3 * (k % 2), 15 + 7 * k, 17 * np.sin(2.4 * k), 8000) for k in range(25)]
+    result = rotloc.localize(frame_of(psf, *chain, shape=shape), psf)
+    found = rows(result.sources)
+    assert len(found) == len(chain)
+
+    slopes = jacobian(psf, found, shape)
+    covariance = np.linalg.inv((slopes / result.model.ravel()) @ slopes.T)
+    expected = np.sqrt(covariance.diagonal()[:-1])
+    np.testing.assert_allclose(rows(result.sources, ERRORS).ravel(), expected, rtol=0.08)
+
+
 def test_the_cramer_rao_bound_of_a_gaussian_spot_has_its_closed_form():
     y, x = np.mgrid[-20:21, -20:21]
     widths = np.linspace(2, 3, 11)

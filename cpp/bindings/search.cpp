@@ -2,6 +2,7 @@
 
 #include <pybind11/stl.h>
 
+#include <bit>
 #include <memory>
 #include <tuple>
 
@@ -50,7 +51,7 @@ Atlas make_atlas(std::vector<double> depths, const Array<float>& kernels, std::v
 std::unique_ptr<Search> make_search(const std::shared_ptr<SplinePsf>& psf, const Atlas& atlas,
                                     const Operator& op, const Observation& observation,
                                     const Array<float>& fixed, const Array<double>& sources,
-                                    int threads) {
+                                    const std::array<int, 4>& concern, int threads) {
   require(observation.grid == op.grid(), "the frame does not have the operator's shape");
   require(op.lattice().slices == atlas.compact.slices(), "the atlas is for another dictionary");
   require(std::abs(atlas.depths.back() - psf->last_depth()) < 1e-6, "the atlas is for another PSF");
@@ -60,8 +61,10 @@ std::unique_ptr<Search> make_search(const std::shared_ptr<SplinePsf>& psf, const
                                           : Box{box.top, box.left, box.bottom - 1, box.right - 1};
   Problem problem{psf, observation, to_image(fixed, op.grid()), {}, bounds};
   const Parameters start{to_sources(sources, *psf), {}};
-  return without_gil(
-      [&] { return std::make_unique<Search>(atlas, op, std::move(problem), start, threads); });
+  return without_gil([&] {
+    return std::make_unique<Search>(atlas, op, std::move(problem), start,
+                                    std::make_from_tuple<Box>(concern), threads);
+  });
 }
 
 void set_psf(Search& search, const std::shared_ptr<SplinePsf>& psf) {
@@ -114,7 +117,7 @@ Array<double> sources(Search& search) {
 // What the last joint fit knew of each source. No move may have been made since.
 struct Finding {
   Quadruple source;
-  Covariance covariance;
+  std::array<Quadruple, source_size> covariance;
   double removal_cost;
   double rival_cost;
   double crowding;
@@ -132,7 +135,7 @@ Array<Finding> findings(Search& search) {
     for (int i = 0; i < std::ssize(members); ++i) {
       const auto& [x, y, z, flux] = members[i].source;
       found.push_back({{x, y, z, flux},
-                       scene.fitter().covariance(i),
+                       std::bit_cast<decltype(Finding::covariance)>(scene.fitter().covariance(i)),
                        members[i].removal_cost,
                        members[i].rival_cost,
                        search.crowding(i),
@@ -160,7 +163,7 @@ void bind_search(py::module_& module) {
       .def_readonly("converged", &FitOutcome::converged);
   py::class_<Search>(module, "Search")
       .def(py::init(&make_search), "psf"_a, "atlas"_a, "operator"_a, "observation"_a, "fixed"_a,
-           "sources"_a, "threads"_a, py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
+           "sources"_a, "concern"_a, "threads"_a, py::keep_alive<1, 3>(), py::keep_alive<1, 4>())
       .def("set_price", [](Search& search, double price) { search.scene().set_price(price); })
       .def("set_psf", set_psf)
       .def("set_fixed",

@@ -8,6 +8,7 @@ add_library(rotloc_core STATIC
   fit/envelope.cpp
   fit/fitter.cpp
   fit/jacobian.cpp
+  fit/model.cpp
   fit/normal_equations.cpp
   fit/spline_psf.cpp
   fit/surface.cpp

@@ -89,6 +89,7 @@ class Search:
         observation: Observation,
         fixed: ArrayLike,
         sources: ArrayLike,
+        concern: tuple[int, int, int, int],
         threads: int,
     ) -> None: ...
     def set_price(self, price: float, /) -> None: ...

@@ -12,3 +12,8 @@ Singles = NDArray[
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
 Shape = tuple[int, int]
+
+Bounds = tuple[int, int, int, int]
+"""Top, left, bottom and right, in pixels."""
+FAR = 1 << 24
+"""Beyond any frame."""

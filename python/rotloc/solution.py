@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, Singles
+from .arrays import FAR, Bounds, Floats, Singles
 from .exposure import Exposure
 from .lattice.models import Weights
 
@@ -28,6 +28,8 @@ class Task:
     """Sources and stars that another tile has settled. Their light is to be left as it is."""
     share: float = 1.0
     """Of the whole frame's area, and so of its false alarms."""
+    concern: Bounds = (-FAR, -FAR, FAR, FAR)
+    """Sources beyond it will be thrown away, and need only be roughly right."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -38,31 +38,46 @@ struct LeastSquares {
 };
 
 template <DataTerm Term>
-double accumulate(const Observation& observation, const Image& mean, Slopes& slopes) {
-  double total = 0;
-  for (int r = 0; r < mean.rows(); ++r) {
-    Lanes row_total{};
-    for (int c = 0; c < mean.cols(); c += lane_count) {
-      const Lanes observed = load(observation.observed.at(r, c));
-      const Lanes data = load(observation.data.at(r, c));
-      const Lanes expected = observed > 0 ? load(mean.at(r, c)) : data;
-      const Terms terms = Term::at(data, load(observation.variance.at(r, c)), expected);
-      row_total += observed * terms.value;
-      store(slopes.weight.at(r, c), observed * terms.weight);
-      store(slopes.residual.at(r, c), observed * terms.weight * (data - expected));
+Totals accumulate(const Observation& observation, const Image& mean, const Box& box,
+                  Slopes& slopes) {
+  Totals totals;
+  Lanes residuals{};
+  Lanes weights{};
+  for (int r = box.top; r < box.bottom; ++r) {
+    const float* counts = observation.observed.at(r);
+    const float* values = observation.data.at(r);
+    const float* variances = observation.variance.at(r);
+    const float* means = mean.at(r);
+    float* weight_out = slopes.weight.at(r);
+    float* residual_out = slopes.residual.at(r);
+    Lanes misfits{};
+    for (int c = box.left, right = box.right; c < right; c += lane_count) {
+      const Lanes observed = load(counts + c);
+      const Lanes data = load(values + c);
+      const Lanes expected = observed > 0 ? load(means + c) : data;
+      const Terms terms = Term::at(data, load(variances + c), expected);
+      const Lanes weight = observed * terms.weight;
+      const Lanes residual = weight * (data - expected);
+      store(weight_out + c, weight);
+      store(residual_out + c, residual);
+      misfits += observed * terms.value;
+      weights += weight;
+      residuals += residual;
     }
-    total += sum(row_total);
+    totals.misfit += sum(misfits);
   }
-  return total;
+  totals.residual = sum(residuals);
+  totals.weight = sum(weights);
+  return totals;
 }
 
 }  // namespace
 
-ROTLOC_KERNEL double misfit(const Observation& observation, const Image& mean,
-                            Slopes& slopes) noexcept {
+ROTLOC_KERNEL Totals score(const Observation& observation, const Image& mean, const Box& box,
+                           Slopes& slopes) noexcept {
   return observation.noise == Noise::poisson
-             ? accumulate<KullbackLeibler>(observation, mean, slopes)
-             : accumulate<LeastSquares>(observation, mean, slopes);
+             ? accumulate<KullbackLeibler>(observation, mean, box, slopes)
+             : accumulate<LeastSquares>(observation, mean, box, slopes);
 }
 
 }  // namespace rotloc

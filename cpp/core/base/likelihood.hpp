@@ -31,7 +31,19 @@ struct Slopes {
   Image weight;    // The expected second derivative: one over the pixel's variance.
 };
 
-// Returns the data term at `mean` and writes its slopes, which must have the frame's shape.
-double misfit(const Observation& observation, const Image& mean, Slopes& slopes) noexcept;
+// The data term of some pixels, and the sums of their slopes.
+struct Totals {
+  double misfit = 0;
+  double residual = 0;
+  double weight = 0;
+};
+
+// Scores a box of whole lanes, and writes its slopes, which must have the frame's shape.
+Totals score(const Observation& observation, const Image& mean, const Box& box,
+             Slopes& slopes) noexcept;
+
+inline double misfit(const Observation& observation, const Image& mean, Slopes& slopes) noexcept {
+  return score(observation, mean, observation.grid.box(), slopes).misfit;
+}
 
 }  // namespace rotloc

@@ -22,6 +22,7 @@ namespace rotloc {
 
 inline constexpr int lane_count = 8;
 using Lanes = float __attribute__((vector_size(lane_count * sizeof(float))));
+using Integers = std::int32_t __attribute__((vector_size(sizeof(Lanes))));
 
 constexpr int lanes_floor(int count) {
   return count & -lane_count;
@@ -52,14 +53,21 @@ inline float sum(Lanes v) {
   return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
 }
 
+// Bit i is set where a comparison holds in lane i.
+inline unsigned bits(Integers holds) {
+  Integers v = holds & Integers{1, 2, 4, 8, 16, 32, 64, 128};
+  v |= __builtin_shufflevector(v, v, 4, 5, 6, 7, 0, 1, 2, 3);
+  v |= __builtin_shufflevector(v, v, 2, 3, 0, 1, 6, 7, 4, 5);
+  return v[0] | v[1];
+}
+
 // The natural logarithm of positive, normal numbers, to a few units in the last place.
 inline Lanes log(Lanes x) {
-  using Integers = std::int32_t __attribute__((vector_size(sizeof(Lanes))));
   constexpr int mantissa_bits = 23;
   // x = 2^e m with m in [sqrt(1/2), sqrt(2)), and ln m = 2 atanh((m - 1) / (m + 1)).
-  const auto bits = __builtin_bit_cast(Integers, x);
-  const Integers exponent = (bits - std::bit_cast<std::int32_t>(0.70710678F)) >> mantissa_bits;
-  const auto m = __builtin_bit_cast(Lanes, bits - exponent * (1 << mantissa_bits));
+  const auto raw = __builtin_bit_cast(Integers, x);
+  const Integers exponent = (raw - std::bit_cast<std::int32_t>(0.70710678F)) >> mantissa_bits;
+  const auto m = __builtin_bit_cast(Lanes, raw - exponent * (1 << mantissa_bits));
   const Lanes s = (m - 1.0F) / (m + 1.0F);
   const Lanes t = s * s;
   const Lanes series = 2.0F + t * (2.0F / 3 + t * (2.0F / 5 + t * (2.0F / 7 + t * (2.0F / 9))));

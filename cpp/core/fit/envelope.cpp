@@ -1,83 +1,87 @@
 #include "fit/envelope.hpp"
 
 #include <algorithm>
-#include <array>
-#include <cmath>
+#include <cstring>
 
 #include "base/simd.hpp"
 
 namespace rotloc {
 namespace {
 
-using Four = double __attribute__((vector_size(4 * sizeof(double))));
-
-Four load_four(const double* from) {
-  return Four{from[0], from[1], from[2], from[3]};
+Column part(const double* x, std::ptrdiff_t block) {
+  Column column;
+  std::memcpy(&column, x + block_size * block, sizeof column);
+  return column;
 }
 
-// The products of several rows with one, over columns [from, to).
-template <std::size_t count>
-std::array<double, count> dots(const std::array<double*, count>& rows, const double* other,
-                               int from, int to) {
-  std::array<Four, count> totals{};
-  for (; from + 4 <= to; from += 4) {
-    for (std::size_t k = 0; k < count; ++k) {
-      totals[k] += load_four(rows[k] + from) * load_four(other + from);
-    }
-  }
-  std::array<double, count> sums{};
-  for (std::size_t k = 0; k < count; ++k) {
-    sums[k] = (totals[k][0] + totals[k][2]) + (totals[k][1] + totals[k][3]);
-    for (int j = from; j < to; ++j) {
-      sums[k] += rows[k][j] * other[j];
-    }
-  }
-  return sums;
+void set_part(double* x, std::ptrdiff_t block, const Column& column) {
+  std::memcpy(x + block_size * block, &column, sizeof column);
 }
 
-// Eliminates columns [from, to) from rows that start together. Each entry of a row waits for the
-// one before it, so several rows at once keep the processor busy.
-template <std::size_t count>
-void eliminate(EnvelopeMatrix& matrix, int top, int from, int to) {
-  std::array<double*, count> rows{};
-  for (std::size_t k = 0; k < count; ++k) {
-    rows[k] = matrix.row(top + static_cast<int>(k));
-  }
-  for (int j = from; j < to; ++j) {
-    const double* above = matrix.row(j);
-    const auto sums = dots(rows, above, std::max(matrix.first(top), matrix.first(j)), j);
-    for (std::size_t k = 0; k < count; ++k) {
-      rows[k][j] = (rows[k][j] - sums[k]) * above[j];
-    }
-  }
-}
-
-// The diagonal holds reciprocals once a row is done.
 ROTLOC_KERNEL void cholesky(EnvelopeMatrix& matrix) noexcept {
   constexpr double rounding = 1e-6;  // The entries are sums of single-precision products.
-  for (int top = 0; top < matrix.size(); top += 4) {
-    const int bottom = std::min(top + 4, matrix.size());
-    bool together = bottom == top + 4;
-    for (int i = top; i < bottom; ++i) {
-      together = together && matrix.first(i) == matrix.first(top);
-    }
-    if (together) {
-      eliminate<4>(matrix, top, matrix.first(top), top);
-    }
-    for (int i = top; i < bottom; ++i) {
-      eliminate<1>(matrix, i, together ? top : matrix.first(i), i);
-      double* row = matrix.row(i);
-      const double pivot = row[i] - dots<1>({row}, row, matrix.first(i), i)[0];
-      row[i] = 1 / std::sqrt(std::max(pivot, rounding * row[i] + 1e-100));
+  for (int i = 0; i < matrix.size(); ++i) {
+    Block* row = matrix.row(i);
+    const Column diagonal{row[i](0, 0), row[i](1, 1), row[i](2, 2), row[i](3, 3)};
+    for (int j = matrix.first(i); j <= i; ++j) {
+      const Block* above = matrix.row(j);
+      Block rest = row[j];
+      for (int k = std::max(matrix.first(i), matrix.first(j)); k < j; ++k) {
+        rest.subtract_product(row[k], above[k]);
+      }
+      row[j] =
+          j < i ? rest * above[j].transposed() : rest.inverse_root(rounding * diagonal + 1e-100);
     }
   }
 }
 
-ROTLOC_KERNEL void forward(const EnvelopeMatrix& factor, double* x, int from) noexcept {
-  for (int i = from; i < factor.size(); ++i) {
-    const double* row = factor.row(i);
-    x[i] = (x[i] - dots<1>({x}, row, std::max(factor.first(i), from), i)[0]) * row[i];
+ROTLOC_KERNEL void substitute(const EnvelopeMatrix& factor, double* x) noexcept {
+  for (int i = 0; i < factor.size(); ++i) {
+    Column rest = part(x, i);
+    for (int j = factor.first(i); j < i; ++j) {
+      rest -= factor.row(i)[j] * part(x, j);
+    }
+    set_part(x, i, factor.row(i)[i] * rest);
   }
+  for (int i = factor.size() - 1; i >= 0; --i) {
+    const Column solved = factor.row(i)[i].transposed() * part(x, i);
+    set_part(x, i, solved);
+    for (int j = factor.first(i); j < i; ++j) {
+      set_part(x, j, part(x, j) - factor.row(i)[j].transposed() * solved);
+    }
+  }
+}
+
+// One of the blocks below the diagonal in a column j.
+struct Below {
+  int row = 0;
+  Block multiplier;  // (L_ij L_jj^-1)'
+  Block inverse;     // Z_ij
+};
+
+// Takahashi's recurrence. The inverse Z satisfies Z L = L'^-1, which is upper triangular, so each
+// column of Z follows from those to its right, and only from their blocks within the envelope.
+ROTLOC_KERNEL void invert_column(EnvelopeMatrix& matrix, int j, std::span<Below> column) noexcept {
+  const Block root = matrix.row(j)[j];
+  for (Below& below : column) {
+    below.multiplier = (matrix.row(below.row)[j] * root).transposed();
+  }
+  for (auto i = column.begin(); i != column.end(); ++i) {
+    const Block* row = matrix.row(i->row);
+    Block total;
+    for (auto k = column.begin(); k != i; ++k) {
+      total.subtract_product(row[k->row], k->multiplier);
+      k->inverse.subtract_product(row[k->row].transposed(), i->multiplier);
+    }
+    total.subtract_product(row[i->row], i->multiplier);
+    i->inverse = total;
+  }
+  Block diagonal = root.transposed() * root;
+  for (const Below& below : column) {
+    diagonal.subtract_product(below.inverse.transposed(), below.multiplier);
+    matrix.row(below.row)[j] = below.inverse;
+  }
+  matrix.row(j)[j] = diagonal;
 }
 
 }  // namespace
@@ -90,24 +94,27 @@ void EnvelopeMatrix::reset(std::span<const int> first) {
     start_.push_back(stored - first_[i]);
     stored += i + 1 - first_[i];
   }
-  values_.assign(stored, 0.0);
+  blocks_.assign(stored, {});
 }
 
 void EnvelopeMatrix::factorise() {
   cholesky(*this);
 }
 
-void EnvelopeMatrix::forward_substitute(std::span<double> x, int from) const {
-  forward(*this, x.data(), from);
+void EnvelopeMatrix::solve(std::span<double> x) const {
+  substitute(*this, x.data());
 }
 
-void EnvelopeMatrix::solve(std::span<double> x) const {
-  forward_substitute(x);
-  for (int i = size() - 1; i >= 0; --i) {
-    const double solved = x[i] *= row(i)[i];
-    for (int j = first(i); j < i; ++j) {
-      x[j] -= row(i)[j] * solved;
+void EnvelopeMatrix::invert() {
+  std::vector<Below> column;
+  for (int j = size() - 1; j >= 0; --j) {
+    column.clear();
+    for (int i = j + 1; i < size(); ++i) {
+      if (first(i) <= j) {
+        column.emplace_back().row = i;
+      }
     }
+    invert_column(*this, j, column);
   }
 }
 

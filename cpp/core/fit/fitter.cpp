@@ -19,18 +19,42 @@ constexpr double max_flux_factor = 10;
 constexpr int max_backtracks = 3;
 // How many times its promised gain a fit may still make, as curvature changes along the way.
 constexpr double optimism = 2.0;
+// A curvature serves until a source has moved by so many standard errors.
+constexpr double max_drift = 2;
+// The share of its gain that even a well-predicted step may leave for the next.
+constexpr double least_left = 0.15;
 constexpr double immovable = 1e30;
 
 }  // namespace
 
 FitOutcome Fitter::fit(const Problem& problem, Parameters& parameters, const FitOptions& options,
                        const Checkpoint& checkpoint) {
-  FitOutcome outcome{.misfit = evaluate(problem, parameters)};
+  painter_.draw(problem, parameters, mean_);
+  return resume(problem, parameters, mean_, options, checkpoint);
+}
+
+FitOutcome Fitter::resume(const Problem& problem, Parameters& parameters, const Image& mean,
+                          const FitOptions& options, const Checkpoint& checkpoint) {
+  mean_ = mean;
+  FitOutcome outcome = descend(problem, parameters, options, checkpoint);
+  if (painter_.release_wings()) {
+    outcome.misfit = redraw_wings(problem, parameters);
+  }
+  return outcome;
+}
+
+FitOutcome Fitter::descend(const Problem& problem, Parameters& parameters,
+                           const FitOptions& options, const Checkpoint& checkpoint) {
+  FitOutcome outcome{.misfit = rescore(problem)};
   secants_.clear();
-  for (double damping = 1;; ++outcome.iterations) {
+  double damping = 1;
+  double drift = 0;  // In standard errors, since the curvature was taken.
+  while (true) {
     checkpoint();
+    const bool renew = outcome.iterations == 0 || drift > max_drift;
+    drift = renew ? 0 : drift;
     equations_.assemble(*problem.psf, options.footprint, parameters.sources, problem.surface,
-                        problem.observation.grid, slopes_);
+                        problem.observation.grid, slopes_, renew);
     const auto descent = equations_.descent();
     if (outcome.iterations > 0) {
       secants_.arrive(descent);
@@ -47,31 +71,47 @@ FitOutcome Fitter::fit(const Problem& problem, Parameters& parameters, const Fit
       return outcome;
     }
 
-    double length = 1;
-    double misfit = outcome.misfit;
-    for (int tries = 0; tries <= max_backtracks && !(misfit < outcome.misfit); ++tries) {
-      move(problem, parameters, length, trial_);
-      misfit = evaluate(problem, trial_);
-      length /= 3;
+    if (outcome.iterations == 0 && !options.footprint.wings) {
+      painter_.hold_wings(problem, parameters, mean_, options.footprint.core_radius);
     }
+    const double misfit = line_search(problem, parameters, outcome.misfit);
     if (!(misfit < outcome.misfit)) {
-      evaluate(problem, parameters);
+      painter_.draw(problem, parameters, mean_);
+      outcome.misfit = rescore(problem);
       return outcome;
     }
     const double achieved = (outcome.misfit - misfit) / promised;
     damping = achieved < 0.4 ? 3 * damping : std::max(damping / 3, least_damping);
+    drift += std::sqrt(2 * largest_gain(parameters));
     outcome.misfit = misfit;
+    ++outcome.iterations;
     secants_.leave(taken_, descent);
     std::swap(parameters, trial_);
+
+    // A step that did as it promised leaves little, and derivatives are too dear to confirm it.
+    const double left = least_left + (1 - achieved) * (1 - achieved);
+    if (left * promised <= options.tolerance && drift <= max_drift) {
+      std::ranges::for_each(step_, [=](double& value) { value *= left; });
+      outcome.converged = true;
+      return outcome;
+    }
   }
 }
 
-double Fitter::evaluate(const Problem& problem, const Parameters& parameters) {
-  mean_ = problem.fixed;
-  problem.surface.add(parameters.background, mean_);
-  for (const Source& source : parameters.sources) {
-    problem.psf->add(source, problem.observation.grid, mean_);
+// What the wings have gained while they were held is nearly even, so the background gives way to
+// it.
+double Fitter::redraw_wings(const Problem& problem, Parameters& parameters) {
+  painter_.draw(problem, parameters, mean_);
+  const Totals totals = score(problem.observation, mean_, problem.observation.grid.box(), slopes_);
+  const double shift = totals.residual / (totals.weight + 1e-30);
+  problem.surface.add(std::vector(parameters.background.size(), shift), mean_);
+  for (double& coefficient : parameters.background) {
+    coefficient += shift;
   }
+  return rescore(problem);
+}
+
+double Fitter::rescore(const Problem& problem) {
   slopes_.residual.resize(mean_.rows(), mean_.cols());
   slopes_.weight.resize(mean_.rows(), mean_.cols());
   return misfit(problem.observation, mean_, slopes_);
@@ -81,10 +121,11 @@ double Fitter::evaluate(const Problem& problem, const Parameters& parameters) {
 void Fitter::factorise(const Problem& problem, const Parameters& parameters, double damping,
                        bool pin) {
   factor_ = equations_.matrix();
+  inverted_ = false;
   int i = 0;
   const auto damp = [&](double value, double low, double high, double reach) {
     const bool pressing = equations_.descent()[i] > 0 ? value >= high : value <= low;
-    factor_.row(i)[i] += pin && pressing ? immovable : damping / (reach * reach);
+    factor_.add(i, i, pin && pressing ? immovable : damping / (reach * reach));
     ++i;
   };
   const Box& bounds = problem.bounds;
@@ -95,11 +136,24 @@ void Fitter::factorise(const Problem& problem, const Parameters& parameters, dou
     damp(source.z, span.low, span.high, depth_reach * span.length());
     // A flux that the step would take below its floor is damped until it lands there instead, so
     // that its neighbours do not plan on more room than they get.
-    const double excess = -equations_.descent()[i] / source.flux - factor_.row(i)[i];
-    factor_.row(i)[i] += pin ? std::max(excess, 0.0) : 0;
+    const double excess = -equations_.descent()[i] / source.flux - factor_.diagonal(i);
+    factor_.add(i, i, pin ? std::max(excess, 0.0) : 0);
     damp(source.flux, 0, immovable, source.flux);
   }
   factor_.factorise();
+}
+
+// Shortens the step until it lowers the misfit, and returns the last that it tried.
+double Fitter::line_search(const Problem& problem, const Parameters& from, double misfit) {
+  double length = 1;
+  double reached = misfit;
+  for (int tries = 0; tries <= max_backtracks && !(reached < misfit); ++tries) {
+    move(problem, from, length, trial_);
+    painter_.draw(problem, trial_, mean_);
+    reached = rescore(problem);
+    length /= 3;
+  }
+  return reached;
 }
 
 void Fitter::move(const Problem& problem, const Parameters& from, double length, Parameters& to) {
@@ -127,6 +181,7 @@ void Fitter::move(const Problem& problem, const Parameters& from, double length,
   for (double& coefficient : to.background) {
     coefficient += taken_.emplace_back(length * *step++);
   }
+  taken_.resize(step_.size());
 }
 
 void Fitter::linearise(const Problem& problem, const Parameters& parameters) {
@@ -134,29 +189,23 @@ void Fitter::linearise(const Problem& problem, const Parameters& parameters) {
   factorise(problem, parameters, 1e-3, false);
 }
 
-// L^-1 e, whose products with its like are the entries of the covariance.
-std::vector<double> Fitter::whitened_unit(int unknown) const {
-  std::vector<double> column(factor_.size());
-  column[unknown] = 1;
-  factor_.forward_substitute(column, unknown);
-  return column;
-}
-
-Covariance Fitter::covariance(int source) const {
-  std::array<std::vector<double>, source_size> columns;
-  Covariance covariance{};
-  for (int i = 0; i < source_size; ++i) {
-    columns[i] = whitened_unit(source_size * source + i);
-    for (int j = 0; j <= i; ++j) {
-      covariance[i][j] = covariance[j][i] = dot(columns[i], columns[j]);
-    }
+const Block& Fitter::covariance(int source) {
+  if (!std::exchange(inverted_, true)) {
+    factor_.invert();
   }
-  return covariance;
+  return factor_.row(source)[source];
 }
 
-double Fitter::flux_significance(int index, const Source& source) const {
-  const auto column = whitened_unit(source_size * index + 3);
-  return source.flux / std::sqrt(dot(column, column));
+double Fitter::flux_significance(int index, const Source& source) {
+  return source.flux / std::sqrt(std::abs(covariance(index)(3, 3)));
+}
+
+double Fitter::largest_gain(const Parameters& parameters) const {
+  double largest = 0;
+  for (int i = 0; i < std::ssize(parameters.sources); ++i) {
+    largest = std::max(largest, unfinished(i));
+  }
+  return largest;
 }
 
 double Fitter::unfinished(int source) const {

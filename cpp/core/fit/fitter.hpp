@@ -1,30 +1,16 @@
 // The maximum-likelihood fit of a given number of sources, with their background.
 #pragma once
 
-#include <array>
 #include <limits>
-#include <memory>
 #include <vector>
 
 #include "base/likelihood.hpp"
 #include "base/runtime.hpp"
+#include "fit/model.hpp"
 #include "fit/normal_equations.hpp"
 #include "fit/secants.hpp"
 
 namespace rotloc {
-
-struct Problem {
-  std::shared_ptr<const SplinePsf> psf;
-  Observation observation;
-  Image fixed;  // Light that is not being fitted.
-  Surface surface;
-  Box bounds;  // Of x and y.
-};
-
-struct Parameters {
-  std::vector<Source> sources;
-  std::vector<double> background;
-};
 
 struct FitOptions {
   Footprint footprint;
@@ -40,34 +26,42 @@ struct FitOutcome {
   bool converged = false;
 };
 
-using Covariance = std::array<Quadruple, source_size>;
-
 // Levenberg-Marquardt with Fisher's curvature. It keeps its memory from one fit to the next.
 class Fitter {
  public:
   FitOutcome fit(const Problem& problem, Parameters& parameters, const FitOptions& options,
                  const Checkpoint& checkpoint);
+  // Likewise, from parameters whose image is at hand.
+  FitOutcome resume(const Problem& problem, Parameters& parameters, const Image& mean,
+                    const FitOptions& options, const Checkpoint& checkpoint);
 
   // These describe the end of the last fit.
   const Image& mean() const { return mean_; }
-  Covariance covariance(int source) const;
-  // The flux over its standard error, with every other parameter free.
-  double flux_significance(int index, const Source& source) const;
-  // The gain that the source's part of one more step promised.
+  // A source's, with every other parameter free.
+  const Block& covariance(int source);
+  // The flux over its standard error.
+  double flux_significance(int index, const Source& source);
+  // The gain that the source's part of one more step promises.
   double unfinished(int source) const;
 
   // Replaces the damped curvature of the last step by the plain one, for exact covariances.
   void linearise(const Problem& problem, const Parameters& parameters);
 
  private:
-  double evaluate(const Problem& problem, const Parameters& parameters);
+  FitOutcome descend(const Problem& problem, Parameters& parameters, const FitOptions& options,
+                     const Checkpoint& checkpoint);
+  double redraw_wings(const Problem& problem, Parameters& parameters);
+  double rescore(const Problem& problem);
   void factorise(const Problem& problem, const Parameters& parameters, double damping, bool pin);
+  double line_search(const Problem& problem, const Parameters& from, double misfit);
   void move(const Problem& problem, const Parameters& from, double length, Parameters& to);
-  std::vector<double> whitened_unit(int unknown) const;
+  double largest_gain(const Parameters& parameters) const;
 
   NormalEquations equations_;
   EnvelopeMatrix factor_;
+  bool inverted_ = false;  // Whether the factor has given way to the covariance.
   Secants secants_;
+  Painter painter_;
 
   std::vector<double> step_;
   std::vector<double> taken_;

@@ -20,15 +20,15 @@ ROTLOC_KERNEL void take_roots(const float* values, float* roots, std::ptrdiff_t 
   }
 }
 
-ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Source& source, const Piece& piece,
-                                 const Image& residual, const Image& root_weight, Patch patch,
-                                 float* values, double* descent) noexcept {
+ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Source& source, Patch patch,
+                                 const Image& residual, const Image& root_weight, float* values,
+                                 double* descent) noexcept {
   const auto flux = static_cast<float>(source.flux);
   const float* residuals = residual.at();
   const float* roots = root_weight.at();
   const std::ptrdiff_t stride = residual.stride();
   Samples total{};
-  SplineSweep(psf, source).operator()<true>(piece, [&](int r, int c, const Samples& samples) {
+  SplineSweep(psf, source).operator()<true>(patch.piece, [&](int r, int c, const Samples& samples) {
     const Lanes pull = load(residuals + r * stride + c);
     total.by_x += pull * samples.by_x;
     total.by_y += pull * samples.by_y;
@@ -52,11 +52,11 @@ ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Source& source, con
 
 // Two rows at a time, so that the eight sums stay in registers.
 ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b,
-                            std::array<Quadruple, source_size>& out) noexcept {
+                            Block& out) noexcept {
   const Box shared = a.box & b.box;
   const std::ptrdiff_t length = std::ptrdiff_t{source_size} * shared.cols();
   constexpr std::ptrdiff_t lanes = lane_count;
-  for (std::ptrdiff_t i = 0; i < source_size; i += 2) {
+  for (int i = 0; i < source_size; i += 2) {
     std::array<Lanes, source_size> upper{};
     std::array<Lanes, source_size> lower{};
     for (int r = shared.top; r < shared.bottom; ++r) {
@@ -72,8 +72,8 @@ ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b,
     }
 #pragma GCC unroll 4
     for (int j = 0; j < source_size; ++j) {
-      out[i][j] = sum(upper[j]);
-      out[i + 1][j] = sum(lower[j]);
+      out.add(i, j, sum(upper[j]));
+      out.add(i + 1, j, sum(lower[j]));
     }
   }
 }
@@ -81,34 +81,36 @@ ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b,
 }  // namespace
 
 void Jacobian::evaluate(const SplinePsf& psf, Footprint footprint, std::span<const Source> sources,
-                        const Grid& grid, const Slopes& slopes, std::span<double> descent) {
-  root_weight_.resize(grid.rows, grid.cols);
-  take_roots(slopes.weight.at(), root_weight_.at(), root_weight_.size());
+                        const Grid& grid, const Slopes& slopes, bool with_patches,
+                        std::span<double> descent) {
   const Box extent =
       footprint.wings ? psf.extent() : psf.extent() & Box::around(0, 0, footprint.core_radius);
   patches_.clear();
   std::ptrdiff_t used = 0;
   for (int i = 0; i < std::ssize(sources); ++i) {
-    const Source& source = sources[i];
-    grid.for_each_piece(extent, source.row(), source.col(), [&](const Piece& piece) {
-      const Patch patch{i, core_of(piece, footprint.core_radius), used};
-      used += patch.box.rows() * patch.stride();
-      if (used > std::ssize(values_)) {
-        values_.resize(used * std::ssize(sources) / (i + 1));
-      }
-      differentiate(psf, source, piece, slopes.residual, root_weight_, patch, values_.data(),
-                    &descent[std::size_t{source_size} * i]);
-      if (!patch.box.empty()) {
-        patches_.push_back(patch);
-      }
+    grid.for_each_piece(extent, sources[i].row(), sources[i].col(), [&](const Piece& piece) {
+      patches_.push_back(
+          {i, piece, with_patches ? core_of(piece, footprint.core_radius) : Box{}, used});
+      used += patches_.back().box.rows() * patches_.back().stride();
     });
   }
+  values_.resize(std::max(used, std::ssize(values_)));
+  if (with_patches) {
+    root_weight_.resize(grid.rows, grid.cols);
+    take_roots(slopes.weight.at(), root_weight_.at(), root_weight_.size());
+  }
+
+  for (const int i : order_.of(sources)) {
+    for (const Patch& patch : std::ranges::equal_range(patches_, i, {}, &Patch::source)) {
+      differentiate(psf, sources[i], patch, slopes.residual, root_weight_, values_.data(),
+                    &descent[std::size_t{source_size} * i]);
+    }
+  }
+  std::erase_if(patches_, [](const Patch& patch) { return patch.box.empty(); });
 }
 
-std::array<Quadruple, source_size> Jacobian::product(const Patch& a, const Patch& b) const {
-  std::array<Quadruple, source_size> out{};
-  multiply(values_.data(), a, b, out);
-  return out;
+void Jacobian::add_product(const Patch& a, const Patch& b, Block& block) const {
+  multiply(values_.data(), a, b, block);
 }
 
 }  // namespace rotloc

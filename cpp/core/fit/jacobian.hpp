@@ -7,17 +7,19 @@
 #include <vector>
 
 #include "base/likelihood.hpp"
+#include "fit/block.hpp"
 #include "fit/spline_psf.hpp"
 
 namespace rotloc {
 
-inline constexpr int source_size = 4;
+inline constexpr int source_size = block_size;
 using Quadruple = std::array<double, source_size>;
 
 // One source's derivatives on a box of pixels, times the square root of each pixel's weight. The
 // four are interleaved by groups of lanes, so that a product of two patches reads memory in order.
 struct Patch {
   int source = 0;
+  Piece piece;  // All that the gradient takes in.
   Box box;
   std::ptrdiff_t offset = 0;
 
@@ -31,26 +33,28 @@ struct Patch {
 // normal equations sparse.
 struct Footprint {
   int core_radius = 0;
-  // With the wings in the gradient, the optimum is exact. Without them it is still unbiased, a
-  // little less precise, and several times quicker.
+  // With the wings in the gradient, the optimum is exact. With them held still until the fit ends,
+  // it is still unbiased, a little less precise, and several times quicker.
   bool wings = true;
 };
 
 class Jacobian {
  public:
-  // Writes J' r for each source.
+  // Adds J' r for each source. The patches are empty unless asked for.
   void evaluate(const SplinePsf& psf, Footprint footprint, std::span<const Source> sources,
-                const Grid& grid, const Slopes& slopes, std::span<double> descent);
+                const Grid& grid, const Slopes& slopes, bool with_patches,
+                std::span<double> descent);
 
   std::span<const Patch> patches() const { return patches_; }
   const float* values() const { return values_.data(); }
   const Image& root_weight() const { return root_weight_; }
 
-  // J_a' W J_b on the pixels that the two share.
-  std::array<Quadruple, source_size> product(const Patch& a, const Patch& b) const;
+  // Adds J_a' W J_b on the pixels that the two share.
+  void add_product(const Patch& a, const Patch& b, Block& block) const;
 
  private:
   std::vector<Patch> patches_;
+  DepthOrder order_;
   Buffer<float> values_;
   Image root_weight_;
 };

@@ -1,6 +1,7 @@
 #include "fit/normal_equations.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "base/simd.hpp"
 
@@ -29,29 +30,38 @@ float sum_across(AxisBasis::Range cols, const Term& term) {
   return sum(total);
 }
 
-// The surface's own rows of the system, which start at `base`.
-ROTLOC_KERNEL void add_surface_block(const Surface& surface, const Slopes& slopes, int base,
-                                     float* line, EnvelopeMatrix& matrix,
-                                     double* descent) noexcept {
+ROTLOC_KERNEL void surface_descent(const Surface& surface, const Image& residual, float* line,
+                                   double* descent) noexcept {
+  const AxisBasis& down = surface.down;
+  const AxisBasis& across = surface.across;
+  for (int j = 0; j < down.size(); ++j) {
+    collapse_rows(
+        residual, down.support(j, 0, residual.rows()), [&](int r) { return down[j][r]; }, line);
+    for (int i = 0; i < across.size(); ++i) {
+      *descent++ = sum_across(across.support(i, 0, residual.cols()),
+                              [&](int c) { return load(line + c) * load(across[i] + c); });
+    }
+  }
+}
+
+// The surface's own rows of the matrix, which start at `base`.
+ROTLOC_KERNEL void add_surface_block(const Surface& surface, const Image& weight, int base,
+                                     float* line, EnvelopeMatrix& matrix) noexcept {
   const AxisBasis& down = surface.down;
   const AxisBasis& across = surface.across;
   const int count = across.size();
-  const auto cols_of = [&](int i) { return across.support(i, 0, slopes.weight.cols()); };
+  const auto cols_of = [&](int i) { return across.support(i, 0, weight.cols()); };
   for (int j = 0; j < down.size(); ++j) {
-    const auto rows = down.support(j, 0, slopes.weight.rows());
-    collapse_rows(slopes.residual, rows, [&](int r) { return down[j][r]; }, line);
-    for (int i = 0; i < count; ++i) {
-      descent[base + j * count + i] =
-          sum_across(cols_of(i), [&](int c) { return load(line + c) * load(across[i] + c); });
-    }
+    const auto rows = down.support(j, 0, weight.rows());
     for (int l = 0; l <= j; ++l) {
       const auto shared = down.support(l, rows.begin, rows.end);
-      collapse_rows(slopes.weight, shared, [&](int r) { return down[j][r] * down[l][r]; }, line);
+      collapse_rows(weight, shared, [&](int r) { return down[j][r] * down[l][r]; }, line);
       for (int i = 0; i < count && shared.begin < shared.end; ++i) {
         for (int k = 0; k < (l < j ? count : i + 1); ++k) {
-          matrix.row(base + j * count + i)[base + l * count + k] = sum_across(
+          const float product = sum_across(
               across.support(k, cols_of(i).begin, cols_of(i).end),
               [&](int c) { return load(line + c) * load(across[i] + c) * load(across[k] + c); });
+          matrix.add(base + j * count + i, base + l * count + k, product);
         }
       }
     }
@@ -75,9 +85,9 @@ ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Jacobian& jacob
       }
       for (int i = 0; i < count; ++i) {
         const auto [left, right] = surface.across.support(i, c, c + lane_count);
-        double* row = matrix.row(base + j * count + i);
         for (int p = 0; p < source_size && left < right; ++p) {
-          row[source_size * patch.source + p] += sum(line[p] * load(surface.across[i] + c));
+          matrix.add(base + j * count + i, source_size * patch.source + p,
+                     sum(line[p] * load(surface.across[i] + c)));
         }
       }
     }
@@ -88,47 +98,44 @@ ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Jacobian& jacob
 
 void NormalEquations::assemble(const SplinePsf& psf, Footprint footprint,
                                std::span<const Source> sources, const Surface& surface,
-                               const Grid& grid, const Slopes& slopes) {
+                               const Grid& grid, const Slopes& slopes, bool curvature) {
   const int base = source_size * static_cast<int>(sources.size());
-  descent_.assign(base + surface.size(), 0.0);
-  jacobian_.evaluate(psf, footprint, sources, grid, slopes, descent_);
-
-  first_.assign(descent_.size(), 0);
-  for (int i = 0; i < base; ++i) {
-    first_[i] = i - i % source_size;
-  }
-  const auto patches = jacobian_.patches();
-  for (const Patch& a : patches) {
-    const auto earliest =
-        std::ranges::find_if(patches, [&](const Patch& b) { return !(a.box & b.box).empty(); });
-    for (int i = source_size * a.source; i < source_size * (a.source + 1); ++i) {
-      first_[i] = std::min(first_[i], source_size * earliest->source);
-    }
-  }
-  matrix_.reset(first_);
-
-  add_source_blocks();
+  const int unknowns = base + surface.size();
+  const int blocks = (unknowns + block_size - 1) / block_size;
+  descent_.assign(std::size_t{block_size} * blocks, 0.0);
   line_.resize(lanes_ceil(grid.cols));
-  add_surface_block(surface, slopes, base, line_.data(), matrix_, descent_.data());
-  for (const Patch& patch : patches) {
+  jacobian_.evaluate(psf, footprint, sources, grid, slopes, curvature, descent_);
+  surface_descent(surface, slopes.residual, line_.data(), descent_.data() + base);
+  if (!curvature) {
+    return;
+  }
+
+  first_.assign(blocks, 0);
+  std::iota(first_.begin(), first_.begin() + std::ssize(sources), 0);
+  start_with_source_blocks();
+  add_surface_block(surface, slopes.weight, base, line_.data(), matrix_);
+  for (const Patch& patch : jacobian_.patches()) {
     add_cross_block(surface, jacobian_, patch, base, matrix_);
+  }
+  for (int i = unknowns; i < std::ssize(descent_); ++i) {
+    matrix_.add(i, i, 1);
   }
 }
 
-void NormalEquations::add_source_blocks() {
-  for (const Patch& a : jacobian_.patches()) {
-    for (const Patch& b : jacobian_.patches()) {
-      if (b.source > a.source || (a.box & b.box).empty()) {
-        continue;
-      }
-      const auto block = jacobian_.product(a, b);
-      for (int i = 0; i < source_size; ++i) {
-        double* row = matrix_.row(source_size * a.source + i);
-        for (int j = 0; j < (b.source < a.source ? source_size : i + 1); ++j) {
-          row[source_size * b.source + j] += block[i][j];
-        }
+void NormalEquations::start_with_source_blocks() {
+  const auto patches = jacobian_.patches();
+  overlaps_.clear();
+  for (const Patch& a : patches) {
+    for (auto b = patches.begin(); b != patches.end() && b->source <= a.source; ++b) {
+      if (!(a.box & b->box).empty()) {
+        overlaps_.emplace_back(&a, &*b);
+        first_[a.source] = std::min(first_[a.source], b->source);
       }
     }
+  }
+  matrix_.reset(first_);
+  for (const auto& [a, b] : overlaps_) {
+    jacobian_.add_product(*a, *b, matrix_.row(a->source)[b->source]);
   }
 }
 

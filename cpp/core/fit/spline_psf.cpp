@@ -9,13 +9,13 @@
 namespace rotloc {
 namespace {
 
-ROTLOC_KERNEL void add_source(const SplinePsf& psf, const Source& source, const Grid& grid,
-                              Image& image) noexcept {
+ROTLOC_KERNEL void add_source(const SplinePsf& psf, const Source& source, const Box& part,
+                              const Grid& grid, Image& image) noexcept {
   const SplineSweep sweep(psf, source);
   const auto flux = static_cast<float>(source.flux);
   float* pixels = image.at();
   const std::ptrdiff_t stride = image.stride();
-  grid.for_each_piece(psf.extent(), source.row(), source.col(), [&](const Piece& piece) {
+  grid.for_each_piece(part, source.row(), source.col(), [&](const Piece& piece) {
     sweep.operator()<false>(piece, [=](int r, int c, const Samples& samples) {
       float* at = pixels + r * stride + c;
       store(at, load(at) + flux * samples.value);
@@ -67,8 +67,11 @@ SplinePsf SplinePsf::blurred(const Blur& blur) const {
   return SplinePsf(std::move(result), first_slices_);
 }
 
-void SplinePsf::add(const Source& source, const Grid& grid, Image& image) const noexcept {
-  add_source(*this, source, grid, image);
+void SplinePsf::add(const Source& source, const Box& part, const Grid& grid,
+                    Image& image) const noexcept {
+  if (const Box lit = part & extent_; !lit.empty()) {
+    add_source(*this, source, lit, grid, image);
+  }
 }
 
 }  // namespace rotloc

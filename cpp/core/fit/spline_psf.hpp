@@ -4,6 +4,9 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
+#include <span>
+#include <vector>
 
 #include "base/grid.hpp"
 #include "base/image.hpp"
@@ -19,6 +22,20 @@ struct Source {
 
   int row() const { return static_cast<int>(std::floor(y)); }
   int col() const { return static_cast<int>(std::floor(x)); }
+};
+
+// A PSF's table is larger than the cache, so sources are best visited in order of depth.
+class DepthOrder {
+ public:
+  std::span<const int> of(std::span<const Source> sources) {
+    indices_.resize(sources.size());
+    std::iota(indices_.begin(), indices_.end(), 0);
+    std::ranges::sort(indices_, {}, [&](int i) { return static_cast<int>(sources[i].z); });
+    return indices_;
+  }
+
+ private:
+  std::vector<int> indices_;
 };
 
 // The four cubic B-splines that are non-zero at a fraction t past a knot, and their derivatives.
@@ -70,8 +87,11 @@ class SplinePsf {
 
   SplinePsf blurred(const Blur& blur) const;
 
-  // Adds the source's image.
-  void add(const Source& source, const Grid& grid, Image& image) const noexcept;
+  // Adds the source's image, or the whole lanes that meet a part of its extent.
+  void add(const Source& source, const Box& part, const Grid& grid, Image& image) const noexcept;
+  void add(const Source& source, const Grid& grid, Image& image) const noexcept {
+    add(source, extent_, grid, image);
+  }
   void subtract(Source source, const Grid& grid, Image& image) const noexcept {
     source.flux = -source.flux;
     add(source, grid, image);

@@ -31,6 +31,7 @@ class AxisBasis {
 };
 
 // Coefficient j * across.size() + i multiplies down[j] across[i]. By default there are none.
+// The functions along each axis sum to one, as B-splines do.
 struct Surface {
   AxisBasis down;
   AxisBasis across;

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <span>
 
 #include "lattice/operator.hpp"
@@ -30,20 +32,33 @@ void for_each_peak(const Lattice& lattice, std::span<const float> values, float 
                    const Visit& visit) {
   const Box& box = lattice.box;
   const int cols = box.cols();
+  const auto line_at = [&](int k, int r) {
+    return &values[lattice.index(
+        {std::clamp(k, 0, lattice.slices - 1), std::clamp(r, box.top, box.bottom - 1), box.left})];
+  };
   const auto scan = [&](int k, int r) {
-    const float* line = &values[lattice.index({k, r, box.left})];
-    // This count is vectorised, and most lines end with it.
-    int above = 0;
-    for (int c = 0; c < cols; ++c) {
-      above += static_cast<int>(line[c] > threshold);
-    }
-    for (int c = 0; above > 0; ++c) {
-      above -= static_cast<int>(line[c] > threshold);
+    const float* line = line_at(k, r);
+    const auto confirm = [&](int c) {
       const float rival = std::max(line[std::max(c - 1, 0)], line[std::min(c + 1, cols - 1)]);
       if (line[c] > threshold && line[c] >= rival &&
           is_peak(lattice, values, {k, r, box.left + c})) {
         visit(Voxel{k, r, box.left + c}, line[c]);
       }
+    };
+    // The four nearest lines rule out nearly all voxels, a group of lanes at a time.
+    const std::array near{line_at(k, r - 1), line_at(k, r + 1), line_at(k - 1, r),
+                          line_at(k + 1, r)};
+    int c = 0;
+    for (; c + lane_count <= cols; c += lane_count) {
+      const Lanes rival =
+          max(max(load(near[0] + c), load(near[1] + c)), max(load(near[2] + c), load(near[3] + c)));
+      for (auto rest = bits(load(line + c) >= max(rival, broadcast(threshold))); rest != 0;
+           rest &= rest - 1) {
+        confirm(c + std::countr_zero(rest));
+      }
+    }
+    for (; c < cols; ++c) {
+      confirm(c);
     }
   };
   for (int k = 0; k < lattice.slices; ++k) {

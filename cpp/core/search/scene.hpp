@@ -42,8 +42,8 @@ class Scene {
 
   void set_observation(Observation observation);
   // These need a joint fit before the next move.
-  void set_psf(std::shared_ptr<const SplinePsf> psf) { problem_.psf = std::move(psf); }
-  void set_fixed(Image fixed) { problem_.fixed = std::move(fixed); }
+  void set_psf(std::shared_ptr<const SplinePsf> psf);
+  void set_fixed(Image fixed);
   void set_surface(Surface surface, std::vector<double> coefficients);
 
   // Fits all sources and the background together.
@@ -57,17 +57,20 @@ class Scene {
   Source beside(Source moved, const Source& anchor) const;
 
  private:
-  double relaxed_misfit(const Image& mean, Slopes& slopes) const;
+  Box lit_by(std::span<const Source> sources) const;
+  Totals rescore(const Box& box);
+  double relaxed(const Totals& totals) const;
 
   Problem problem_;
   Parameters parameters_;
   std::vector<Member> members_;
   Fitter fitter_;
+  DepthOrder order_;
   Image mean_;
-  Image trial_mean_;
+  Image backup_;
+  bool drawn_ = false;  // Whether the mean is the image of the present problem and members.
   Slopes slopes_;
-  Slopes trial_slopes_;
-  double misfit_ = 0;
+  Totals totals_;
   double price_ = 0;
 };
 

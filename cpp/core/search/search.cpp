@@ -24,11 +24,12 @@ constexpr float hiding = 0.25F;
 }  // namespace
 
 Search::Search(const Atlas& atlas, const Operator& op, Problem problem, const Parameters& start,
-               int threads)
+               const Box& concern, int threads)
     : atlas_(&atlas),
       scene_(std::move(problem), start),
       trial_(atlas, scene_),
-      evidence_(op, threads) {}
+      evidence_(op, threads),
+      concern_(concern) {}
 
 void Search::reconsider() {
   everywhere_ = true;
@@ -40,13 +41,15 @@ Verdict Search::attempt(const Move& move, double interest, const Checkpoint& che
   const Verdict verdict = trial_.attempt(move, interest, checkpoint);
 
   if (verdict.accepted) {
-    ++moves_;
+    const auto earlier = std::ssize(changes_);
     for (const int index : move.leaving) {
       changes_.push_back(members[index].source);
     }
     for (auto i = count; i < std::ssize(members); ++i) {
       changes_.push_back(members[i].source);
     }
+    const auto counts = [&](const Source& source) { return matters(source); };
+    moves_ += std::any_of(changes_.begin() + earlier, changes_.end(), counts) ? 1 : 0;
   }
   return verdict;
 }
@@ -197,19 +200,18 @@ void Search::add_sources(const Checkpoint& checkpoint) {
   const double needed = std::sqrt(2 * scene_.price());
 
   for (const auto& [voxel, first] : evidence_.peaks(static_cast<float>(promising * needed))) {
-    // Most peaks are the rings of a wrong source, and have gone with the moves since.
-    const float score = moves_ > 0 ? evidence_.fresh_score(voxel, scene_.slopes().residual) : first;
-    if (score < promising * needed) {
+    const Source place = atlas_->source_at(voxel, 0);
+    int closest = 0;
+    const bool hidden = worth_visiting(place) && closest_overlap(place, -1, closest) > hiding;
+    const double least = (hidden ? promising : convincing) * needed;
+    if (first < least || !(everywhere_ || matters(place)) || bears_on(changes_, place)) {
       continue;
     }
-    const Source source = atlas_->source_at(voxel, score * evidence_.deviation(voxel));
-    int closest = 0;
-    const float overlap = closest_overlap(source, -1, closest);
-    const bool strong = score > convincing * needed;
-    const bool outdated = std::ranges::any_of(changes_, [&](const Source& change) {
-      return atlas_->overlap(scene_.beside(change, source), source) > affected;
-    });
-    if (!outdated && (strong || (overlap > hiding && worth_visiting(source)))) {
+    // Most peaks are the rings of a wrong source, and have gone with the moves since.
+    const float score =
+        changes_.empty() ? first : evidence_.fresh_score(voxel, scene_.slopes().residual);
+    if (score >= least) {
+      const Source source = atlas_->source_at(voxel, score * evidence_.deviation(voxel));
       attempt({{}, {source}}, 0, checkpoint);
     }
   }
@@ -220,10 +222,18 @@ float Search::crowding(int index) const {
   return closest_overlap(scene_.members()[index].source, index, closest);
 }
 
+bool Search::matters(const Source& source) const {
+  return Box::around(source.row(), source.col(), 0).inside(concern_);
+}
+
 bool Search::worth_visiting(const Source& source) const {
-  return everywhere_ || std::ranges::any_of(visiting_, [&](const Source& change) {
-           return atlas_->overlap(scene_.beside(change, source), source) > affected;
-         });
+  return everywhere_ || (matters(source) && bears_on(visiting_, source));
+}
+
+bool Search::bears_on(std::span<const Source> changes, const Source& source) const {
+  return std::ranges::any_of(changes, [&](const Source& change) {
+    return atlas_->overlap(scene_.beside(change, source), source) > affected;
+  });
 }
 
 float Search::closest_overlap(const Source& source, int except, int& closest) const {

@@ -1,6 +1,7 @@
 // The search over how many sources there are, and which depth each has.
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "lattice/operator.hpp"
@@ -13,8 +14,9 @@ namespace rotloc {
 // Lowers  misfit + price * sources  by local moves. Joint fits, between rounds, are the caller's.
 class Search {
  public:
+  // Sources outside `concern` get one round, and moves among them are not counted.
   Search(const Atlas& atlas, const Operator& op, Problem problem, const Parameters& start,
-         int threads);
+         const Box& concern, int threads);
   Search(const Search&) = delete;  // The trial points at the scene.
   Search& operator=(const Search&) = delete;
 
@@ -38,7 +40,9 @@ class Search {
   void split(int index, const Checkpoint& checkpoint);
   void add_sources(const Checkpoint& checkpoint);
 
+  bool matters(const Source& source) const;
   bool worth_visiting(const Source& source) const;
+  bool bears_on(std::span<const Source> changes, const Source& source) const;
   float closest_overlap(const Source& source, int except, int& closest) const;
 
   const Atlas* atlas_;
@@ -46,6 +50,7 @@ class Search {
   Scene scene_;
   Trial trial_;
   Evidence evidence_;
+  Box concern_;
   bool everywhere_ = true;
   std::vector<Source> changes_;   // Where moves were made since the last round began.
   std::vector<Source> visiting_;  // Likewise for the round before, which guide this one.

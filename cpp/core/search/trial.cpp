@@ -13,7 +13,7 @@ namespace {
 constexpr float least_overlap = 0.35F;
 constexpr int max_neighbours = 6;
 // The window misses the PSF's far wings, so the whole frame decides on moves that come this close.
-const double window_error = 4;
+constexpr double window_error = 4;
 // A fit goes on while it may come within this share of a price, since it may yet shed a source.
 constexpr double hope = 0.5;
 // Gains below this are within the fits' tolerance.

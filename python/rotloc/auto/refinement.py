@@ -58,6 +58,7 @@ class Refinement:
             exposure.to_core(plan.grid, self.doubt.allowed),
             self._fixed + self._bystanding,
             plan.spline.to_knots(opening.sources),
+            task.concern,
             task.threads,
         )
         self._surface: Surface | None = None
@@ -76,8 +77,8 @@ class Refinement:
         for number in range(_MAX_ROUNDS):
             self._refit()
             search.set_price(self._price() * (1 if number else _DISCOUNT))
-            moves = search.prune() + search.explore()
-            if adapting or moves == 0 or 2 * moves > search.count():
+            pruned, moves = search.prune(), search.explore()
+            if adapting or moves == 0 or 2 * (pruned + moves) > search.count():
                 adapting = self._adapt(measure=True)
             search.set_price(self._price())
             if not (adapting or moves or (number == 0 and search.prune())):

@@ -6,7 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..arrays import Booleans, Floats, Shape
+from ..arrays import FAR, Booleans, Bounds, Floats, Shape
 
 Region = tuple[slice, slice]
 
@@ -33,16 +33,27 @@ class Tile:
         )
         return rows, columns
 
+    def round_zone(self, reach: int, shape: Shape) -> Bounds:
+        """The zone and all within reach of it, in the window's coordinates."""
+        top, left, bottom, right = _widened(self.zone, reach, shape)
+        row, column = (span.start for span in self.window)
+        return top - row, left - column, bottom - row, right - column
 
-def near(region: Region, sources: Floats, reach: float, shape: Shape) -> Booleans:
-    """Which lie within reach of the region. At the frame's edges, it takes in all beyond them."""
-    inside = np.ones(len(sources), bool)
-    for span, length, at in zip(region, shape, (sources[:, 1], sources[:, 0]), strict=True):
-        if span.start > 0:
-            inside &= at >= span.start - 0.5 - reach
-        if span.stop < length:
-            inside &= at < span.stop - 0.5 + reach
-    return inside
+
+def near(region: Region, sources: Floats, reach: int, shape: Shape) -> Booleans:
+    """Which lie within reach of the region."""
+    top, left, bottom, right = _widened(region, reach, shape)
+    x, y = sources[:, 0] + 0.5, sources[:, 1] + 0.5
+    return (top <= y) & (y < bottom) & (left <= x) & (x < right)
+
+
+def _widened(region: Region, reach: int, shape: Shape) -> Bounds:
+    """At the frame's edges, it takes in all beyond them."""
+    (top, bottom), (left, right) = (
+        (span.start - reach if span.start else -FAR, span.stop + reach if span.stop < side else FAR)
+        for span, side in zip(region, shape, strict=True)
+    )
+    return top, left, bottom, right
 
 
 def lay_out(shape: Shape, largest: int, margin: int) -> list[Tile]:

@@ -30,7 +30,7 @@ class Mosaic:
         self._summaries: dict[tuple[int, int], tuple[Summary, int]] = {}
         self._arrivals: list[tuple[Tile, Floats, Floats, Floats, dict[str, NDArray[Any]]]] = []
 
-    def _near(self, tile: Tile, sources: Floats, bands: float) -> Booleans:
+    def _near(self, tile: Tile, sources: Floats, bands: int) -> Booleans:
         return near(tile.zone, sources, bands * self._band, self._exposure.shape)
 
     def bystanders(self, tile: Tile, reach: int) -> Floats:
@@ -72,7 +72,7 @@ class Mosaic:
         tiles, sources, stars, lattices, details = zip(*self._arrivals, strict=True)
         self._arrivals = []
 
-        def standing(rows: Floats, bands: float) -> Booleans:
+        def standing(rows: Floats, bands: int) -> Booleans:
             replaced = np.zeros(len(rows), bool)
             for tile in tiles:
                 replaced |= self._near(tile, rows, bands)

@@ -65,6 +65,7 @@ class Tiled:
                     None if task.background is None else task.background[tile.window],
                     bystanders=mosaic.bystanders(tile, self._reach),
                     share=max(exposure.pixels, 1) / max(task.exposure.pixels, 1),
+                    concern=tile.round_zone(3 * self._band // 2, task.exposure.shape),
                 )
             )
 
