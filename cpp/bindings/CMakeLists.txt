@@ -1,7 +1,7 @@
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
-pybind11_add_module(_core NO_EXTRAS module.cpp lattice.cpp fit.cpp search.cpp)
+pybind11_add_module(_core NO_EXTRAS module.cpp lattice.cpp fit.cpp search.cpp inspect.cpp)
 target_link_libraries(_core PRIVATE rotloc_core)
 if(SKBUILD)
   # Most of the build's time goes on pybind11's templates, which need no speed.

@@ -25,6 +25,7 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 void bind_lattice(py::module_& module);
 void bind_fit(py::module_& module);
 void bind_search(py::module_& module);
+void bind_inspect(py::module_& module);
 
 inline void require(bool condition, const std::string& message) {
   if (!condition) {

@@ -19,23 +19,6 @@ Array<float> render(const SplinePsf& psf, const Array<double>& array, const Grid
   }));
 }
 
-// Each source by itself, on a square whose first pixel is at x = y = 0.
-Array<float> render_each(const SplinePsf& psf, const Array<double>& array, int side) {
-  require(side > 0, "a square needs at least one pixel");
-  const auto sources = to_sources(array, psf);
-  Array<float> squares({static_cast<int>(sources.size()), side, side});
-  Image image;
-  for (int i = 0; const Source& source : sources) {
-    image.reset(side, side);
-    psf.add(source, {side, side}, image);
-    for (int r = 0; r < side; ++r) {
-      std::copy_n(image.at(r), side, squares.mutable_data(i, r));
-    }
-    ++i;
-  }
-  return squares;
-}
-
 SplinePsf blurred(const SplinePsf& psf, float xx, float yy, float xy) {
   require(std::abs(xx) + std::abs(yy) + std::abs(xy) < 100, "the blur is not small");
   return without_gil([&] { return psf.blurred({xx, yy, xy}); });
@@ -69,9 +52,7 @@ void bind_fit(py::module_& module) {
              return SplinePsf(to_stack(table), first_slices);
            }),
            "coefficients"_a, "first_slices"_a = 0)
-
       .def("blurred", blurred, "xx"_a, "yy"_a, "xy"_a)
-      .def("render_each", render_each, "sources"_a, "side"_a)
       .def("render", render, "sources"_a, "grid"_a)
       .def("differentiate", differentiate, "source"_a, "grid"_a);
 }

@@ -39,4 +39,5 @@ PYBIND11_MODULE(_core, module) {
   rotloc::bindings::bind_lattice(module);
   rotloc::bindings::bind_fit(module);
   rotloc::bindings::bind_search(module);
+  rotloc::bindings::bind_inspect(module);
 }

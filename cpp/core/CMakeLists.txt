@@ -12,6 +12,10 @@ add_library(rotloc_core STATIC
   fit/normal_equations.cpp
   fit/spline_psf.cpp
   fit/surface.cpp
+  inspect/blur.cpp
+  inspect/defects.cpp
+  inspect/filters.cpp
+  inspect/spots.cpp
   lattice/irl1.cpp
   lattice/operator.cpp
   lattice/quadratic_model.cpp

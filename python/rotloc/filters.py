@@ -1,34 +1,37 @@
 """Small image filters. On frames of 100 pixels a side they are much quicker than SciPy's."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from .arrays import Floats, Singles
+from .arrays import Booleans, Floats, Singles
+from .runtime import core
 
 
 def smooth(image: Singles) -> Singles:
     """The mean over 3 × 3 pixels, taking the image as zero beyond its edges."""
-    tall = image.copy()
-    tall[1:] += image[:-1]
-    tall[:-1] += image[1:]
-    total = tall.copy()
-    total[:, 1:] += tall[:, :-1]
-    total[:, :-1] += tall[:, 1:]
-    total /= 9
-    return total
+    return core.smooth(image)
 
 
-def binned(image: Singles, side: int) -> Singles:
+def binned(image: Singles | Booleans, side: int) -> Singles:
     """Sums over squares of pixels. Those at the far edges may be cut short."""
-    for _ in range(2):
-        total = image[::side].astype(np.float32)
-        for first in range(1, side):
-            rows = image[first::side]
-            total[: len(rows)] += rows
-        image = total.T
-    return image
+    return core.binned(image, side)
+
+
+def blurred(image: Singles, width: float, truncate: float = 4) -> Singles:
+    """By a Gaussian of this standard deviation, with mirrored edges. For small images."""
+    down, across = (_gaussian_matrix(side, width, truncate) for side in image.shape)
+    return down @ image @ across.T
+
+
+@lru_cache(maxsize=32)
+def _gaussian_matrix(side: int, width: float, truncate: float) -> Singles:
+    return ndimage.gaussian_filter1d(
+        np.eye(side, dtype=np.float32), width, axis=0, truncate=truncate
+    )
 
 
 def unbinned(image: Singles, side: int, shape: tuple[int, ...]) -> Singles:

@@ -50,7 +50,7 @@ def coarse_transfer(image: Singles, observed: Booleans, fine: Transfer) -> Trans
 
     Resampled frames have too little noise at the highest frequencies, and colour mosaics too much.
     """
-    whole = binned(observed.astype(np.float32), 2) == 4
+    whole = binned(observed, 2) == 4
     sums = photon_transfer(binned(image, 2), whole, None)
     if sums is None or 1 / 1.6 < sums.variance / (4 * fine.variance + 1e-30) < 1.6:
         return fine
@@ -62,7 +62,7 @@ def photon_transfer(image: Singles, observed: Booleans, static: Singles | None) 
     rough, whole = _white_noise(image if static is None else image - static, observed)
     if np.count_nonzero(whole) < 200:
         return None
-    counts = binned(whole.astype(np.float32), _BLOCK)
+    counts = binned(whole, _BLOCK)
     usable = counts > 0
     counts = counts[usable]
     means = binned(image[2:-2, 2:-2] * whole, _BLOCK)[usable] / counts

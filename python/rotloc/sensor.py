@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import checks
 from .arrays import Booleans, Shape
 from .camera import Camera
-from .defects import find_defects, sharpness
+from .defects import sharpness, without_defects
 from .errors import InputError
 from .exposure import LEAST_VARIANCE, Exposure
 from .filters import nearby_peak, smooth
@@ -95,14 +95,9 @@ class Sensor:
         sample = np.sort(exposure.photons[::3, ::3][exposure.observed[::3, ::3]])
         floor = sample[len(sample) // 4] if len(sample) else 0
         base = np.full_like(exposure.photons, floor) if exposure.static is None else exposure.static
-        excess, local = exposure.residual(base), np.maximum(smooth(exposure.photons), base)
+        local = np.maximum(smooth(exposure.photons), base)
         # The PSF's own rings are thin too, so a defect must rival the brightest lobe near it.
         glare = _RINGS * nearby_peak(local - base)
-        defects = find_defects(
-            excess,
-            exposure.variance_at(local) + glare**2,
-            exposure.observed,
-            exposure.excess,
-            self._sharpness,
+        return without_defects(
+            exposure, base, exposure.variance_at(local) + glare**2, self._sharpness
         )
-        return exposure if defects is None else exposure.without(defects)

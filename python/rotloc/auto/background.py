@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 
 from ..arrays import Floats, Shape, Singles
 from ..exposure import Exposure
-from ..filters import binned, unbinned
+from ..filters import binned, blurred, unbinned
 
 # What a coefficient must save in χ² to be worth having, and what any step from flat must save.
 _COEFFICIENT_PRICE = 4.0
@@ -91,7 +91,7 @@ class Surfaces:
 
     def first_guess(self, exposure: Exposure, static: Singles) -> tuple[Surface, Singles]:
         """Above some known light: flat, unless the frame has haze that no lobes go with."""
-        counts = binned(exposure.observed.astype(np.float32), _BIN)
+        counts = binned(exposure.observed, _BIN)
         seen = counts > 0
         means = binned(exposure.residual(static), _BIN) / np.maximum(counts, 1)
         # Noise puts the 30th percentile 0.524 deviations below the mean.
@@ -103,12 +103,12 @@ class Surfaces:
         width = self._finest / _BIN
         window = (2 * round(width / 2) + 1,) * 2
         floor = ndimage.grey_opening(np.where(seen, means, means.max()), window)
-        lobes = ndimage.gaussian_filter((means - floor) * seen, 1.5 * width)
+        lobes = blurred((means - floor) * seen, 1.5 * width)
         if (seen * (floor - 2 * lobes - dark)).max() > variance**0.5:
             floor = floor[
                 *ndimage.distance_transform_edt(~seen, return_distances=False, return_indices=True)
             ]
-            haze = unbinned(ndimage.gaussian_filter(floor, width / 3), _BIN, exposure.shape)
+            haze = unbinned(blurred(floor, width / 3), _BIN, exposure.shape)
             haze += np.sqrt(exposure.variance_at(static + haze)) / _BIN
             surface = self.choose(haze, variance, exposure)
             level = surface.project(haze)

@@ -7,10 +7,10 @@ fitted, and what remains is counted as noise whose variance grows with the squar
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Booleans, Floats, Singles
-from ..filters import binned, smooth, unbinned
+from ..filters import binned, blurred, smooth, unbinned
+from ..runtime import core
 
 _BLUR_EVIDENCE = 20.0  # In χ², of three degrees of freedom.
 _ERROR_EVIDENCE = 4.0  # In log-likelihood.
@@ -27,25 +27,13 @@ def blur_step(light: Singles, residual: Singles, weight: Singles) -> tuple[Float
     None unless the frame shows one. Small blurs add second derivatives of the light, so this is a
     linear regression, in which the fluxes and the background may change too.
     """
-    centre = light[1:-1, 1:-1]
-    terms = np.array(
-        [
-            (light[1:-1, 2:] + light[1:-1, :-2]) / 2 - centre,
-            (light[2:, 1:-1] + light[:-2, 1:-1]) / 2 - centre,
-            (light[2:, 2:] + light[:-2, :-2] - light[2:, :-2] - light[:-2, 2:]) / 4,
-            centre,
-            np.ones_like(centre),
-        ]
-    ).reshape(5, centre.size)
-    weighted = terms * weight[1:-1, 1:-1].ravel()
-    normal = (weighted @ terms.T).astype(float)
+    products = np.array(core.blur_products(light, residual, weight))
+    normal, pull = products[:-1, :-1], products[:-1, -1]
     covariance = np.linalg.inv(normal + np.diag(1e-5 * normal.diagonal() + 1e-30))
-    step = covariance @ (weighted @ residual[1:-1, 1:-1].ravel())
+    step = covariance @ pull
     if step[:3] @ np.linalg.solve(covariance[:3, :3], step[:3]) < _BLUR_EVIDENCE:
         return None
-    left = residual.copy()
-    left[1:-1, 1:-1] -= (step.astype(np.float32) @ terms).reshape(centre.shape)
-    return step[:3], left * (weight > 0)
+    return step[:3], core.less_blur(light, residual, step) * (weight > 0)
 
 
 @dataclass(frozen=True)
@@ -70,14 +58,13 @@ class ModelError:
 
         Aberrations scatter light far out, where the error is large beside the PSF's own value.
         """
-
         near = binned(np.maximum(light, 0), _BIN) / _BIN**2
-        wide = ndimage.gaussian_filter(near, halo / _BIN, truncate=2.5)
+        wide = blurred(near, halo / _BIN, truncate=2.5)
         speckle = 5 * wide * (near + 2 * wide)
 
         squares, noise = binned(residual, _BIN) ** 2, binned(noise * observed, _BIN)
         lobes = binned(self.lobes * observed, _BIN)
-        halos = speckle * binned(observed.astype(np.float32), _BIN)
+        halos = speckle * binned(observed, _BIN)
         common = _likeliest_share(squares, noise, lobes + halos)
         if common == 0:
             return self
