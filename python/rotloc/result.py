@@ -59,7 +59,7 @@ class Result:
             **details,
         }
         order = np.argsort(-rows[:, 3], kind="stable")
-        table = Table({name: column[order] for name, column in columns.items()}, copy=False)
+        table = Table([column[order] for column in columns.values()], names=[*columns], copy=False)
         for annotate in self._annotators:
             annotate(table)
         return table
