@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -80,6 +82,21 @@ def test_errors_along_a_chain_of_sources_are_those_of_the_dense_inverse(psf):
     covariance = np.linalg.inv((slopes / result.model.ravel()) @ slopes.T)
     expected = np.sqrt(covariance.diagonal()[:-1])
     np.testing.assert_allclose(rows(result.sources, ERRORS).ravel(), expected, rtol=0.08)
+
+
+def test_a_faint_source_is_reported_at_the_mean_of_its_likelihood(psf):
+    offsets = np.arange(-3, 3.1, 0.4)
+    grid = np.array(list(product(24 + offsets, 24 + offsets, np.arange(-5, 5.1, 0.5), [1])))
+    images = np.array([render(psf, point, (48, 48)).ravel() for point in grid], np.float32)
+    misses = []
+    for seed in range(12):
+        frame = frame_of(psf, (24, 24, 0, 520), shape=(48, 48), seed=seed)
+        (*found, flux), *_ = rows(rotloc.localize(frame, psf, background=5).sources)
+        means = 5 + np.float32(flux) * images
+        gains = np.log(means / 5) @ frame.ravel() - (means - 5).sum(axis=1)
+        mean = np.average(grid[:, 2], weights=np.exp(gains - gains.max()))
+        misses.append(abs(found[2] - mean))
+    assert np.mean(misses) < 0.12  # The peak is 0.18 away.
 
 
 def test_the_cramer_rao_bound_of_a_gaussian_spot_has_its_closed_form():

@@ -133,9 +133,9 @@ Array<Finding> findings(Search& search) {
   without_gil([&] {
     scene.fitter().linearise(scene.problem(), scene.fitted());
     for (int i = 0; i < std::ssize(members); ++i) {
-      const auto& [x, y, z, flux] = members[i].source;
-      found.push_back({{x, y, z, flux},
-                       std::bit_cast<decltype(Finding::covariance)>(scene.fitter().covariance(i)),
+      const auto [source, covariance] = search.estimate(i);
+      found.push_back({{source.x, source.y, source.z, source.flux},
+                       std::bit_cast<decltype(Finding::covariance)>(covariance),
                        members[i].removal_cost,
                        members[i].rival_cost,
                        search.crowding(i),

@@ -21,6 +21,7 @@ add_library(rotloc_core STATIC
   lattice/quadratic_model.cpp
   lattice/weighted_l1.cpp
   search/atlas.cpp
+  search/estimate.cpp
   search/evidence.cpp
   search/scene.cpp
   search/search.cpp

@@ -60,6 +60,20 @@ Source Atlas::redepth(const Source& source, int slice) const {
   return {source.x + move.x, source.y + move.y, depths[slice], source.flux};
 }
 
+Source Atlas::slide(const Source& source, double slices) const {
+  const auto at = [&](double place) {
+    const int below = std::clamp(static_cast<int>(place), 0, compact.slices() - 2);
+    const Source a = redepth(source, below);
+    const Source b = redepth(source, below + 1);
+    const double t = place - below;
+    return Source{std::lerp(a.x, b.x, t), std::lerp(a.y, b.y, t), std::lerp(a.z, b.z, t)};
+  };
+  // Interpolation misses the source itself slightly, so only the difference is used.
+  const Source from = at(place(source.z));
+  const Source to = at(place(source.z) + slices);
+  return {source.x + to.x - from.x, source.y + to.y - from.y, to.z, source.flux};
+}
+
 bool Atlas::indistinct(const Source& a, const Source& b) const {
   if (std::abs(place(a.z) - place(b.z)) > 1.5) {
     return false;

@@ -42,6 +42,8 @@ struct Atlas {
   Alignment align(const Source& source, int slice) const;
   // The source at another slice, with its image held still.
   Source redepth(const Source& source, int slice) const;
+  // Likewise, by some slices or a fraction of one.
+  Source slide(const Source& source, double slices) const;
   // Whether two sources are so alike that a slight blur of one would mimic them both.
   bool indistinct(const Source& a, const Source& b) const;
   // One source whose image is like that of the two together.

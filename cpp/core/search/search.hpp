@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "lattice/operator.hpp"
+#include "search/estimate.hpp"
 #include "search/evidence.hpp"
 #include "search/scene.hpp"
 #include "search/trial.hpp"
@@ -31,6 +32,7 @@ class Search {
   void reconsider();
   // The highest correlation of a member's image with another's.
   float crowding(int index) const;
+  Estimate estimate(int index) { return averaged_over_depth(*atlas_, scene_, index); }
 
  private:
   Verdict attempt(const Move& move, double interest, const Checkpoint& checkpoint);

@@ -1,0 +1,78 @@
+#include "search/estimate.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+namespace rotloc {
+namespace {
+
+// These are in slices. A depth that is known better than `certain` has a single peak.
+constexpr double certain = 0.2;
+constexpr double stride = 0.5;
+constexpr int max_strides = 4;
+// A loss in log-likelihood that ends the walk. What lies beyond it is a rival, not a ripple.
+constexpr double valley = 5;
+
+struct Sample {
+  Source source;
+  double gain = 0;
+};
+
+// The fitted source, and others on either side of it in depth.
+std::vector<Sample> walk(const Atlas& atlas, Scene& scene, int index) {
+  const Source fitted = scene.members()[index].source;
+  const Span span = scene.problem().psf->span_at(fitted.z);
+  const double last = atlas.place(span.high);
+  const double home = atlas.place(fitted.z);
+  std::vector<Sample> samples{{fitted}};
+  double best = 0;
+  for (const double step : {-stride, stride}) {
+    for (int k = 1; k <= max_strides && home + k * step >= 0 && home + k * step < last; ++k) {
+      const Member moved{atlas.slide(fitted, k * step)};
+      const double gain =
+          -scene.exchange({&index, 1}, {&moved, 1}, -std::numeric_limits<double>::infinity());
+      samples.push_back({moved.source, gain});
+      best = std::max(best, gain);
+      if (gain < best - valley) {
+        break;
+      }
+    }
+  }
+  for (Sample& sample : samples) {
+    sample.gain -= best;
+  }
+  return samples;
+}
+
+}  // namespace
+
+Estimate averaged_over_depth(const Atlas& atlas, Scene& scene, int index) {
+  Estimate estimate{scene.members()[index].source, scene.fitter().covariance(index)};
+  auto& [source, covariance] = estimate;
+  const double variance = covariance(2, 2);
+  const bool star = scene.problem().psf->span_at(source.z).low > 0;
+  if (star || !(std::sqrt(variance) > certain * (atlas.depths[1] - atlas.depths[0]))) {
+    return estimate;
+  }
+
+  Column sums{};  // Of x, y, z and z squared.
+  double weights = 0;
+  for (const auto& [at, gain] : walk(atlas, scene, index)) {
+    sums += std::exp(gain) * Column{at.x, at.y, at.z, at.z * at.z};
+    weights += std::exp(gain);
+  }
+  const Column mean = sums / weights;
+  source = {mean[0], mean[1], mean[2], source.flux};
+
+  // Where the ripples spread wider than one peak's error, all that varies with depth does too.
+  const double excess = std::max(mean[3] - source.z * source.z - variance, 0.0);
+  const Column slopes = covariance.columns[2] / variance;
+  for (int j = 0; j < block_size; ++j) {
+    covariance.columns[j] += excess * slopes[j] * slopes;
+  }
+  return estimate;
+}
+
+}  // namespace rotloc

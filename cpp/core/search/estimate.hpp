@@ -1,0 +1,19 @@
+// What to report of a source, once the last joint fit is done.
+#pragma once
+
+#include "fit/block.hpp"
+#include "search/atlas.hpp"
+#include "search/scene.hpp"
+
+namespace rotloc {
+
+struct Estimate {
+  Source source;
+  Block covariance;
+};
+
+// Noise ripples a faint source's likelihood along the depths that keep its lobe still, and the
+// highest ripple is a worse estimate than their weighted mean. A bright source stays as fitted.
+Estimate averaged_over_depth(const Atlas& atlas, Scene& scene, int index);
+
+}  // namespace rotloc
