@@ -83,9 +83,9 @@ Array<SpotMisfits> spots(const SplinePsf& psf, const Array<double>& array,
   const auto sources = to_sources(array, psf);
   const auto peaks = view(brightest);
   require(peaks.rows == std::ssize(sources) && peaks.cols == 2, "each source needs one peak");
-  std::vector<Lobe> lobes;
+  std::vector<Lobe> lobes(sources.size());
   for (int i = 0; i < peaks.rows; ++i) {
-    lobes.push_back({sources[i], peaks[i][1], peaks[i][0]});
+    lobes[i] = {sources[i], peaks[i][1], peaks[i][0]};
   }
   const Pixels image = view(residual);
   const SpotTest test{image, view(light, image), view(weight, image), radius, settled, thorough};

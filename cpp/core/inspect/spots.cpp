@@ -111,7 +111,7 @@ bool lacks_outer_light(const Cutout& cutout) {
   constexpr float deviations = 3.5;
   const float rim = cutout.own.max() / 4;
   Values outer = cutout.own;
-  std::replace_if(begin(outer), end(outer), [=](float value) { return value >= rim; }, 0.0F);
+  outer[cutout.own >= rim] = 0;
   const Values weighted = cutout.weight * outer;
   return -(weighted * cutout.residual).sum() > deviations * std::sqrt((weighted * outer).sum());
 }
