@@ -87,11 +87,14 @@ def area():
 
 
 def threads():
-    """The gain from two."""
-    for name, frames in (("a movie", paper_frames(20, 40).frames), ("700 × 700", sky(700))):
+    """The gain from two, and the cores that they keep busy. Shared cores slow each other down."""
+    for name, frames in (("a movie", paper_frames(20, 100).frames), ("1024 px", sky(1024))):
         options = {"boundary": "periodic"} if len(frames) > 1 else {}
-        one, two = in_turns([job(frames, n, **options) for n in (1, 2)], 6)
-        yield f"{name:12}{one / two:5.2f}"
+        jobs = [job(frames, n, **options) for n in (1, 2)]
+        one, two = in_turns(jobs, 6)
+        start = time.process_time()
+        seconds = jobs[1]() * len(frames)
+        yield f"{name:12}{one / two:5.2f}{(time.process_time() - start) / seconds:6.2f}"
 
 
 def memory():
