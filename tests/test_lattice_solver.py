@@ -64,7 +64,7 @@ class Problem:
             grid, self.poisson, self.data.reshape(SHAPE), variance, self.observed.reshape(SHAPE)
         )
 
-    def solve(self, reweightings, max_iterations=500):
+    def solve(self, reweightings, max_iterations=500, onset=0):
         solution = self.operator.solve(
             self.observation,
             np.full(SHAPE, BACKGROUND),
@@ -74,6 +74,7 @@ class Problem:
             max_iterations=max_iterations,
             tolerance=2e-3,
             threads=1,
+            onset=onset,
         )
         x = np.zeros(self.matrix.shape[:3])
         for k, r, c, amplitude in solution.atoms:
@@ -123,3 +124,11 @@ def test_the_solver_says_why_it_stopped():
     assert problem.solve(1)[1].stop == core.Stop.converged
     capped = problem.solve(1, max_iterations=1)[1]
     assert (capped.stop, capped.iterations) == (core.Stop.iteration_limit, 1)
+
+
+def test_the_solution_stays_zero_up_to_the_onset():
+    problem = Problem("kl-nc", True)
+    full, _ = problem.solve(2)
+    violation = -problem.gradient(0 * full).min() / problem.slope(0, 1) - 1
+    assert not problem.solve(2, onset=1.01 * violation)[0].any()
+    np.testing.assert_array_equal(problem.solve(2, onset=0.99 * violation)[0], full)

@@ -61,13 +61,14 @@ Array<float> adjoint(const Operator& op, const Array<float>& image, int threads)
 
 LatticeSolution solve(const Operator& op, const Observation& observation,
                       const Array<float>& background, const Penalty& penalty, int core_radius,
-                      int reweightings, int max_iterations, float tolerance, int threads) {
+                      int reweightings, int max_iterations, float tolerance, int threads,
+                      float onset) {
   require(observation.grid == op.grid(), "the frame does not have the operator's shape");
   require(core_radius >= 0 && reweightings >= 0, "a count is negative");
   const Image floor = to_image(background, op.grid());
   return without_gil([&] {
     return solve_lattice(op, compact_kernels(op.dictionary(), core_radius), observation, floor,
-                         penalty, {reweightings, max_iterations, tolerance, threads},
+                         penalty, {reweightings, max_iterations, tolerance, threads, onset},
                          signal_checkpoint());
   });
 }
@@ -93,7 +94,8 @@ void bind_lattice(py::module_& module) {
       .def("forward", forward, "atoms"_a)
       .def("adjoint", adjoint, "image"_a, "threads"_a = 1)
       .def("solve", solve, "observation"_a, "background"_a, "penalty"_a, py::kw_only(),
-           "core_radius"_a, "reweightings"_a, "max_iterations"_a, "tolerance"_a, "threads"_a);
+           "core_radius"_a, "reweightings"_a, "max_iterations"_a, "tolerance"_a, "threads"_a,
+           "onset"_a = 0);
 }
 
 }  // namespace rotloc::bindings

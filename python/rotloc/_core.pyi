@@ -53,6 +53,7 @@ class Operator:
         max_iterations: int,
         tolerance: float,
         threads: int,
+        onset: float = 0,
     ) -> LatticeSolution: ...
 
 class SplinePsf:

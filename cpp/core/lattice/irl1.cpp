@@ -45,7 +45,8 @@ LatticeSolution reweight(const Operator& op, const Image& observed, WeightedL1& 
     }
 
     const float tolerance = options.tolerance * largest_weight;
-    const auto outcome = inner.solve(weights, tolerance, options.max_iterations, checkpoint);
+    const auto outcome = inner.solve(weights, tolerance, options.onset * largest_weight,
+                                     options.max_iterations, checkpoint);
 
     double objective = inner.data_term();
     for (const Atom& atom : inner.support()) {

@@ -16,6 +16,7 @@ struct LatticeOptions {
   int max_iterations = 100;  // For each of them.
   float tolerance = 0.05F;   // On the optimality conditions, as a share of the largest weight.
   int threads = 1;
+  float onset = 0;  // A looser tolerance for the zero solution, which saves time on empty frames.
 };
 
 enum class Stop : std::uint8_t { converged, iteration_limit, precision_limit };

@@ -70,13 +70,13 @@ WeightedL1::WeightedL1(const Operator& op, const Stack& compact, const Observati
   working_set_.reserve(working_set_capacity(op));
 }
 
-WeightedL1::Outcome WeightedL1::solve(std::span<const float> weights, float tolerance,
+WeightedL1::Outcome WeightedL1::solve(std::span<const float> weights, float tolerance, float onset,
                                       int max_iterations, const Checkpoint& checkpoint) {
   Outcome outcome;
   while (outcome.iterations < max_iterations) {
     checkpoint();
     outcome.optimality = choose_working_set(weights);
-    if (outcome.optimality <= tolerance) {
+    if (outcome.optimality <= std::max(tolerance, support_.empty() ? onset : 0)) {
       return outcome;
     }
     model_.minimise(working_set_, slopes_.weight, forcing * outcome.optimality, checkpoint);

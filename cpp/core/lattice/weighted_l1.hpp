@@ -24,8 +24,9 @@ class WeightedL1 {
   WeightedL1(const Operator& op, const Stack& compact, const Observation& observation,
              Image background, int threads);
 
-  // Goes on from the last solution, which is zero at first.
-  Outcome solve(std::span<const float> weights, float tolerance, int max_iterations,
+  // Goes on from the last solution, which is zero at first, and stays so if its violation is within
+  // `onset`.
+  Outcome solve(std::span<const float> weights, float tolerance, float onset, int max_iterations,
                 const Checkpoint& checkpoint);
 
   std::span<const Atom> support() const { return support_; }

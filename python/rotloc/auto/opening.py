@@ -11,6 +11,7 @@ from .plan import Plan
 # Generous weights for the proposals, in standard deviations: a false one is only pruned, whereas a
 # missing one has to be searched for.
 _THRESHOLD, _KNEE = 2.0, 10.0
+_QUIET = 5.2  # A frame with no peak of so many deviations is left to the search alone.
 
 
 class Opening:
@@ -42,6 +43,7 @@ class Opening:
             reweightings=2,
             max_iterations=3,
             threads=task.threads,
+            onset=_QUIET / _THRESHOLD - 1,
         )
         self.voxels = proposer.voxels(lattice)
         self.sources = proposer.clusters(lattice, least=2 * noise) if sources is None else sources

@@ -28,6 +28,7 @@ class LatticeSolver:
         max_iterations: int = 100,
         tolerance: float = 0.05,
         threads: int = 1,
+        onset: float = 0,
     ) -> core.LatticeSolution:
         return self.operator.solve(
             observation,
@@ -38,6 +39,7 @@ class LatticeSolver:
             max_iterations=max_iterations,
             tolerance=tolerance,
             threads=threads,
+            onset=onset,
         )
 
     def voxels(self, solution: core.LatticeSolution) -> Floats:
