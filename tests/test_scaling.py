@@ -50,6 +50,14 @@ def test_tiles_leave_no_seam(psf, monkeypatch, boundary):
     assert rotloc.evaluate(one.sources, whole, lateral=0.12, axial=0.2).jaccard == 1
 
 
+@pytest.mark.parametrize("x", [148, 152])
+def test_a_bright_source_at_the_edge_of_a_window_is_one_source(psf, x):
+    """The first tile's window ends at 148, so it sees the wings and cannot place their source."""
+    source = (x, 32, -18, 3e5)
+    found = rotloc.localize(frame_of(psf, source, shape=(64, 256)), psf).sources
+    assert rotloc.evaluate(found, table(source)).jaccard == 1
+
+
 def test_faint_sources_show_no_trace_of_pixels_slices_or_tiles(small_psf):
     scene = rotloc.simulate(small_psf, (1009, 1013), sources=2000, flux=400, seed=1)
     found = rotloc.localize(scene.frames[0], small_psf).sources

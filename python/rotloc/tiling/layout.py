@@ -21,6 +21,10 @@ class Tile:
     """Tiles of one colour are never neighbours, so they can be solved at the same time."""
 
     @property
+    def key(self) -> tuple[int, int]:
+        return self.zone[0].start, self.zone[1].start
+
+    @property
     def corner(self) -> Floats:
         """What turns a source's coordinates in the window into those in the frame."""
         return np.array([self.window[1].start, self.window[0].start, 0, 0], float)

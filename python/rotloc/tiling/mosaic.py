@@ -19,38 +19,48 @@ class Mosaic:
     second estimate of it has to be matched with the first.
     """
 
-    def __init__(self, exposure: Exposure, band: int) -> None:
+    def __init__(self, exposure: Exposure, band: int, reach: int) -> None:
         self._exposure = exposure
         self._band = band
+        self._reach = reach
         self._observed = exposure.observed.copy()
-        self._model = np.zeros_like(exposure.photons)
+        self.model = np.zeros_like(exposure.photons)
         self._background = np.zeros_like(exposure.photons)
         self._sources, self._stars, self._lattice = no_sources(), no_sources(), no_sources()
         self._details: dict[str, NDArray[Any]] = {}
         self._summaries: dict[tuple[int, int], tuple[Summary, int]] = {}
+        self._beliefs: dict[tuple[int, int], Floats] = {}
         self._arrivals: list[tuple[Tile, Floats, Floats, Floats, dict[str, NDArray[Any]]]] = []
 
     def _near(self, tile: Tile, sources: Floats, bands: int) -> Booleans:
         return near(tile.zone, sources, bands * self._band, self._exposure.shape)
 
-    def bystanders(self, tile: Tile, reach: int) -> Floats:
-        """Those whose light, of this reach, falls on the window, in its coordinates."""
-        lights = [
-            rows[near(tile.window, rows, reach, self._exposure.shape)]
-            for rows in (self._sources, self._stars)
-        ]
-        nearby = np.vstack(lights)
-        return nearby[~self._near(tile, nearby, 1)] - tile.corner
+    def _lights(self, tile: Tile) -> Floats:
+        """The sources and stars whose light falls on the window."""
+        return np.vstack(
+            [
+                rows[near(tile.window, rows, self._reach, self._exposure.shape)]
+                for rows in (self._sources, self._stars)
+            ]
+        )
+
+    def bystanders(self, tile: Tile) -> Floats:
+        """In the window's coordinates."""
+        lights = self._lights(tile)
+        return lights[~self._near(tile, lights, 1)] - tile.corner
+
+    def news(self, tile: Tile) -> Floats:
+        """What is now known to light a solved tile, then what it assumed, with negative fluxes."""
+        known = self._lights(tile) - tile.corner
+        return np.vstack([known, self._beliefs[tile.key] * [1, 1, 1, -1]])
 
     def receive(self, tile: Tile, solution: Solution) -> None:
         """The tile's sources stay apart until `merge`, so the order of arrival does not matter."""
         self._observed[tile.zone] = solution.exposure.observed[tile.zone_in_window]
-        self._model[tile.zone] = solution.model[tile.zone_in_window]
+        self.model[tile.zone] = solution.model[tile.zone_in_window]
         self._background[tile.zone] = solution.background[tile.zone_in_window]
-        self._summaries[tile.zone[0].start, tile.zone[1].start] = (
-            solution.summary,
-            len(solution.sources),
-        )
+        self._summaries[tile.key] = solution.summary, len(solution.sources)
+        self._beliefs[tile.key] = np.vstack([self.bystanders(tile), solution.sources])
         sources, stars, lattice = (
             rows + tile.corner for rows in (solution.sources, solution.stars, solution.lattice)
         )
@@ -98,7 +108,7 @@ class Mosaic:
             stop=max(summary.stop for summary in summaries),  # "converged" sorts first.
             iterations=sum(summary.iterations for summary in summaries),
             objective=sum(summary.objective for summary in summaries),
-            chi_square=exposure.chi_square(self._model),
+            chi_square=exposure.chi_square(self.model),
             psf_error=None
             if None in errors
             else float(np.dot(errors, counts) / max(sum(counts), 1)),
@@ -109,7 +119,7 @@ class Mosaic:
             details=self._details,
             stars=self._stars,
             exposure=exposure,
-            model=self._model,
+            model=self.model,
             background=self._background,
             lattice=self._lattice,
             summary=summary,

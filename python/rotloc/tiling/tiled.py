@@ -13,14 +13,15 @@ from ..optics.spline import Spline
 from ..parallel import threaded_map
 from ..runtime import core
 from ..solution import Method, Solution, Task
-from .layout import Tile, lay_out, near
+from .layout import Tile, lay_out
 from .mosaic import Mosaic
 
 # Larger windows waste less on margins, but each move costs a pass over its window, and their
 # transforms leave the cache.
 _WINDOW = 240
-# A tile is solved again if light that it did not know of changes its zone by this much in χ².
-_STALE = 60.0
+# A tile is solved again if what its neighbours found changes its zone by this much in χ². Their
+# fresh estimates of the same sources change it a little too, so a crowd is allowed more.
+_STALE, _STALE_BY_CHANCE = 50.0, 0.15
 
 Planner = Callable[[Shape, bool], Method]
 """Makes a method for frames of a shape, with periodic edges or not."""
@@ -51,7 +52,7 @@ class Tiled:
         self._band = band
 
     def __call__(self, task: Task) -> Solution:
-        mosaic = Mosaic(task.exposure, self._band)
+        mosaic = Mosaic(task.exposure, self._band, self._reach)
         self._sweep(task, mosaic, self._tiles)
         self._sweep(task, mosaic, [tile for tile in self._tiles if self._stale(task, mosaic, tile)])
         return mosaic.solution()
@@ -63,7 +64,7 @@ class Tiled:
                 Task(
                     exposure,
                     None if task.background is None else task.background[tile.window],
-                    bystanders=mosaic.bystanders(tile, self._reach),
+                    bystanders=mosaic.bystanders(tile),
                     share=max(exposure.pixels, 1) / max(task.exposure.pixels, 1),
                     concern=tile.round_zone(3 * self._band // 2, task.exposure.shape),
                 )
@@ -76,17 +77,13 @@ class Tiled:
             mosaic.merge()
 
     def _stale(self, task: Task, mosaic: Mosaic, tile: Tile) -> bool:
-        """Whether the wings of a bright source beyond its window may have misled a tile."""
-        if tile.colour == 3:  # The last colour knew of all its neighbours.
-            return False
-        others = mosaic.bystanders(tile, self._reach)
-        unseen = ~near(tile.window, others + tile.corner, self._band, task.exposure.shape)
-        others = others[unseen & ~self._spline.is_star(others)]
-        if len(others) == 0:
-            return False
-        light = self._spline.render(others, self._grid)[tile.zone_in_window]
+        """Whether a tile was misled by light that it did not know of, or modelled badly."""
+        news = mosaic.news(tile)
+        light = self._spline.render(news[~self._spline.is_star(news)], self._grid)
+        change = light[tile.zone_in_window]
         zone = task.exposure.mapped(lambda image: image[tile.zone])
-        return float(np.var(light)) * zone.pixels > _STALE * zone.typical_noise**2
+        squares = (change - change.mean()) ** 2 / zone.variance_at(mosaic.model[tile.zone])
+        return bool(squares[zone.observed].sum() > _STALE + _STALE_BY_CHANCE * len(news))
 
 
 class Wrapped:
