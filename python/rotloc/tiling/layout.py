@@ -6,7 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..arrays import FAR, Booleans, Bounds, Floats, Shape
+from ..arrays import FAR, Booleans, Bounds, Floats, Shape, within
 
 Region = tuple[slice, slice]
 
@@ -37,18 +37,18 @@ class Tile:
         )
         return rows, columns
 
-    def round_zone(self, reach: int, shape: Shape) -> Bounds:
-        """The zone and all within reach of it, in the window's coordinates."""
-        top, left, bottom, right = _widened(self.zone, reach, shape)
+    def round_zone(self, reach: int, shape: Shape, limits: Bounds) -> Bounds:
+        """The zone and all within reach of it and the limits, in the window's coordinates."""
+        widened = _widened(self.zone, reach, shape)
+        top, left = map(max, widened[:2], limits[:2])
+        bottom, right = map(min, widened[2:], limits[2:])
         row, column = (span.start for span in self.window)
         return top - row, left - column, bottom - row, right - column
 
 
 def near(region: Region, sources: Floats, reach: int, shape: Shape) -> Booleans:
     """Which lie within reach of the region."""
-    top, left, bottom, right = _widened(region, reach, shape)
-    x, y = sources[:, 0] + 0.5, sources[:, 1] + 0.5
-    return (top <= y) & (y < bottom) & (left <= x) & (x < right)
+    return within(_widened(region, reach, shape), sources)
 
 
 def _widened(region: Region, reach: int, shape: Shape) -> Bounds:

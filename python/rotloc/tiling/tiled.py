@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats, Shape
+from ..arrays import Booleans, Bounds, Floats, Shape, within
 from ..optics.dictionary import Dictionary
 from ..optics.spline import Spline
 from ..parallel import threaded_map
@@ -38,7 +38,7 @@ def for_any_size(plan: Planner, spline: Spline, shape: Shape, periodic: bool) ->
         return Tiled(plan, spline, lay_out(shape, largest, margin), band)
     border = max(spline.shape) // 2 + margin
     padded = shape[0] + 2 * border, shape[1] + 2 * border
-    return Wrapped(Tiled(plan, spline, lay_out(padded, largest, margin), band), border)
+    return Wrapped(Tiled(plan, spline, lay_out(padded, largest, margin), band), border, margin)
 
 
 class Tiled:
@@ -66,7 +66,7 @@ class Tiled:
                     None if task.background is None else task.background[tile.window],
                     bystanders=mosaic.bystanders(tile),
                     share=max(exposure.pixels, 1) / max(task.exposure.pixels, 1),
-                    concern=tile.round_zone(3 * self._band // 2, task.exposure.shape),
+                    concern=tile.round_zone(3 * self._band // 2, task.exposure.shape, task.concern),
                 )
             )
 
@@ -87,11 +87,15 @@ class Tiled:
 
 
 class Wrapped:
-    """Periodic edges for a method that has open ones: the frame is repeated into a border."""
+    """Periodic edges for a method that has open ones: the frame is repeated into a border.
 
-    def __init__(self, method: Method, border: int) -> None:
+    The light of sources in the border's outer `margin` does not reach the frame.
+    """
+
+    def __init__(self, method: Method, border: int, margin: int) -> None:
         self._method = method
         self._border = border
+        self._margin = margin
 
     def __call__(self, task: Task) -> Solution:
         border, (height, width) = self._border, task.exposure.shape
@@ -102,15 +106,18 @@ class Wrapped:
         def crop(image: NDArray[Any]) -> NDArray[Any]:
             return image[border:-border, border:-border]
 
-        def inside(rows: Floats) -> NDArray[Any]:
-            xy = rows[:, :2] - border + 0.5
-            return np.asarray(((xy >= 0) & (xy < (width, height))).all(axis=1))
+        def inset(by: int) -> Bounds:
+            return by, by, height + 2 * border - by, width + 2 * border - by
+
+        def inside(rows: Floats) -> Booleans:
+            return within(inset(border), rows)
 
         def unpadded(rows: Floats) -> Floats:
             return np.asarray(rows[inside(rows)] - [border, border, 0, 0])
 
         background = None if task.background is None else pad(task.background)
-        whole = self._method(Task(task.exposure.mapped(pad), background, task.threads))
+        padded = task.exposure.mapped(pad)
+        whole = self._method(Task(padded, background, task.threads, concern=inset(self._margin)))
         stars = unpadded(whole.stars)
         return Solution(
             sources=unpadded(whole.sources),
