@@ -177,6 +177,7 @@ void bind_search(py::module_& module) {
       .def("explore", run<&Search::explore>)
       .def("reconsider", &Search::reconsider)
       .def("count", count)
+      .def("keepers", &Search::keepers)
       .def("sources", sources)
       .def("findings", findings)
       .def("mean", [](Search& search) { return to_array(search.scene().mean()); })

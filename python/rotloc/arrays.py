@@ -1,4 +1,4 @@
-"""The array types that recur, and the bounds of a region."""
+"""Names for the array types that recur."""
 
 from typing import Any
 
@@ -17,10 +17,3 @@ Bounds = tuple[int, int, int, int]
 """Top, left, bottom and right, in pixels."""
 FAR = 1 << 24
 """Beyond any frame."""
-
-
-def within(bounds: Bounds, sources: Floats) -> Booleans:
-    """Which rows of x and y lie on the pixels of these bounds."""
-    top, left, bottom, right = bounds
-    x, y = sources[:, 0] + 0.5, sources[:, 1] + 0.5
-    return (top <= y) & (y < bottom) & (left <= x) & (x < right)

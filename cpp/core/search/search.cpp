@@ -217,6 +217,12 @@ void Search::add_sources(const Checkpoint& checkpoint) {
   }
 }
 
+int Search::keepers() const {
+  return static_cast<int>(std::ranges::count_if(scene_.members(), [&](const Member& member) {
+    return member.present && matters(member.source);
+  }));
+}
+
 float Search::crowding(int index) const {
   int closest = 0;
   return closest_overlap(scene_.members()[index].source, index, closest);

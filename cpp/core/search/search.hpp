@@ -30,6 +30,8 @@ class Search {
   int explore(const Checkpoint& checkpoint);
   // Makes the next round look everywhere again, as it should when the noise model has changed.
   void reconsider();
+  // How many sources lie within the concern.
+  int keepers() const;
   // The highest correlation of a member's image with another's.
   float crowding(int index) const;
   Estimate estimate(int index) { return averaged_over_depth(*atlas_, scene_, index); }

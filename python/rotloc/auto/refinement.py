@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, Singles, within
+from ..arrays import Floats, Singles
 from ..defects import without_defects
 from ..exposure import Exposure
 from ..runtime import core
@@ -116,8 +116,7 @@ class Refinement:
 
     def _price(self) -> float:
         # Beyond a few sources the rate becomes a share of them, as in a false discovery rate.
-        count = int(within(self._task.concern, self.sources()).sum())
-        rate = self._false_alarm_rate * (self._task.share + max(count - 5, 0) / 2)
+        rate = self._false_alarm_rate * (self._task.share + max(self.search.keepers() - 5, 0) / 2)
         pixels = self.exposure.pixels * self.plan.search_area
         return self.plan.traits.threshold(rate, pixels, self._photons)
 

@@ -6,7 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..arrays import FAR, Booleans, Bounds, Floats, Shape, within
+from ..arrays import FAR, Booleans, Bounds, Floats, Shape
 
 Region = tuple[slice, slice]
 
@@ -44,6 +44,12 @@ class Tile:
         bottom, right = map(min, widened[2:], limits[2:])
         row, column = (span.start for span in self.window)
         return top - row, left - column, bottom - row, right - column
+
+
+def within(bounds: Bounds, sources: Floats) -> Booleans:
+    top, left, bottom, right = bounds
+    x, y = sources[:, 0] + 0.5, sources[:, 1] + 0.5
+    return (top <= y) & (y < bottom) & (left <= x) & (x < right)
 
 
 def near(region: Region, sources: Floats, reach: int, shape: Shape) -> Booleans:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Booleans, Bounds, Floats, Shape, within
+from ..arrays import Booleans, Bounds, Floats, Shape
 from ..optics.dictionary import Dictionary
 from ..optics.spline import Spline
 from ..parallel import threaded_map
 from ..runtime import core
 from ..solution import Method, Solution, Task
-from .layout import Tile, lay_out
+from .layout import Tile, lay_out, within
 from .mosaic import Mosaic
 
 # Larger windows waste less on margins, but each move costs a pass over its window, and their
