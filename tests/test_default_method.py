@@ -135,6 +135,13 @@ def test_the_false_alarm_rate_means_what_it_says(psf, rng, side, level):
     assert 20 < found < 65
 
 
+def test_noise_peaks_do_not_lower_each_others_price(psf, rng):
+    """The first round lets in dozens on a frame this large, where the threshold is 4.8 σ."""
+    localizer = rotloc.Localizer(psf, (200, 200), false_alarm_rate=0.2)
+    results = localizer.map(rng.poisson(1000, (24, 200, 200)))
+    assert min(value for result in results for value in result.sources["significance"]) > 4.7
+
+
 def test_a_wrong_psf_makes_no_ghosts_and_loses_no_faint_source(psf):
     depths = np.linspace(-21, 21, 43)
     actual = rotloc.SampledPSF(ndimage.gaussian_filter(psf(depths), (0, 0.55, 0.45)), depths)

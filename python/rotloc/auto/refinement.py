@@ -19,6 +19,7 @@ _MAX_ROUNDS = 10
 # The first round takes in sources at this share of their price. Until the crowd round it is right,
 # a true source can seem to be worth much less than it is.
 _DISCOUNT = 0.6
+_PRICE_TOLERANCE = 0.1
 # The wings of crowded sources pass for haze, and a surface that has taken them in then sustains
 # itself. So this share of their light, lobes cut off at so many sigma, is no evidence for one.
 # A PSF that is wrong may well lack its wings, and then the surface must stand in for them.
@@ -76,12 +77,14 @@ class Refinement:
         adapting = self._adapt(measure=False)
         for number in range(_MAX_ROUNDS):
             self._refit()
-            search.set_price(self._price() * (1 if number else _DISCOUNT))
+            asked = self._price() * (1 if number else _DISCOUNT)
+            search.set_price(asked)
             pruned, moves = search.prune(), search.explore()
             if adapting or moves == 0 or 2 * (pruned + moves) > search.count():
                 adapting = self._adapt(measure=True)
-            search.set_price(self._price())
-            if not (adapting or moves or (number == 0 and search.prune())):
+            # The price rises when the discount ends, and again when what it let in has gone.
+            search.set_price(price := self._price())
+            if not (adapting or moves or (price > asked + _PRICE_TOLERANCE and search.prune())):
                 self.settled = True
                 break
 
