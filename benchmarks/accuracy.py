@@ -54,7 +54,7 @@ def search():
         localizer = rotloc.Localizer(PSF, (96, 96), **options)
         (method,), gaps = localizer._methods, []
         for number, frame in enumerate(scene.frames):
-            exposure = localizer._sensor.expose(frame, None, None)
+            exposure = localizer._sensor.expose(localizer._sensor.read(frame, None, None))
             truth = columns_of("truth", scene.truth[scene.truth["frame"] == number])
             blind, informed = (method(Task(exposure, None), start) for start in (None, truth))
             gaps.append(blind.summary.objective - informed.summary.objective)

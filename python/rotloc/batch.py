@@ -3,8 +3,9 @@
 import math
 import pickle
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -12,9 +13,11 @@ from numpy.typing import ArrayLike
 from . import checks
 from .errors import InputError, collecting_warnings, topic_of, warn
 from .io.frames import Frames
-from .movie import LEAST_FRAMES, Clip, Shot, with_medians
+from .movie import LEAST_FRAMES, Clip, Shot, copies_of, with_medians
 from .parallel import in_order, threaded_map
+from .photometry import Photometry
 from .result import Result
+from .sensor import Readout
 
 if TYPE_CHECKING:
     from .localizer import Localizer
@@ -38,22 +41,53 @@ class Batch:
     reduce: Callable[[Result], Any] | None = None
     """Takes what is wanted from a result, where it is made."""
     clip: Clip | None = None
+    pooled: Photometry | None = None
 
     def __post_init__(self) -> None:
         if self.mask is not None:
             mask = checks.real_array("the mask", self.mask, 2)
             checks.fits_frame("the mask", mask, self.localizer.shape)
+            object.__setattr__(self, "mask", mask != 0)
         if self.median is not None:
-            checks.count("median", self.median, LEAST_FRAMES)
+            checks.count("median", self.median, LEAST_FRAMES, checks.MAX_MEDIAN)
             if self.localizer._background is not None:
                 raise InputError("give either a background or a temporal median, not both")
 
     def run(self, frames: Iterable[ArrayLike] | Clip, client: Any) -> Iterator[Outcome]:
         if isinstance(frames, Frames):
             frames = Clip(frames, range(len(frames)), range(len(frames)))
-        if client is not None:
-            return self._on_cluster(frames, client)
-        shots, threads = self._shots(frames), self.localizer._threads
+        if client is not None and not hasattr(client, "scheduler_info"):
+            raise InputError(f"client must be a Dask Client, not {type(client).__name__}")
+        return self._run(frames if isinstance(frames, Clip) else copies_of(frames), client)
+
+    def _run(self, frames: Iterable[ArrayLike] | Clip, client: Any) -> Iterator[Outcome]:
+        shots = self._shots(frames)
+        if isinstance(frames, Clip):  # From the movie's start, also if the run is resumed.
+            pooled = self._pool(self._shots(replace(frames, wanted=frames.whole)))
+        else:
+            shots, first = tee(shots)
+            pooled = self._pool(first)
+            del first  # It would keep every later frame.
+        batch = replace(self, pooled=pooled)
+        if client is None:
+            yield from batch._on_threads(frames, shots)
+        else:
+            yield from batch._on_cluster(frames, shots, client)
+
+    def _pool(self, shots: Iterable[Shot]) -> Photometry | None:
+        def readouts() -> Iterator[Readout]:
+            for shot in shots:
+                with suppress(InputError):  # It is raised when the frame's own turn comes.
+                    if not isinstance(shot.frame, InputError):
+                        yield sensor.read(shot.frame, self.mask, shot.median)
+                        continue
+                return
+
+        sensor = self.localizer._sensor
+        return sensor.pool(readouts())
+
+    def _on_threads(self, frames: object, shots: Iterator[Shot]) -> Iterator[Outcome]:
+        threads = self.localizer._threads
         # A large frame has the threads to itself, for its tiles, and so has a lone one.
         lone = isinstance(frames, Clip) and len(frames.wanted) == 1
         if lone or math.prod(self.localizer._sensor.shape) > _PIXELS_A_THREAD * threads:
@@ -70,14 +104,12 @@ class Batch:
     def _solve(self, shot: Shot, threads: int = 1) -> Outcome:
         with collecting_warnings() as warnings:
             try:
-                result = self.localizer._localize(shot, self.mask, threads)
+                result = self.localizer._localize(shot, self.mask, threads, self.pooled)
             except InputError as error:
                 return Outcome(InputError(f"{shot.name}: {error}") if shot.name else error, [])
             return Outcome(result if self.reduce is None else self.reduce(result), warnings)
 
-    def _on_cluster(self, frames: Iterable[ArrayLike] | Clip, client: Any) -> Iterator[Outcome]:
-        if not hasattr(client, "scheduler_info"):
-            raise InputError(f"client must be a Dask Client, not {type(client).__name__}")
+    def _on_cluster(self, frames: object, shots: Iterator[Shot], client: Any) -> Iterator[Outcome]:
         rows, columns = self.localizer.shape
         size = self.median or max(_PIXELS_A_TASK // (rows * columns), 1)
         tasks: Iterator[Any]
@@ -85,7 +117,7 @@ class Batch:
             batch = replace(self, clip=frames)
             tasks = (frames.wanted[k : k + size] for k in range(0, len(frames.wanted), size))
         else:
-            batch, shots = self, self._shots(frames)
+            batch = self
             tasks = iter(lambda: list(islice(shots, size)), [])
         # The plan is a task's result and not scattered data, so that it is made again if its
         # workers die. Each worker that needs it keeps a copy.

@@ -52,10 +52,14 @@ class Camera:
     def _cropped(self, region: tuple[slice, slice]) -> "Camera":
         return replace(self, **{k: v[region] for k, v in self._settings().items() if np.ndim(v)})
 
+    def _mean(self, setting: str) -> float:
+        """Over the frame; 0 if it is unknown."""
+        return float(np.mean(self._settings().get(setting, 0)))
+
     @property
     def _excess(self) -> float:
         """The variance of the shot noise over its mean."""
-        return 2 - 1 / float(np.mean(self.em_gain))
+        return 2 - 1 / self._mean("em_gain")
 
     @property
     def _read_variance(self) -> Setting:
@@ -66,10 +70,10 @@ class Camera:
     def _photons_per_count(self) -> Setting:
         return (1.0 if self.gain is None else self.gain) / self.em_gain
 
-    def _photons(self, counts: NDArray[Any]) -> Singles:
+    def _photons(self, counts: NDArray[Any], dtype: type = np.float32) -> Singles:
         """Takes an unknown offset as 0 and an unknown gain as 1."""
         above = counts - np.asarray(0.0 if self.offset is None else self.offset, float)
-        return np.ascontiguousarray(above * self._photons_per_count, np.float32)
+        return np.ascontiguousarray(above * self._photons_per_count, dtype)
 
     def _saturated(self, counts: NDArray[Any]) -> NDArray[np.bool_]:
         """Without a setting, pixels at the top of their integer type are."""

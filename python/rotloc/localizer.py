@@ -17,9 +17,11 @@ from .errors import InputError, warn
 from .lattice.method import PaperMethod
 from .lattice.models import Weights
 from .movie import Shot
+from .optics.dictionary import Dictionary
 from .optics.psf import PSF, require_psf
 from .optics.rotating import paper_psf
 from .options import Options
+from .photometry import Photometry
 from .physical import FrameUnits, SampleScale
 from .result import Result
 from .runtime import available_cores
@@ -102,10 +104,17 @@ class Localizer:
         if options.telescope is not None:
             psf = options.telescope._searched(psf, options.range_window)
             self._annotators.append(partial(options.telescope._annotate, shape=shape))
-        self._sensor = Sensor(psf, shape, options)
+        self._sensor = Sensor(
+            Dictionary(psf._spline, 5).kernels,
+            shape,
+            options.camera,
+            options.region,
+            options.noise == "gaussian",
+            options.noise_level,
+        )
         self._background = None
         if options.background is not None:
-            background = np.array(options.background, np.float32)
+            background = np.asarray(options.background)
             checks.fits_frame("the background", background, shape)
             self._background = np.broadcast_to(background, shape)[self._sensor.region]
         self._methods = [
@@ -137,7 +146,8 @@ class Localizer:
     ) -> Iterator[Result]:
         """Localize frames in parallel, and yield their results in order, numbered from 0.
 
-        Only a few frames are held at once, so `frames` may stream a long movie.
+        Only a few frames of a stream are held at once, so it may be a long movie, and may reuse
+        one buffer. The first few are looked at together, for what they show of the camera.
 
         Args:
             frames: Any images. Those of `read_frames` bring their times and sky coordinates along.
@@ -154,10 +164,13 @@ class Localizer:
     def _threads(self) -> int:
         return self._options.threads or available_cores()
 
-    def _localize(self, shot: Shot, mask: ArrayLike | None, threads: int) -> Result:
+    def _localize(
+        self, shot: Shot, mask: ArrayLike | None, threads: int, pooled: Photometry | None = None
+    ) -> Result:
         if isinstance(shot.frame, InputError):
             raise shot.frame
-        task = Task(self._sensor.expose(shot.frame, mask, shot.median), self._background, threads)
+        exposure = self._sensor.expose(self._sensor.read(shot.frame, mask, shot.median), pooled)
+        task = Task(exposure, self._background, threads)
         solution = self._methods[0](task)
         for method in self._methods[1:]:
             least = 0 if task.exposure.poisson else -np.inf

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
@@ -12,10 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError
 from .io.frames import Frames
 from .io.header import Stamp
+from .static_light import Median
 
 LEAST_FRAMES = 5
-Median = tuple[NDArray[Any], int]
-"""Each pixel's median, and the number of frames that it is of."""
 Counts = Callable[[ArrayLike], NDArray[Any]]
 
 
@@ -60,6 +60,21 @@ class Clip:
         return Shot(number, frame, self.frames._name(number), stamp)
 
 
+def copies_of(frames: Iterable[ArrayLike]) -> Iterator[ArrayLike]:
+    """Frames that stay as they are, whatever their owner does with its arrays afterwards.
+
+    Arrays that are all in memory are copied now, and a stream's frames as they come.
+    """
+    in_memory = isinstance(frames, list | tuple | np.ndarray)
+    copies = map(_copy_of, frames)
+    return iter(list(copies)) if in_memory else copies
+
+
+def _copy_of(frame: ArrayLike) -> ArrayLike:
+    """A file that is mapped into memory may be far too large to copy, and stays where it is."""
+    return frame if isinstance(frame, np.memmap) else deepcopy(frame)
+
+
 def with_medians(shots: Iterable[Shot], window: int, counts: Counts) -> Iterator[Shot]:
     """Each with the median of its block of `window` frames. A short last block looks back."""
     source = iter(shots)
@@ -69,6 +84,6 @@ def with_medians(shots: Iterable[Shot], window: int, counts: Counts) -> Iterator
         images = [counts(s.frame) for s in recent if not isinstance(s.frame, InputError)]
         if len(images) < LEAST_FRAMES:
             raise InputError(f"a temporal median needs {LEAST_FRAMES} frames, not {len(images)}")
-        median = np.median(images, axis=0), len(images)
+        median = Median.of(images)
         for shot in block:
             yield replace(shot, median=median)

@@ -1,8 +1,10 @@
 """The options of a localization, validated once."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
@@ -58,6 +60,9 @@ class Options:
             background = checks.finite_array("the background", self.background, 0, 2)
             if self.noise == "poisson" and background.min() < 0:
                 raise InputError("the background must not be negative under Poisson noise")
+            object.__setattr__(self, "background", background.astype(np.float32))
+        for name in ("region", "range_window", "pixel_size"):  # A list or Quantity can be changed.
+            object.__setattr__(self, name, deepcopy(getattr(self, name)))
         if self.method != "auto":
             MODELS[self.method].validate(self.noise, self.weights)
         elif self.weights is not None:

@@ -1,41 +1,74 @@
 """From a frame as it was recorded to an exposure."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import checks
-from .arrays import Booleans, Shape
+from .arrays import Booleans, Floats, Shape, Singles
 from .camera import Camera
-from .defects import sharpness, without_defects
-from .errors import InputError
+from .defects import bad_lines, hot_and_dead, padding, sharpness
+from .errors import InputError, warn
 from .exposure import LEAST_VARIANCE, Exposure
-from .filters import nearby_peak, smooth
-from .noise import white_noise_level
-from .optics.dictionary import Dictionary
-from .optics.psf import PSF
-from .options import Options
-from .photometry import Correction, correct
+from .filters import binned
+from .noise import Leakage, Transfer, sample_noise, white_noise_level
+from .photometry import Photometry, hold_against_noise
+from .static_light import Median, faded
 
-_RINGS = 0.06
+# A movie's first frames are pooled until they have so many pixels, which fix a gain to about 3%.
+_POOLED_PIXELS, _POOLED_FRAMES = 250_000, 32
+_MANY_DEFECTS = 0.01  # The share of the pixels that is worth a warning.
+
+
+@dataclass(frozen=True)
+class Readout:
+    """A frame's counts, and what can be told of its pixels without knowing their noise."""
+
+    counts: NDArray[Any]
+    observed: Booleans
+    saturated: Booleans
+    median: Median | None
+    image: Singles
+    """In the stated camera's photons, less `level`, and 0 where not observed."""
+    level: float
+    pattern: Singles | None
+    """The median, likewise."""
+    quantum: float
+    """The signal of one photon or one count, if that is known."""
+    defects: dict[str, int]
+    """How many pixels were left out, by their cause."""
 
 
 class Sensor:
-    def __init__(self, psf: PSF, shape: Shape, options: Options) -> None:
+    """`kernels` are images of the PSF, by which defects and noise are told from sources."""
+
+    def __init__(
+        self,
+        kernels: Singles,
+        shape: Shape,
+        camera: Camera | None,
+        region: tuple[int, int, int, int] | None,
+        gaussian: bool,
+        noise_level: float | None,
+    ) -> None:
         self._shape = shape
-        self._options = options
-        x, y, width, height = options.region or (0, 0, shape[1], shape[0])
+        self._kernels = kernels
+        self._gaussian, self._noise_level = gaussian, noise_level
+        x, y, width, height = region or (0, 0, shape[1], shape[0])
         if x + width > shape[1] or y + height > shape[0]:
-            raise InputError(f"the region {options.region} leaves a frame of shape {shape}")
+            raise InputError(f"the region {region} leaves a frame of shape {shape}")
         self.region = np.s_[y : y + height, x : x + width]
         self.origin = x, y
         self.shape = height, width
         """Of the region."""
-        camera = options.camera or Camera()
+        camera = camera or Camera()
         camera._require_shape(shape)
         self._camera = camera._cropped(self.region)
-        self._sharpness = sharpness(Dictionary(psf._spline, 5).kernels)
+        self._sharpness = sharpness(kernels)
 
     def counts(self, frame: ArrayLike) -> NDArray[Any]:
         counts = checks.real_array("the frame", frame, 2)
@@ -45,40 +78,84 @@ class Sensor:
             )
         return counts[self.region]
 
-    def expose(
-        self, frame: ArrayLike, mask: ArrayLike | None, median: tuple[NDArray[Any], int] | None
-    ) -> Exposure:
-        """`median` is the median of the region's counts over so many frames."""
+    def read(self, frame: ArrayLike, mask: ArrayLike | None, median: Median | None) -> Readout:
         counts, camera = self.counts(frame), self._camera
         usable = self._usable(counts, frame, mask)
         if median is not None:
-            usable &= np.isfinite(median[0])
+            usable &= np.isfinite(median.counts)
         saturated = usable & camera._saturated(counts)
         observed = usable & ~saturated
         counts = np.where(observed, counts, 0)
         if max(float(counts.max()), -float(counts.min())) > 1e15:
             raise InputError("the frame holds values beyond ±1e15: mask those, or rescale it")
 
-        photons = camera._photons(counts)
-        static = None if median is None else camera._photons(np.where(observed, median[0], 0))
-        variance = np.broadcast_to(camera._read_variance, self.shape).astype(np.float32)
-        if self._options.noise == "poisson":
-            excess, correction = camera._excess, correct(photons, observed, static, camera)
-            variance += max(correction.variance, LEAST_VARIANCE)
-        else:
-            excess, correction = 0.0, Correction()
-            level = self._options.noise_level or white_noise_level(
-                photons if static is None else photons - static, observed
-            )
-            variance += max(level**2 - float(variance.mean()), 1e-6 * level**2)
-
-        if median is not None and static is not None:
-            static = correction(static) * observed
-            variance += (variance + excess * np.maximum(static, 0)) * (np.pi / 2 / median[1])
-        exposure = Exposure(
-            correction(photons) * observed, observed, saturated, variance, excess, static
+        defects = {}
+        if (filled := padding(counts, observed)) is not None:
+            defects["a border of one value"], observed = int(filled.sum()), observed & ~filled
+        photons = camera._photons(counts, np.float64)
+        level = (
+            float(np.median(photons[observed][:: counts.size // 2000 + 1])) if observed.any() else 0
         )
-        return self._without_defects(exposure)
+        image = ((photons - level) * observed).astype(np.float32)
+        pattern = None
+        if median is not None:
+            static = camera._photons(np.where(observed, median.counts, 0), np.float64)
+            pattern = ((static - level) * observed).astype(np.float32)
+
+        whole = counts.dtype.kind != "f" or not (counts[::4, ::4] % 1).any()
+        quantum = whole * float(np.mean(camera._photons_per_count))
+        quantum = quantum if camera.gain is None else max(quantum, camera._excess)
+        lines = bad_lines(image if pattern is None else image - pattern, self._sharpness, quantum)
+        if (lines := lines & observed).any():
+            defects["bad columns or rows"], observed = int(lines.sum()), observed & ~lines
+            image *= observed
+        return Readout(counts, observed, saturated, median, image, level, pattern, quantum, defects)
+
+    def pool(self, readouts: Iterable[Readout]) -> Photometry | None:
+        """What the first frames of a movie show of the camera. It takes no more than it needs."""
+        if self._gaussian:
+            return None
+        taken: list[Readout] = []
+        for readout in readouts:
+            taken.append(readout)
+            enough = len(taken) * readout.counts.size >= _POOLED_PIXELS
+            if enough or len(taken) == _POOLED_FRAMES or not readout.image.any():
+                break
+        return self._photometry(taken, self._transfer(taken)) if taken else None
+
+    def expose(self, readout: Readout, pooled: Photometry | None = None) -> Exposure:
+        """A frame whose noise contradicts the `pooled` frames' is judged on its own."""
+        observed, camera = readout.observed, self._camera
+        if not self._gaussian:
+            transfer = self._transfer([readout])
+            if pooled is None or not (transfer is None or pooled.law.fits(transfer)):
+                pooled = self._photometry([readout], transfer)
+            camera = pooled.camera
+        photons = camera._photons(readout.counts) * observed
+        variance = np.broadcast_to(camera._read_variance, self.shape).astype(np.float32)
+        if self._gaussian:
+            varying = readout.image if readout.pattern is None else readout.image - readout.pattern
+            level = self._noise_level or white_noise_level(varying, observed)
+            excess, steady = 0.0, max(level**2 - float(variance.mean()), 1e-6 * level**2)
+        else:
+            excess, steady = camera._excess, LEAST_VARIANCE
+        variance += steady
+
+        static = None
+        if (median := readout.median) is not None:
+            static = camera._photons(np.where(observed, median.counts, 0)) * observed
+            noise = variance + excess * np.maximum(static, 0)
+            static = faded(static, photons, observed, noise)
+            variance += noise * 1.2 / np.maximum(median.frames, 1)  # As for a midmean.
+        exposure = Exposure(photons, observed, readout.saturated, variance, excess, static)
+
+        defects = dict(readout.defects)
+        if (points := hot_and_dead(exposure, self._sharpness)) is not None:
+            defects["hot or dead pixels"], exposure = int(points.sum()), exposure.without(points)
+        if sum(defects.values()) > _MANY_DEFECTS * photons.size:
+            causes = (f"{count / photons.size:.1%} as {cause}" for cause, count in defects.items())
+            warn(f"many of the frame's pixels were left out: {', '.join(causes)}")
+        return exposure
 
     def _usable(self, counts: NDArray[Any], frame: ArrayLike, mask: ArrayLike | None) -> Booleans:
         usable: Booleans = np.isfinite(counts)
@@ -90,14 +167,30 @@ class Sensor:
             usable &= hidden[self.region] == 0
         return usable
 
-    def _without_defects(self, exposure: Exposure) -> Exposure:
-        """Those that stand out from the frame itself. Others show only once sources are fitted."""
-        sample = np.sort(exposure.photons[::3, ::3][exposure.observed[::3, ::3]])
-        floor = sample[len(sample) // 4] if len(sample) else 0
-        base = np.full_like(exposure.photons, floor) if exposure.static is None else exposure.static
-        local = np.maximum(smooth(exposure.photons), base)
-        # The PSF's own rings are thin too, so a defect must rival the brightest lobe near it.
-        glare = _RINGS * nearby_peak(local - base)
-        return without_defects(
-            exposure, base, exposure.variance_at(local) + glare**2, self._sharpness
+    def _photometry(self, readouts: list[Readout], transfer: Transfer | None) -> Photometry:
+        grain = 0.05 * readouts[0].quantum ** 2  # A photon in twenty pixels.
+        return hold_against_noise(
+            self._camera, grain, transfer, lambda: self._transfer(readouts, 2)
         )
+
+    def _transfer(self, readouts: list[Readout], side: int = 1) -> Transfer | None:
+        """Of sums over squares of `side` pixels."""
+        transfer = Transfer.of([self._sample(readout, side) for readout in readouts])
+        return transfer and transfer.unbinned(side)
+
+    def _sample(self, readout: Readout, side: int) -> Floats:
+        blocks = sample_noise(
+            binned(readout.image, side),
+            binned(readout.observed, side) == side**2,
+            binned(readout.saturated, side) > 0,
+            None if readout.pattern is None else binned(readout.pattern, side),
+            quantum=readout.quantum,
+            leakage=self._leakages[side - 1],
+        )
+        blocks[:, 0] += readout.level * side**2
+        blocks[:, 2] += (1e-6 * blocks[:, 0]) ** 2  # What single precision rounds off.
+        return blocks
+
+    @cached_property
+    def _leakages(self) -> list[Leakage]:
+        return [Leakage.of(np.array([binned(k, side) for k in self._kernels])) for side in (1, 2)]

@@ -59,6 +59,18 @@ bool is_sharp(const DefectTest& test, int row, int col) {
   return centre - around > least / 2 && centre - sides > least && centre > test.ratio * sides;
 }
 
+// Far below what is expected, alone among its neighbours or with one other.
+bool is_dead(const DefectTest& test, int row, int col) {
+  const float centre = test.excess[row][col];
+  if (centre >= -limit(test, row, col)) {
+    return false;
+  }
+  int alike = 0;
+  for_each_around(test.excess, row, col,
+                  [&](int r, int c) { alike += test.excess[r][c] < centre / test.ratio ? 1 : 0; });
+  return alike <= 2;
+}
+
 }  // namespace
 
 bool find_defects(const DefectTest& test, View<bool> defects) {
@@ -66,7 +78,9 @@ bool find_defects(const DefectTest& test, View<bool> defects) {
   bool any = false;
   for (int row = 0; row < defects.rows; ++row) {
     for (int col = 0; col < defects.cols; ++col) {
-      if (is_sharp(test, row, col)) {
+      if (is_dead(test, row, col)) {
+        any = defects[row][col] = true;
+      } else if (is_sharp(test, row, col)) {
         any = true;
         // Hits spill into the pixels next to them.
         for_each_around(test.excess, row, col, [&](int r, int c) {

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, Singles
-from ..defects import without_defects
+from ..defects import find_defects
 from ..exposure import Exposure
 from ..runtime import core
 from ..solution import Task
@@ -154,7 +154,8 @@ class Refinement:
         """Those that sources hid. A poor fit mimics them, so each round judges afresh."""
         exposure, mean = self._task.exposure, self.search.mean()
         variance = exposure.variance_at(mean) + self.doubt.noise + (0.2 * (mean - self.sky())) ** 2
-        exposure = without_defects(exposure, mean, variance, self.plan.traits.sharpness)
+        defects = find_defects(exposure, mean, variance, self.plan.traits.sharpness)
+        exposure = exposure if defects is None else exposure.without(defects)
         if exposure.pixels == self.exposure.pixels:
             return False
         # The sources that stood for defects go before anything is measured.

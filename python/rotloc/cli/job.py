@@ -29,8 +29,8 @@ from .console import progress, report
 @dataclass(frozen=True)
 class Job:
     frames: Frames
-    plan: Callable[[Shape, dict[str, float], Any], Localizer]
-    """For frames of a shape, with their header's camera and region."""
+    plan: Callable[[Shape, dict[str, float], bool, Any], Localizer]
+    """For frames of a shape, with their header's camera, whether its gain is nominal, and region."""
     mask: NDArray[Any] | None
     median: int | None
     lattice: bool
@@ -80,14 +80,17 @@ class Job:
         reduce = partial(_reduced, self.lattice, list(self.images))
 
         @lru_cache(4)
-        def batch(shape: Shape, camera: tuple[tuple[str, float], ...], region: Any) -> Batch:
-            return Batch(self.plan(shape, dict(camera), region), self.mask, self.median, reduce)
+        def batch(shape: Shape, camera: Any, nominal: bool, region: Any) -> Batch:
+            localizer = self.plan(shape, dict(camera), nominal, region)
+            return Batch(localizer, self.mask, self.median, reduce)
 
         for file, numbers in self.frames._runs():
             if not (wanted := numbers[max(done - numbers.start, 0) :]):
                 continue
             try:
-                ready = batch(file.shape, tuple(file.camera.items()), file.region)
+                ready = batch(
+                    file.shape, tuple(file.camera.items()), "gain" in file.nominal, file.region
+                )
             except InputError as error:
                 if numbers.start == 0:
                     raise

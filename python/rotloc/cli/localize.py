@@ -38,6 +38,7 @@ def localize(
     from ..io.images import IMAGE_FORMATS
     from ..io.microscopy import require_pixel_size
     from ..io.tables import TABLE_FORMATS
+    from ..photometry import HeaderCamera
     from .job import Job
 
     if resume and output is None:
@@ -62,14 +63,17 @@ def localize(
     if kind in ("thunderstorm", "picasso"):
         require_pixel_size(options.get("pixel_size", psf.pixel_size))
 
-    def plan(shape: Any, header: dict[str, float], region: Any) -> rotloc.Localizer:
+    def plan(shape: Any, header: dict[str, float], nominal: bool, region: Any) -> rotloc.Localizer:
         taken = {name: value for name, value in header.items() if name not in camera.given()}
         if region and "region" not in options:
             taken["region"] = region
         if taken:
             report("from the header", ", ".join(f"{name} {v}" for name, v in taken.items()))
         settings = {"region": region, **options}
-        return rotloc.Localizer(psf, shape, camera=camera.make(header), **settings)
+        stated = camera.make(header)
+        if stated and nominal and "gain" in taken:
+            stated = HeaderCamera(**stated._settings())
+        return rotloc.Localizer(psf, shape, camera=stated, **settings)
 
     settings = {k: v for group in groups for k, v in group.given().items()}
     job = Job(movie, plan, mask, median, lattice, images, settings, inputs)
