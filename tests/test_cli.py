@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -105,3 +106,30 @@ def test_a_matlab_dictionary_serves_as_the_psf(cli, small_psf):
     assert "--psf-axes" in cli(*command, status=2).err
     found = Table.read(cli(*command, "--psf-axes", "xyz").out, format="ascii.csv")
     np.testing.assert_allclose(rows(found, "xyz"), [(20, 31, 4)], atol=0.3)
+
+
+SCOPE = "--aperture 0.2 --wavelength 532nm --focus 500 --focal-length 2.6 --pixel-pitch 3.45um"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "simulate -o f.npy --frames 1000000000",
+        "simulate -o f.npy --frames 1000 --shape 9000 9000",
+        "simulate -o f.npy --sources 100000000",
+        "simulate -o f.npy --sources 9000 --frames 9000 --speed 1",
+        "simulate -o f.npy --background 1e30",
+        "simulate -o f.npy --seed 1" + "0" * 50,
+        "demo --sources 100000",
+        "mask -o m.png --shape 100000 100000",
+        "mask -o m.png --diameter 1e300",
+        f"design {SCOPE} --flux 1e300",
+        "localize frame.npy --median 1000000000",
+        "localize frame.npy --threads 1000000",
+        "localize frame.npy --region 0 0 9 100000000000000000000",
+    ],
+)
+def test_an_absurd_size_is_refused_with_its_limit(cli, command):
+    np.save("frame.npy", np.ones((9, 9)))
+    (line,) = cli(*command.split(), status=2).err.splitlines()
+    assert re.search(r"(at most|limit of) \d", line)

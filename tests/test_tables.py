@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 import rotloc
 from helpers import frame_of, rows
 from rotloc import InputError, RotlocWarning, read_table, write_table
+from rotloc.cli import groups
 from rotloc.io.config import read_config
 
 CLEAN = "frame,x,y,z,flux\n0,20.5,31.25,-3.125,2000\n1,7.0,1234.5,0.5,1500\n"
@@ -195,7 +196,12 @@ def test_a_configuration_is_read_however_it_was_saved(tmp_path, data):
         ("gian = 2", "unknown key 'gian'; did you mean 'gain'"),
         ("[camra]\ngain = 2", "did you mean 'camera'"),
         ("gain = 1,234", "decimals or thousands"),
-        ("gain: 2", "line 1"),
+        ("gain 2", "line 1"),
+        ("noise gaussian", "line 1"),
+        ("gian: 2", "did you mean 'gain'"),
+        ('pixel_size = "1,100 nm"', "decimals or thousands"),
+        ("zones = " + "9" * 400 + ".0", "zones must be a whole number"),
+        ('psf = ""', "psf must be a file's name"),
         ("zones = 2.5", "zones must be a whole number"),
         ("format = 2", "format 2"),
     ],
@@ -204,6 +210,26 @@ def test_a_bad_configuration_is_refused_with_the_cause(cli, text, cause):
     Path("c.toml").write_text(text)
     (line,) = cli("simulate", "-o", "f.npy", "--config", "c.toml", status=2).err.splitlines()
     assert line.startswith("error: c.toml") and cause in line  # noqa: PT018
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "value"),
+    [
+        ("psf: Beads.fits", "psf", Path("Beads.fits")),
+        ("PSF settings of our rig\nPixel size: 0,11 Microns", "pixel_size", "0.11 um"),
+        (r'psf = "new\beads.fits"', "psf", Path(r"new\beads.fits")),
+        ('noise = "Poisson."', "noise", "poisson"),
+        ("method = KL-NC # Bob chose it", "method", "kl-nc"),
+        ('gain = "0,46"', "gain", 0.46),
+        ("frame_interval (msec) = 20", "frame_interval", 0.02),
+        ('z_unit = "Nanometres"', "z_unit", "nm"),
+        ("region = [\n  1, 2,\n  3, 4,\n]", "region", (1, 2, 3, 4)),
+    ],
+)
+def test_a_setting_is_understood_as_it_was_typed(tmp_path, monkeypatch, text, key, value):
+    monkeypatch.chdir(tmp_path)
+    Path("c.toml").write_text(text)
+    assert groups._stored(Path("c.toml")) == {key: value}
 
 
 def test_flags_override_the_configuration_whose_paths_are_its_own(cli, small_psf):

@@ -44,7 +44,7 @@ class Batch:
             mask = checks.real_array("the mask", self.mask, 2)
             checks.fits_frame("the mask", mask, self.localizer.shape)
         if self.median is not None:
-            checks.count("median", self.median, LEAST_FRAMES)
+            checks.count("median", self.median, LEAST_FRAMES, checks.MAX_MEDIAN)
             if self.localizer._background is not None:
                 raise InputError("give either a background or a temporal median, not both")
 

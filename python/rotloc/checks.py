@@ -17,6 +17,11 @@ MAX_FRAME_SIDE = 16384
 MAX_PSF_SIDE = 1024
 MAX_SLICES = 2048
 MAX_PSF_VALUES = 2**27
+MAX_COUNT = 10**9
+MAX_SEED = 2**128  # NumPy's generator takes in no more.
+MAX_MEDIAN = 10_000
+MAX_PHOTONS = 1e12
+MAX_MAGNITUDE = 1e30  # Products of a few such numbers still fit a double.
 
 
 def choice(name: str, value: object, allowed: Collection[str]) -> str:
@@ -26,12 +31,20 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _finite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r:.60}")
     if not low <= float(value) <= high:
-        bound = f"at least {low:g}" if float(value) < low else f"at most {high:g}"
-        raise InputError(f"{name} must be {bound}, not {value}")
+        word, bound = ("least", low) if float(value) < low else ("most", high)
+        limit = f"{bound:,}" if isinstance(bound, int) and bound < 2**64 else f"{bound:g}"
+        raise InputError(f"{name} must be at {word} {limit}, not {value!s:.60}")
     return float(value)
+
+
+def _finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def positive(name: str, value: object) -> float:
@@ -40,7 +53,16 @@ def positive(name: str, value: object) -> float:
     return checked
 
 
-def count(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
+def magnitude(name: str, value: object) -> float:
+    """A positive number that is neither absurdly small nor absurdly large."""
+    return number(name, positive(name, value), 1 / MAX_MAGNITUDE, MAX_MAGNITUDE)
+
+
+def seed(value: object) -> int:
+    return count("seed", value, 0, MAX_SEED)
+
+
+def count(name: str, value: object, low: int = 1, high: float = MAX_COUNT) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     number(name, value, low, high)
@@ -64,7 +86,9 @@ def interval(name: str, value: object) -> tuple[float, float]:
 
 
 def frame_shape(value: object) -> Shape:
-    rows, columns = (count("a frame's side", side) for side in pair("a frame's shape", value))
+    rows, columns = (
+        count("a frame's side", side, 1, math.inf) for side in pair("a frame's shape", value)
+    )
     if max(rows, columns) > MAX_FRAME_SIDE:
         raise InputError(
             f"a frame of {rows} × {columns} pixels exceeds the limit of {MAX_FRAME_SIDE} a side"

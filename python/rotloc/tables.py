@@ -45,6 +45,8 @@ def frames_of(label: str, table: Any) -> Integers:
     frames = columns_of(label, table, ["frame"])[:, 0]
     if (frames != np.round(frames)).any():
         raise InputError(f"column 'frame' of {label} must hold whole numbers")
+    if abs(frames).max(initial=0) > 2**53:  # A double holds each whole number up to here.
+        raise InputError(f"column 'frame' of {label} exceeds the limit of 2⁵³")
     return frames.astype(np.int64)
 
 

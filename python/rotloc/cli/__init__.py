@@ -9,8 +9,10 @@ import typer
 
 from ..errors import InputError, RotlocWarning, topic_of
 from . import demo, info, localize, optics, plot, study, track
-from .console import report
+from .console import report, standard_output
 from .groups import with_groups
+
+_TRACE_HINT = "PYTHONDEVMODE=1 shows where it happened"
 
 app = typer.Typer(
     help="Find the 3D positions and fluxes of point sources in depth-encoded images.",
@@ -50,7 +52,11 @@ def run(arguments: Sequence[str]) -> int:
         warnings.simplefilter("always", RotlocWarning)
         warnings.showwarning = show_warning
         try:
-            return app(list(arguments) or ["--help"], "rotloc", standalone_mode=False) or 0
+            status = app(list(arguments) or ["--help"], "rotloc", standalone_mode=False) or 0
+            sys.stdout.flush()
+            return status
+        except BrokenPipeError:
+            return 1  # As Typer does. Whoever read the output wants no more of it.
         except typer.TyperException as error:
             report("error", error.format_message())
         except InputError as error:
@@ -65,4 +71,12 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     # Frames and tiles have the cores, so BLAS's own threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run(sys.argv[1:]))
+    with standard_output():
+        try:
+            status = run(sys.argv[1:])
+        except Exception as error:
+            if sys.flags.dev_mode:
+                raise
+            report("error", f"rotloc did not foresee this: {error!r:.200}; {_TRACE_HINT}")
+            status = 2
+    sys.exit(status)

@@ -1,9 +1,25 @@
-"""Progress and messages, on standard error."""
+"""Results on standard output; progress and messages on standard error."""
 
+import io
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+
+@contextmanager
+def standard_output() -> Iterator[None]:
+    """It is UTF-8 in any locale, as files are. What it cannot take is dropped at the end."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        yield
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError:  # Python would try again as it exits, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def report(kind: str, message: object) -> None:

@@ -18,6 +18,7 @@ _METHODS: dict[str, dict[str, Any]] = {
     "rotloc's default": {},
 }
 _OBJECTS, _FRAMES, _INTERVAL = 12, 16, 0.01
+_MOST_SOURCES = 200  # Their lobes then cover the frame.
 
 
 def demo(
@@ -26,11 +27,13 @@ def demo(
     seed: flags.Seed = 0,
 ) -> None:
     """Localize a crowded frame, track a swarm in metres, and draw both."""
+    from .. import checks
     from ..io.atomic import check_outputs
     from ..plots.comparison import truth_and_estimates
     from ..plots.panels import PICTURE_FORMATS, save
     from ..tables import columns_of
 
+    checks.count("sources", sources, 0, _MOST_SOURCES)
     check_outputs([(output, PICTURE_FORMATS)])
     scene = rotloc.simulate(psf := rotloc.RotatingPSF(), sources=sources, seed=seed)
     estimates = _compare(psf, scene)

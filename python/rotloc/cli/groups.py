@@ -10,11 +10,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..errors import InputError
+from .settings import Length as Length
+from .settings import NumberOrFile as NumberOrFile
+from .settings import setting, stored_in
 
-Length = typing.NewType("Length", str)
-"""A number, perhaps with a unit."""
-NumberOrFile = typing.NewType("NumberOrFile", str)
 _CONFIG = Annotated[Path | None, Option(help="A TOML file of settings. Flags override it.")]
 
 
@@ -52,7 +51,7 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
         for name, group in groups.items():
             values = {}
             for field in fields(group):
-                value = _typed(arguments.pop(field.name), _kind(field.type), Path())
+                value = setting(field.name, arguments.pop(field.name), _kind(field.type), Path())
                 values[field.name] = stored.get(field.name) if value is None else value
             arguments[name] = group(**values)
             arguments[name]._config = config
@@ -81,48 +80,5 @@ def _plain(annotation: Any) -> Any:
 
 
 def _stored(path: Path) -> dict[str, Any]:
-    from ..io.config import read_config
-    from ..io.failure import reading
-
     kinds = {f.name: _kind(f.type) for group in Group.__subclasses__() for f in fields(group)}
-    stored = {}
-    with reading(path):
-        for key, (value, unit) in read_config(path, kinds).items():
-            kind = kinds[key]
-            if unit and Length in (kind, *typing.get_args(kind)):
-                value = [f"{v} {unit}" for v in value] if type(value) is list else f"{value} {unit}"
-            elif unit and key == "z":
-                stored["z_unit"] = unit
-            elif unit in ("nm", "um", "mm", "m", "km", "ms", "us", "min"):
-                raise InputError(f"{key} cannot be given in {unit}")
-            try:
-                stored[key] = _typed(value, kind, path.parent)
-            except (TypeError, ValueError):
-                raise InputError(f"{key} must be {_describe(kind)}, not {value!r}") from None
-    return stored
-
-
-def _typed(value: Any, kind: Any, folder: Path) -> Any:
-    """Paths are taken from `folder`."""
-    if value is None:
-        return None
-    if parts := typing.get_args(kind):
-        if isinstance(value, str):
-            raise TypeError
-        return tuple(_typed(v, part, folder) for v, part in zip(value, parts, strict=True))
-    if isinstance(value, bool | list | dict) or (kind is int and float(value) % 1):
-        raise TypeError
-    if kind is NumberOrFile:
-        try:
-            return float(value)
-        except ValueError:
-            kind = Path
-    if kind is Path:
-        return folder / Path(value).expanduser()
-    return " ".join(str(value).split()) if kind in (str, Length) else kind(float(value))
-
-
-def _describe(kind: Any) -> str:
-    if parts := typing.get_args(kind):
-        return f"a list of {len(parts)} numbers"
-    return {int: "a whole number", float: "a number"}.get(kind, "one number or text")
+    return stored_in(path, kinds)

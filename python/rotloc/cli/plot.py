@@ -9,6 +9,7 @@ import rotloc
 
 from ..errors import InputError
 from . import flags
+from .scale import ScaleFlags
 
 
 def plot(
@@ -23,6 +24,7 @@ def plot(
     ] = None,
     *,
     files: flags.FileFlags,
+    scale: ScaleFlags,
 ) -> None:
     """Draw sources on their frame, the residual, and the 3D cloud; or draw tracks."""
     from ..io.atomic import check_outputs
@@ -38,7 +40,7 @@ def plot(
     )
     images = [file.path for stack in stacks if stack for file in stack._files]
     check_outputs([(output, PICTURE_FORMATS)], [sources, *images])
-    table, number = rotloc.read_table(sources), frame or 0
+    table, number = scale.read(sources), frame or 0
     for path, stack in zip((frames, residual), stacks, strict=True):
         if stack and not 0 <= number < len(stack):
             raise InputError(f"{path}: there is no frame {number} among its {len(stack)}")

@@ -10,6 +10,7 @@ import rotloc
 
 from . import flags
 from .console import progress, report
+from .scale import ScaleFlags
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -71,22 +72,26 @@ def evaluate(
     found: Annotated[Path, Argument(help="The table of found sources.")],
     truth: Truth,
     rule: flags.Rule = "distance",
-    lateral: Annotated[float, Option(help="The tolerance in x and y together.")] = 2,
+    lateral: Annotated[
+        float, Option(help="The tolerance in x and y together, in the found x's unit.")
+    ] = 2,
     axial: Annotated[float, Option(help="The tolerance in z.")] = 1,
+    *,
+    scale: ScaleFlags,
 ) -> None:
     """Score found sources, and their tracks if they have any, against true ones."""
-    tables = _positions(found), _positions(truth)
+    tables = _positions(found, scale), _positions(truth, scale)
     print(rotloc.evaluate(*tables, rule=rule, lateral=lateral, axial=axial))
 
 
-def _positions(path: Path) -> "Table":
+def _positions(path: Path, scale: ScaleFlags) -> "Table":
     """Read a table, and name its file if it lacks any."""
     from ..io.failure import reading
     from ..tables import columns_of, frames_of
 
-    table = rotloc.read_table(path)
+    table = scale.read(path)
     with reading(path):
-        columns_of("the table", table, ["x", "y", "z", *{"flux", "track"} & set(table.colnames)])
+        columns_of("the table", table, ["x", "y", "z", *{"flux"} & set(table.colnames)])
         frames_of("the table", table)
     return table
 
@@ -100,6 +105,7 @@ def tune(
     optics: flags.PsfFlags,
     camera: flags.CameraFlags,
     method: flags.MethodFlags,
+    scale: ScaleFlags,
 ) -> None:
     """Choose the weights of one of the paper's methods, by default kl-nc, and print their flags."""
     from ..io.images import whole
@@ -107,9 +113,10 @@ def tune(
     options: dict[str, Any] = {"method": "kl-nc"} | flags.with_images(method.given())
     stack = files.open([frames])
     options["camera"] = camera.make(stack.camera)
-    weights = rotloc.tune(whole(stack), _positions(truth), optics.make(), rule=rule, **options)
-    scale = f" --scale {weights.scale:.4g}" if weights.scale else ""
-    print(f"--method {options['method']} --strength {weights.strength:.4g}{scale}")
+    sources = _positions(truth, scale)
+    weights = rotloc.tune(whole(stack), sources, optics.make(), rule=rule, **options)
+    second = f" --scale {weights.scale:.4g}" if weights.scale else ""
+    print(f"--method {options['method']} --strength {weights.strength:.4g}{second}")
 
 
 def reproduce(

@@ -1,6 +1,7 @@
 """The TOML configuration, as editors save it and as people type it."""
 
 import difflib
+import json
 import re
 import tomllib
 from collections.abc import Collection, Iterator
@@ -10,19 +11,22 @@ from typing import Any
 from ..errors import InputError
 from .failure import reading
 from .names import name_and_unit
-from .text import decode, plain
+from .text import decode, plain, warn_of_code_page, with_decimal_point
 
 VERSION = 1
 SECTIONS = ("psf", "camera", "telescope", "files", "options")
-_ASSIGNMENT = re.compile(r"""\s*["']?([^="'#]+?)["']?\s*=\s*(.*?)[\s;]*(#[^"']*)?""")
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+_ASSIGNMENT = re.compile(
+    r"""\s*["']?(?P<key>[^=:"'#]+?)["']?\s*(?P<sign>[=:])\s*(?P<value>.*?)[\s;]*(#[^"']*)?"""
+)
+_SLIP = 0.75  # How like a key a word is when one of its four letters is wrong.
 
 
 def read_config(path: Path, keys: Collection[str]) -> dict[str, tuple[Any, str | None]]:
     """Each key's value, and the unit in its name if it has one. Sections only group the keys."""
+    keys = ["format", *keys]
     with reading(path):
         try:
-            document = tomllib.loads("\n".join(_mended(decode(path.read_bytes()))))
+            document = tomllib.loads("\n".join(_mended(decode(data := path.read_bytes()), keys)))
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"not valid TOML: {error}") from None
         settings: dict[str, tuple[Any, str | None]] = {}
@@ -30,9 +34,10 @@ def read_config(path: Path, keys: Collection[str]) -> dict[str, tuple[Any, str |
             key, unit = name_and_unit(label)
             if key in settings:
                 raise InputError(f"{key} is set twice")
-            settings[_known("key", key, ["format", *keys])] = value, unit
+            settings[_known("key", key, keys)] = value, unit
         if (version := settings.pop("format", (VERSION, None))[0]) not in (VERSION, str(VERSION)):
             raise InputError(f"it is in format {version}, but this rotloc reads format {VERSION}")
+    warn_of_code_page(path, data, (str(value) for value, _ in settings.values()))
     return settings
 
 
@@ -52,29 +57,52 @@ def _known(kind: str, name: str, known: Collection[str]) -> str:
     return name
 
 
-def _mended(text: str) -> Iterator[str]:
+def _mended(text: str, keys: Collection[str]) -> Iterator[str]:
     """Line for line, with the usual slips that have only one meaning put right."""
     begun = False
     for number, line in enumerate(text.split("\n"), 1):
         line = re.sub("[“”]", '"', line)
-        if not (parts := _ASSIGNMENT.fullmatch(line)):
-            line = line.strip().rstrip(";")
-            begun |= line.startswith("[")
-            # A title has no digit or colon after its first word; a mistyped setting has.
-            title = not begun and not re.match(r"[\w-]+\s*[:\s]\s*[-\d\"']", line)
-            yield "" if title else line
+        parts = _ASSIGNMENT.fullmatch(line)
+        if parts and (parts["sign"] == "=" or _resembles(parts["key"], keys)):
+            begun, key = True, parts["key"].lstrip("-")
+            with reading(f"line {number}"):
+                value = _value(parts["value"])
+            yield f"{key if re.fullmatch(r'[A-Za-z_.-]+', key) else repr(key)} = {value}"
             continue
-        begun, key, value = True, parts[1], parts[2]
-        if not re.search("[\"']", value):
-            value = plain(value).lower()
-            if _DECIMAL_COMMA.fullmatch(value):
-                if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", value):
-                    raise InputError(
-                        f"line {number}: the comma in {value} may mark decimals or thousands"
-                    )
-                value = value.replace(",", ".")
-            elif ";" in value:
-                value = value.replace(",", ".").replace(";", ",")
-        yield (
-            f"{key} = {value}" if re.fullmatch(r"[\w.-]+", key, re.ASCII) else f"'{key}' = {value}"
-        )
+        line = line.strip().rstrip(";")
+        begun |= line.startswith("[")
+        if not line.startswith(("[", "#")) and _is_setting(line, keys):
+            raise InputError(f"line {number}: write a setting as key = value, or a title after #")
+        yield line if begun else ""
+
+
+def _resembles(words: str, keys: Collection[str]) -> bool:
+    return bool(difflib.get_close_matches(name_and_unit(words)[0].strip("_"), keys, 1, _SLIP))
+
+
+def _is_setting(line: str, keys: Collection[str]) -> bool:
+    """Whether a line with no equals sign is a key and its value, and not a title."""
+    words = line.split()
+    if re.fullmatch(r"[A-Za-z_-]+\s*[:\s]\s*[-+]?[\d.,]+", line):
+        return True
+    return any(
+        name_and_unit(" ".join(words[:count]))[0].strip("_") in keys
+        and (len(words) <= count + 1 or not words[count].isalpha())
+        for count in (1, 2, 3)
+    )
+
+
+def _value(text: str) -> str:
+    """As TOML. Text may lack its quotes, and a Windows path its doubled backslashes."""
+    if path := re.fullmatch(r'"((?:[A-Za-z]:|[\w .-]*)(?:\\(?![uU][\da-fA-F]{4})[^\\"]+)+)"', text):
+        return json.dumps(path[1], ensure_ascii=False)
+    if not text or text[0] in "\"'{" or (text[0] == "[" and re.search("[\"']", text)):
+        return text
+    bare = with_decimal_point(plain(text)).lower()
+    if ";" in bare:
+        bare = bare.replace(",", ".").replace(";", ",")
+    try:
+        tomllib.loads(f"value = {bare}")
+    except tomllib.TOMLDecodeError:
+        return bare if bare.startswith("[") else json.dumps(text, ensure_ascii=False)
+    return bare

@@ -1,128 +1,118 @@
 """Tables in text, with any usual delimiter and decimal mark."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
-import numpy as np
+from astropy.table import Table
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from .names import column_names, name_and_unit
+from ..errors import InputError, warn
+from . import cells as read
+from . import remarks
+from .names import LENGTHS, TIMES, column_names, is_own, known_unit
+from .records import Quoted, Row, inert, quoted, rows_of, text_of, write_rows
 from .text import plain
 
 _DELIMITERS = "\t;,| "
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-_NUMBER = re.compile(r"[-+]?[\d.,' ]*\d[.,]?([eE][-+]?\d+)?")
-_MAYBE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMERIC = ("frame", "x", "y", "z", "flux")
+_MOST_LINES_ABOVE = 200
+_LONGEST_HEADER = 100_000
 
 
-def parse(text: str) -> tuple[list[str], list[NDArray[Any]]]:
-    """The labels and columns under the first line that names x and y."""
-    delimiter, start = _find_header(text)
-    (_, labels), *rows = _rows(text, delimiter, start)
-    rows = [(line, cells) for line, cells in rows if cells != labels and cells[0][:1] != "#"]
-    labels = _unwrapped(labels, delimiter)
-    if rows and _holds_units(cells := rows[0][1]) and len(cells) == len(labels):
-        units = [plain(cell).strip("[]()-") for cell in cells]
-        labels = [f"{a} [{unit}]" if unit else a for a, unit in zip(labels, units, strict=True)]
+def parse(text: str, name: object) -> tuple[list[str], list[NDArray[Any]]]:
+    """The labels and columns under the first line that names x and y, in the file `name`."""
+    delimiter, labels, rows = _find_header(text)
+    names = [name for name, _ in column_names(labels)]
+    positions = names.index("x"), names.index("y")
+    width = max(k for k, label in enumerate(labels) if label) + 1
+    named = not is_own(names[0]) or names[0] == "track"
+    rows = [row for row in rows if not remarks.is_comment(row.cells, width, positions, named)]
+    if rows and _holds_units(cells := rows[0].cells, labels, positions):
+        units = [plain(cell).strip("[]()-") for cell in cells] + [""] * len(labels)
+        labels = [f"{a} [{unit}]" if unit else a for a, unit in zip(labels, units, strict=False)]
         del rows[0]
-    width = max(k for k, label in enumerate(labels) if label.strip()) + 1
+
+    whole = [row.cells for row in rows if len(row.cells) >= width]
+    measures = [k for k in range(width) if is_own(names[k]) and names[k] != "track"]
+    mark = read.decimal_mark(([cells[k] for cells in whole] for k in measures), delimiter)
+    if totals := [row.line for row in remarks.summaries(rows, positions, mark or ".")]:
+        where = ", ".join(f"line {line}" for line in totals[:5]) + ", …" * (len(totals) > 5)
+        warn(f"{name} has totals or other statistics, which are left out: {where}")
+        rows = [row for row in rows if row.line not in totals]
     for line, cells in rows:
-        if len(cells) < width or any(cell.strip() for cell in cells[width:]):
+        if len(cells) < width or "".join(cells[width:]).strip():
             hint = "; with decimal commas, save it with semicolons" * (len(cells) > width)
             raise InputError(f"line {line} has {len(cells)} cells, but the header {width}{hint}")
 
-    kept = [k for k in range(width) if labels[k].strip()]
-    columns = [[cells[k] for _, cells in rows] for k in kept]
-    labels, lines = [labels[k] for k in kept], [line for line, _ in rows]
-    mark = _decimal_mark(columns, delimiter) if _marked(columns) else "."
-    values = []
-    for (name, _), cells in zip(column_names(labels), columns, strict=True):
+    lines, columns = [row.line for row in rows], []
+    # Some programs quote every cell. Otherwise quotes mark text.
+    quotes_mark_text = not all(isinstance(row.cells[positions[0]], Quoted) for row in rows)
+    for k in (kept := [k for k in range(width) if labels[k]]):
+        cells = [row.cells[k] for row in rows]
+        if k not in measures and rows:
+            columns.append(read.values(cells, mark, delimiter, quotes_mark_text))
+            continue
         try:
-            values.append(_numbers(cells, mark, lines))
+            columns.append(read.numbers(cells, mark or ".", lines))
         except InputError as error:
-            if name in _NUMERIC:
-                raise InputError(f"column {name!r}, {error}") from None
-            values.append(np.array([cell.strip() for cell in cells]))
-    return labels, values
+            if names[k] in _NUMERIC:
+                raise InputError(f"column {names[k]!r}, {error}") from None
+            columns.append(read.texts(cells))
+    return [labels[k] for k in kept], columns
 
 
-def _rows(text: str, delimiter: str, start: int) -> Iterator[tuple[int, list[str]]]:
-    """From the header's line on, with their numbers, less the empty ones."""
-    lines = (line.strip(" \n") + "\n" for line in islice(io.StringIO(text), start, None))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        if "".join(cells).strip():
-            yield start + reader.line_num, cells
+def _find_header(text: str) -> tuple[str, list[str], list[Row]]:
+    """The delimiter, the labels, and the rows under them, less any repeats of the header."""
+    starts = (found.start() for found in re.finditer(r"[^\r\n]*(?:\r\n?|\n|\Z)", text))
+    for line, start in enumerate(islice(starts, _MOST_LINES_ABOVE), 1):
+        for delimiter in _DELIMITERS:
+            head = rows_of(text[start : start + _LONGEST_HEADER], delimiter)
+            if (header := next(head, None)) is None or header.line > 1:
+                continue
+            labels = _labels(header.cells, delimiter)
+            if {"x", "y"} <= {name for name, _ in column_names(labels)}:
+                # Words of a title are no header, unless as many numbers stand under them.
+                below = next(head, None)
+                if delimiter == " " and below and len(below.cells) != len(labels):
+                    continue
+                rows = rows_of(text, delimiter, start, line)
+                return delimiter, labels, list(_without(next(rows).cells, rows))
+    raise InputError(
+        "it is not a text file" if "\0" in text else "no line names the columns x and y"
+    )
 
 
-def _holds_units(cells: list[str]) -> bool:
-    """Whether the row under the header does: it has no number, and a length or nothing in one."""
-    units = {name_and_unit(f"x [{plain(cell).strip('[]()-')}]")[1] for cell in cells}
-    numbers = any(_NUMBER.fullmatch(plain(cell)) for cell in cells)
-    return not numbers and (units == {None} or bool(units & {"pix", "nm", "um", "m"}))
+def _without(header: list[str], rows: Iterator[Row]) -> Iterator[Row]:
+    """Files that were joined have it again, perhaps after a byte-order mark."""
+    return (row for row in rows if row.cells[1:] != header[1:] or header[0] not in row.cells[0])
 
 
-def _unwrapped(cells: list[str], delimiter: str) -> list[str]:
+def _labels(cells: list[str], delimiter: str) -> list[str]:
     """A header may follow a comment sign, or have been quoted whole by a spreadsheet."""
     if len(cells) == 1:
-        cells = next(csv.reader([cells[0].replace("\n", " ")], delimiter=delimiter))
-    first = cells[0].lstrip("#% ")
-    return cells[1:] if not first and delimiter == " " else [first, *cells[1:]]
+        cells = next(rows_of(cells[0], delimiter), Row(1, cells)).cells
+    if not isinstance(cells[0], Quoted):
+        first = cells[0].lstrip("#% ") or "#" * (cells[0].strip() == "#" and delimiter != " ")
+        cells = cells[1:] if not first and delimiter == " " else [first, *cells[1:]]
+    return [text_of(cell).strip() for cell in cells]
 
 
-def _find_header(text: str) -> tuple[str, int]:
-    for number, line in enumerate(islice(io.StringIO(text), 200)):
-        for delimiter in _DELIMITERS:
-            for _, cells in _rows(line[:10000], delimiter, 0):
-                names = [name for name, _ in column_names(_unwrapped(cells, delimiter))]
-                # Words of a title are no header, unless as many numbers stand under them.
-                below = next(_rows(text, delimiter, number + 1), (0, []))[1] if "x" in names else []
-                titled = delimiter == " " and bool(below) and len(below) != len(names)
-                if "x" in names and "y" in names and not titled:
-                    return delimiter, number
-    raise InputError("no line names the columns x and y")
+def _holds_units(cells: list[str], labels: list[str], positions: tuple[int, int]) -> bool:
+    """Whether the row under the header does: it has no number, and a usual unit or nothing."""
+    words = {plain(cell).strip("[]()-") for cell in cells}
+    if not max(positions) < len(cells) <= len(labels) or any(map(read.is_number, cells)):
+        return False
+    return words == {""} or any(known_unit(w) in ("pix", "photon", *LENGTHS, *TIMES) for w in words)
 
 
-def _marked(columns: Sequence[list[str]]) -> bool:
-    return any("," in "".join(cells) for cells in columns)
-
-
-def _decimal_mark(columns: Sequence[list[str]], delimiter: str) -> str:
-    """Any number that cannot be read as thousands settles it for the whole table."""
-    doubtful = ""
-    for cell in (plain(cell) for cells in columns for cell in cells):
-        marks = re.findall("[.,]", cell) if _NUMBER.fullmatch(cell) else []
-        if _MAYBE_GROUPED.fullmatch(cell):
-            doubtful = cell if "," in cell else doubtful
-        elif marks and marks.count(marks[-1]) == 1:
-            return str(marks[-1])
-    if doubtful and delimiter != ";":
-        raise InputError(f"the comma in {doubtful} may mark decimals or thousands: use points")
-    return "," if doubtful else "."
-
-
-def _numbers(cells: list[str], mark: str, lines: list[int]) -> NDArray[Any]:
-    for kind in (np.int64, np.float64) if mark == "." else (np.int64,):
-        try:
-            return np.array(cells, kind)
-        except (ValueError, OverflowError):
-            continue
-    values = []
-    for line, cell in zip(lines, cells, strict=True):
-        whole, point, fraction = plain(cell).lstrip("'").partition(mark)
-        if re.fullmatch(r"[-+]?\d{1,3}([.,' ]\d{3})+", whole):
-            whole = re.sub("[.,' ]", "", whole)
-        try:
-            if "." in whole:
-                raise ValueError
-            missing = whole.lower() in _MISSING and not point
-            values.append(np.nan if missing else float(f"{whole}{'.' * bool(point)}{fraction}"))
-        except ValueError:
-            raise InputError(f"line {line}: {cell[:40]!r} is not a number") from None
-    return np.array(values)
+def write(table: Table, file: IO[str], quote_labels: bool = False) -> None:
+    labels = (
+        label
+        if re.fullmatch(r"\w[\w \[\]/]*", label) and not quote_labels
+        else quoted(inert(label))
+        for label in table.colnames
+    )
+    file.write(",".join(labels) + "\n")
+    write_rows(table, file, formulas=False)

@@ -1,11 +1,38 @@
-"""Names of columns and settings, as people and other programs write them."""
+"""Names of columns, settings and units, as people and other programs write them."""
 
 import re
 
 from .text import plain
 
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\)|(?:/|,| in )\s*([nuμm]?m|px|m?s))")
-_UNITS = {"px": "pix", "pixels": "pix", "pixel": "pix", "photons": "photon", "micron": "um"}
+LENGTHS = ("pm", "Angstrom", "nm", "um", "mm", "cm", "m", "km")
+TIMES = ("ns", "us", "ms", "s", "min", "h", "d")
+_PREFIXES = {"p": "pico", "n": "nano", "u": "micro", "m": "milli", "c": "centi", "k": "kilo"}
+# In lower case and in the singular.
+_SPELLINGS = {
+    "m": "m meter metre",
+    "s": "s sec second",
+    "um": "micron",
+    "Angstrom": "å angstrom ångström",
+    "min": "min minute",
+    "h": "h hr hour",
+    "d": "d day",
+    "pix": "px pix pixel",
+    "photon": "ph photon",
+    "electron": "e- electron",
+    "adu": "adu dn count",
+    "rad": "rad radian",
+    "deg": "° deg degree",
+}
+_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()} | {
+    start + word: letter + unit
+    for unit in "ms"
+    for word in _SPELLINGS[unit].split()
+    for letter, prefix in _PREFIXES.items()
+    for start in (letter, prefix)
+}
+_BRACKETED = re.compile(r"(.+?)[\s_]*[\[({](.*)[\])}]")
+_FOLLOWED = re.compile(r"(.+?)\s*(?:/|,| in )\s*(\S+)")
+_SUFFIXED = re.compile(r"([xyz](?:_err)?|t|time|flux|intensity|photons)_(.+)|([xyz])(nm|um|pix)")
 _ALIASES = {
     "flux": ("intensity", "photons", "i"),
     "background": ("bg", "offset"),
@@ -13,6 +40,7 @@ _ALIASES = {
     "x_err": ("lpx",),
     "y_err": ("lpy",),
     "z_err": ("lpz", "uncertainty_z"),
+    **{axis: (f"position_{axis}", f"{axis}_position") for axis in "xyz"},
 }
 _OWN = re.compile(
     r"(frame|track|time|mjd|flux|background|significance|flags|range|ra|dec|v?[xyz]|[xyz]{2}_corr)"
@@ -20,28 +48,49 @@ _OWN = re.compile(
 )
 
 
+def is_own(name: str) -> bool:
+    """Whether rotloc gives a column of this name a meaning."""
+    return bool(_OWN.fullmatch(name))
+
+
+def known_unit(text: str) -> str | None:
+    """Astropy's name for a usual unit: "um" for "µm", "Microns" or "micrometres"."""
+    word = plain(text).lower().replace("μ", "u").removeprefix("in ").rstrip(".")
+    return _UNITS.get(word) or _UNITS.get(word.removesuffix("s"))
+
+
 def name_and_unit(label: str) -> tuple[str, str | None]:
     """ "Pixel size [µm]" gives "pixel_size" and "um"."""
     name, unit = plain(label), None
-    if parts := _WITH_UNIT.fullmatch(name):
-        name, unit = parts[1], (parts[2] or parts[3] or parts[4] or "").strip().lower()
-        unit = _UNITS.get(unit, unit).replace("μ", "u") or None
-    return re.sub(r"[\s_-]+", "_", name.lower()), unit
+    if parts := _BRACKETED.fullmatch(name):
+        name, unit = parts[1], known_unit(parts[2]) or parts[2].strip(" -").replace("μ", "u")
+    elif (parts := _FOLLOWED.fullmatch(name)) and (unit := known_unit(parts[2])):
+        name = parts[1]
+    return re.sub(r"[\s_-]+", "_", name.lower()), unit or None
+
+
+def measure_and_unit(label: str) -> tuple[str, str | None]:
+    """Likewise for a column, whose unit may also end its name, as in "time_ms"."""
+    name, unit = name_and_unit(label)
+    parts = None if unit else _SUFFIXED.fullmatch(name)
+    if parts and (unit := known_unit(parts[2] or parts[4])):
+        name = parts[1] or parts[3]
+    return "time" if name == "t" and unit in TIMES else name, unit
 
 
 def column_names(labels: list[str]) -> list[tuple[str, str | None]]:
     """Our name and the unit for each label that we know. Any other label stays as it is."""
-    parsed = [name_and_unit(label) for label in labels]
-    names = [name for name, _ in parsed]
-    for k, (name, unit) in enumerate(parsed):
-        stem, _, suffix = name.rpartition("_")
-        alias = next((own for own, others in _ALIASES.items() if name in others), None)
-        if alias and alias not in names:
-            name = alias
-        elif re.fullmatch("[xyz](_err)?", stem) and suffix in ("px", "pix", "nm", "um", "m"):
-            name, unit = (name if stem in names else stem), _UNITS.get(suffix, suffix)
-        elif unit in ("nm", "um", "m") and names.count(name) > 1:
+    parsed = [measure_and_unit(label) for label in labels]
+    names = {name for name, _ in parsed}
+    columns: dict[int, tuple[str, str | None]] = {}
+    taken: set[str] = set()
+    # Of several columns for one measure, the one with no unit or in pixels gets the plain name.
+    for k in sorted(range(len(labels)), key=lambda k: (bool(parsed[k][1]), parsed[k][1] != "pix")):
+        name, unit = parsed[k]
+        aliases = (own for own, others in _ALIASES.items() if name in others)
+        name = next((own for own in aliases if own not in names | taken), name)
+        if name in taken and unit:
             name = f"{name}_{unit}"
-        names[k] = name
-        parsed[k] = (name, unit) if _OWN.fullmatch(name) else (labels[k].strip(), None)
-    return parsed
+        taken.add(name)
+        columns[k] = (name, unit) if is_own(name) else (labels[k], None)
+    return [columns[k] for k in range(len(labels))]

@@ -1,28 +1,30 @@
 """Tables, from and to the files that docs/formats.md describes."""
 
-import csv
 import io
 import json
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from astropy.table import Table
-from astropy.units import Unit
+from astropy.table import Column, Table
+from astropy.time import Time
+from astropy.units import Unit, UnrecognizedUnit
 
 from .. import __version__, checks
 from ..errors import InputError
-from . import delimited, microscopy
+from . import delimited, ecsv, fits_table, picasso, thunderstorm
 from .atomic import Outputs, format_of
 from .failure import reading
-from .names import column_names
-from .text import decode
+from .names import column_names, is_own, known_unit, measure_and_unit
+from .text import characters, warn_of_code_page
 
 VERSION = 1
 OWN_FORMATS = {".csv": "csv", ".ecsv": "ecsv", ".fits": "fits", ".fit": "fits"}
 TABLE_FORMATS = {".thunderstorm.csv": "thunderstorm", **OWN_FORMATS, ".hdf5": "picasso"}
-_ROWS_AT_ONCE = 2000
+# What these columns are in, if a plain CSV does not say. Beside pixels, z is as in the PSF.
+_USUAL_UNITS = {"x": "pix", "y": "pix", "x_err": "pix", "y_err": "pix", "time": "s", "flux": "ph"}
 
 
 def read_table(path: Any) -> Table:
@@ -37,38 +39,50 @@ def read_table(path: Any) -> Table:
         if not data.strip():
             raise InputError("the file is empty")
         if data.startswith(b"\x89HDF"):
-            table = microscopy.read_picasso(path)
-        elif data.startswith(b"SIMPLE"):
-            table = _from_fits(data)
-        elif (text := decode(data)).startswith("# %ECSV"):
-            table = Table.read(text.splitlines(), format="ascii.ecsv")
+            table = picasso.read(path)
+        elif data.startswith(b"SIMPLE  ="):
+            table = fits_table.read(data)
         else:
-            labels, columns = delimited.parse(text)
-            table = microscopy.from_thunderstorm(labels, _named(labels, columns))
+            table = _from_text(characters(data), path)
+            warn_of_code_page(path, data, _words(table))
         if (version := table.meta.get("rotloc_format", 1)) > VERSION:
             raise InputError(f"it is in format {version}, which needs a newer rotloc")
-        return _named(table.colnames, list(table.columns.values()), table.meta)
+        foreign = "rotloc_format" not in table.meta and thunderstorm.wrote(table.colnames)
+        table = _named(table)
+        if foreign:
+            thunderstorm.adopt(table)
+        return table
 
 
-def _named(labels: list[str], columns: list[Any], meta: Any = None) -> Table:
-    table = Table(meta=meta)
-    for (name, unit), column in zip(column_names(labels), columns, strict=True):
-        if name in table.colnames:
-            raise InputError(f"two columns are named {name!r}")
-        table[name] = column
-        if unit:
-            table[name].unit = Unit(unit, parse_strict="silent")
-    return table
+def _from_text(text: str, path: Path) -> Table:
+    if text.lstrip().startswith("# %ECSV"):
+        return ecsv.read(text)
+    labels, columns = delimited.parse(text, path)
+    _require_distinct(labels)
+    return Table(columns, names=labels, copy=False)
 
 
-def _from_fits(data: bytes) -> Table:
-    try:
-        table = Table.read(io.BytesIO(data), format="fits", mask_invalid=False)
-    except ValueError:
-        raise InputError("this FITS file holds no table") from None
-    table.convert_bytestring_to_unicode()
-    if "ROTLOC" in table.meta:
-        table.meta = json.loads(table.meta["ROTLOC"])
+def _words(table: Table) -> Iterator[str]:
+    yield from table.colnames
+    for column in table.columns.values():
+        if isinstance(column, Column) and column.dtype.kind == "U":
+            yield from column.ravel().tolist()
+
+
+def _require_distinct(names: list[str]) -> None:
+    if repeated := [name for k, name in enumerate(names) if name in names[:k]]:
+        raise InputError(f"two columns are named {repeated[0]!r}")
+
+
+def _named(table: Table) -> Table:
+    parsed = column_names(table.colnames)
+    _require_distinct(names := [name for name, _ in parsed])
+    table = Table(list(table.columns.values()), names=names, meta=table.meta, copy=False)
+    for name, labelled in parsed:
+        if isinstance(column := table[name], Column):
+            unit = column.unit or labelled
+            if isinstance(unit, str | UnrecognizedUnit):
+                column.unit = Unit(known_unit(str(unit)) or str(unit), parse_strict="silent")
     return table
 
 
@@ -84,79 +98,75 @@ def write_table(table: Table, path: Any) -> None:
 
 
 def add_table(outputs: Outputs, table: Table, path: Path) -> None:
-    kind = format_of(path, TABLE_FORMATS)
-    meta = {**table.meta, "rotloc_format": VERSION, "rotloc_version": __version__}
-    table = Table(table, meta=json.loads(json.dumps(meta, default=str)), copy=False)
+    kind, table = format_of(path, TABLE_FORMATS), _storable(table)
     if kind == "picasso":
-        microscopy.write_picasso(outputs, table, path)
+        picasso.write(outputs, table, path)
         return
-    with outputs.open(path) as file:
+    with outputs.open(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="astropy")  # Of users' unusual names and units.
         if kind == "fits":
-            _to_fits(table, file)
+            fits_table.write(table, file, provenance_cards(table.meta))
             return
         text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
-        if kind == "ecsv":
-            header = table[:0]
-            # A line break would end the comment that holds it.
-            header.meta = _on_one_line(table.meta)
-            header.write(text, format="ascii.ecsv", delimiter=",")
-            _write_rows(table, text, formulas=True)
-        else:
-            foreign = kind == "thunderstorm"
-            write_csv(microscopy.to_thunderstorm(table) if foreign else table, text, foreign)
-        text.detach()
+        try:
+            if kind == "ecsv":
+                ecsv.write(table, text)
+            elif kind == "thunderstorm":
+                delimited.write(thunderstorm.export(table), text, quote_labels=True)
+            else:
+                write_csv(table, text)
+        finally:
+            text.detach()
 
 
-def _on_one_line(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _on_one_line(part) for key, part in value.items()}
-    if isinstance(value, list):
-        return [_on_one_line(part) for part in value]
-    return value.replace("\n", r"\n") if isinstance(value, str) else value
-
-
-def write_csv(table: Table, file: IO[str], quote_names: bool = False) -> None:
-    quoting: Any = csv.QUOTE_ALL if quote_names else csv.QUOTE_MINIMAL
-    csv.writer(file, lineterminator="\n", quoting=quoting).writerow(map(_inert, table.colnames))
-    _write_rows(table, file, formulas=False)
-
-
-def _write_rows(table: Table, file: IO[str], formulas: bool) -> None:
-    """A few at a time, since text takes ten times the memory of numbers."""
-    writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    for start in range(0, len(table), _ROWS_AT_ONCE):
-        columns = [column[start : start + _ROWS_AT_ONCE] for column in table.columns.values()]
-        writer.writerows(
-            zip(
-                *(
-                    map(_inert, c.tolist()) if c.dtype.kind in "US" and not formulas else c.tolist()
-                    for c in columns
-                ),
-                strict=True,
-            )
-        )
-
-
-def _inert(text: str | None) -> str | None:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    return f"'{text}" if text and text[0] in "=+-@\t\r" else text
+def write_csv(table: Table, file: IO[str]) -> None:
+    """If any unit is not the usual one, the labels give them all."""
+    table = _storable(table)
+    if arrays := [name for name in table.colnames if table[name].ndim > 1]:
+        raise InputError(f"column {arrays[0]!r} has an array in each row: write ECSV or FITS")
+    stated = {name: column.unit for name, column in table.columns.items() if column.unit}
+    usual = _USUAL_UNITS | ({} if "x" in stated else {"z": "rad"})
+    if any(unit != usual.get(name, unit) for name, unit in stated.items()):
+        for name, unit in stated.items():
+            if is_own(name) and measure_and_unit(name)[1] is None:
+                table.rename_column(name, f"{name} [{unit}]")
+    delimited.write(table, file)
 
 
 def provenance_cards(meta: dict[str, Any]) -> dict[str, Any]:
     # Quotes and ampersands mean something to a FITS string, and need not appear in JSON.
-    record = json.dumps(meta, default=str).replace("'", r"\u0027").replace("&", r"\u0026")
+    record = _json(meta).replace("'", r"\u0027").replace("&", r"\u0026")
     return {"CREATOR": f"rotloc {__version__}", "FORMAT": VERSION, "ROTLOC": record}
 
 
-def _to_fits(table: Table, file: IO[bytes]) -> None:
-    def ascii_only(text: Any) -> str:
-        return str(text).encode("unicode_escape").decode("ascii")
+def _json(meta: dict[str, Any]) -> str:
+    def plain(value: Any) -> Any:
+        return value.tolist() if type(value).__module__ == "numpy" else str(value)
 
-    table.meta = provenance_cards(table.meta)
-    for name in table.colnames:
-        if table[name].dtype.kind == "U":
-            table[name] = np.array([ascii_only(text) for text in table[name]], "S")
-        table[name].name = ascii_only(name)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="astropy")  # Of users' unusual names and units.
-        table.write(file, format="fits")
+    return json.dumps(meta, default=plain, skipkeys=True)
+
+
+def _storable(table: Table) -> Table:
+    """With only numbers and text in its columns, and only what JSON holds in its metadata."""
+    meta = {**table.meta, "rotloc_format": VERSION, "rotloc_version": __version__}
+    stored = Table(table, meta=json.loads(_json(meta)), copy=False)
+    for name, column in list(stored.columns.items()):
+        if isinstance(column, Time):
+            stored[name] = column.utc.isot
+        elif not isinstance(column, Column):
+            raise InputError(
+                f"column {name!r} holds a {type(column).__name__}, not numbers or text"
+            )
+        elif column.dtype.kind not in "biufU":
+            stored.replace_column(name, _plain_cells(column))
+    return stored
+
+
+def _plain_cells(column: Column) -> Column:
+    """Python's objects as numbers if they all are, and otherwise as text."""
+    cells = column.tolist()
+    if all(isinstance(cell, int | float) for cell in cells):
+        numbers = np.array(cells)
+        if numbers.dtype.kind != "O" and numbers.tolist() == cells:
+            return Column(numbers, unit=column.unit)
+    return Column(["" if cell is None else str(cell) for cell in cells], dtype=str)

@@ -15,6 +15,7 @@ from .psf import PSF
 from .zernike import zernike
 
 _MAX_DEFOCUS = 256
+_MAX_DIAMETER = 10**6  # Pixels. A mask may show only the middle of its pupil.
 
 
 class PupilPSF(PSF):
@@ -91,17 +92,24 @@ class PupilPSF(PSF):
 
         `index` is the plate's refractive index; it stands in air. Heights wrap at one wave.
         """
-        one_wave = checks.positive("wavelength", wavelength) / (
-            checks.number("index", index, 1.001) - 1
+        one_wave = checks.magnitude("wavelength", wavelength) / (
+            checks.number("index", index, 1.001, 10) - 1
         )
         return self._waves(shape, diameter) * one_wave
 
     def _waves(self, shape: Shape, diameter: float | None) -> Floats:
         shape = checks.frame_shape(shape)
-        radius = checks.positive("diameter", min(shape) if diameter is None else diameter) / 2
+        radius = (
+            checks.number(
+                "diameter", min(shape) if diameter is None else diameter, 1, _MAX_DIAMETER
+            )
+            / 2
+        )
         y, x = ((np.arange(side) - (side - 1) / 2) / radius for side in shape)
-        waves = self._mask(x, y[:, None]) / (2 * np.pi) % 1
-        return np.where(np.hypot(x, y[:, None]) < 1, waves, 0)
+        waves = np.empty(shape)
+        for row, height in zip(waves, y, strict=True):  # By rows, to need no more memory than this.
+            row[:] = np.where(np.hypot(x, height) < 1, self._mask(x, height) / (2 * np.pi) % 1, 0)
+        return waves
 
     def _mask(self, x: Floats, y: Floats) -> Floats:
         """The delay, at coordinates in pupil radii that broadcast against each other."""

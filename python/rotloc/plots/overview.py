@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+from astropy import units
+from astropy.table import Table
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..tables import columns_of, has_column
+from ..lengths import lateral_scale, pixel_size_of, positions_in
+from ..tables import columns_of, has_column, unit_of
 from .panels import label_axes, mark, new_figure, show_frame, show_residual, space, title
 
 
@@ -20,6 +23,15 @@ def overview(
     """The sources on their frame, or from above if there is none; the residual; and in 3D."""
     deep = has_column(sources, "z")
     rows = columns_of("the table", sources, "xyz" if deep else "xy")
+    unit = unit_of(sources, "x")
+    if frame is not None or residual is not None:
+        rows[:, :2] = positions_in("the table", sources, unit := units.pix)
+    elif unit is not None and unit_of(sources, "y") is not None:
+        rows[:, 1] *= lateral_scale(sources, "y", unit, pixel_size_of(sources))
+    shown = Table(rows, names=list("xyz")[: rows.shape[1]])
+    shown["x"].unit = shown["y"].unit = unit
+    if deep:
+        shown["z"].unit = unit_of(sources, "z")
     count = 1 + (residual is not None) + deep
     figure = new_figure(4.6 * count, 4.5)
     style: dict[str, Any] = {
@@ -33,7 +45,7 @@ def overview(
     if frame is None:
         above.scatter(*rows.T[:2], **style)
         above.set_aspect("equal", adjustable="datalim")
-        label_axes(above, sources, "xy")
+        label_axes(above, shown, "xy")
     else:
         show_frame(above, frame, origin=origin)
         mark(above, rows)
@@ -44,7 +56,7 @@ def overview(
     if not deep:
         return figure
     cloud = space(figure, (1, count, count))
-    label_axes(cloud, sources, "xyz")
+    label_axes(cloud, shown, "xyz")
     figure.colorbar(
         cloud.scatter(*rows.T, depthshade=False, **style), shrink=0.6, pad=0.1, label="z"
     )

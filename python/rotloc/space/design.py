@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _REACH = 20 / 7  # The working defocus per zone. The lobe comes round again at π.
 _MOST_ZONES = 24
+_LEAST_FLUX = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +89,8 @@ def design(
     if not isinstance(telescope, Telescope):
         raise InputError(f"telescope must be a Telescope, not {type(telescope).__name__}")
     rows, columns = checks.frame_shape(shape)
+    checks.number("flux", flux, _LEAST_FLUX, checks.MAX_PHOTONS)
+    checks.number("background", background, 0, checks.MAX_PHOTONS)
     needed, counts = 0.0, range(3, 10, 2)
     if span is not None:
         low, high = telescope._window("span", span)

@@ -12,10 +12,11 @@ from .. import checks
 from ..arrays import Floats, Shape
 from ..errors import InputError
 from ..flags import Flag
+from ..lengths import is_length
 from ..optics.psf import PSF, SampledPSF
 from ..optics.pupil import PupilPSF
 from ..optics.rotating import RotatingPSF
-from ..tables import as_table, columns_of, correlation_columns, covariances_of, has_column
+from ..tables import as_table, columns_of, correlation_columns, covariances_of, has_column, unit_of
 
 # A plain number above these is in some other unit than metres.
 _LARGEST = {"aperture": 50, "wavelength": 1e-3, "focal_length": 1000, "pixel_pitch": 1e-2}
@@ -48,7 +49,9 @@ class Telescope:
             metres = checks.length(name, getattr(self, name), "m", infinite=name == "focus")
             if metres > _LARGEST.get(name, math.inf):
                 raise InputError(f"{name} is {metres:g} m: give it with its unit, such as nm or mm")
-            object.__setattr__(self, name, metres)
+            object.__setattr__(
+                self, name, checks.magnitude(name, metres) if metres < math.inf else metres
+            )
         if self.focus <= self.focal_length:
             raise InputError(f"focus, {self.focus:g} m, must lie beyond the focal length")
         if self.axis is not None:
@@ -101,6 +104,8 @@ class Telescope:
         if self.axis is None and shape is None:
             raise InputError("the table does not say how large its frames were: give the axis")
         pixels = columns_of("the table", table, "xyz")
+        if any(is_length(unit_of(table, name)) for name in "xyz"):
+            raise InputError("a telescope needs x and y in pixels and z as defocus, not as lengths")
         axis = self.axis or (np.array(checks.frame_shape(shape)[::-1]) - 1) / 2
         slopes = (pixels[:, :2] - axis) * self.pixel_angle
         rays = np.column_stack([slopes, np.ones(len(slopes))])
@@ -126,7 +131,8 @@ class Telescope:
             for name, values in columns.items():
                 table[name] = values
                 table[name].unit = unit
-        flags = table["flags"].data.astype(int) if "flags" in table.colnames else 0
+        flagged = "flags" in table.colnames
+        flags = columns_of("the table", table, ["flags"])[:, 0].astype(int) if flagged else 0
         table["flags"] = flags & ~Flag.NO_RANGE.value | np.isnan(ranges) * Flag.NO_RANGE.value
 
     def _jacobian(self, directions: Floats, ranges: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ..arrays import Booleans, Floats, Integers
 from ..assignment import assign
 from ..tables import columns_of, frames_of, has_column
 from .identity import identity_f1, identity_switches
-from .units import in_units_of
+from .units import common_fluxes, common_positions
 
 RULES = ("distance", "paper")
 
@@ -70,14 +70,14 @@ def evaluate(
         rule: "distance" lets sources match within `lateral` and `axial` of each other, as the
             paper's text says. "paper" is how its tables were scored: the estimate's voxel lies in
             the 4 × 4 × 2 block round the truth, and recall and precision are means over frames.
-        lateral: The tolerance in x and y together.
-        axial: The tolerance in z.
+        lateral: The tolerance in x and y together, in the unit of the found table's x.
+        axial: The tolerance in z, in the unit of its z.
     """
     checks.choice("rule", rule, RULES)
-    checks.positive("lateral", lateral)
-    checks.positive("axial", axial)
-    ours, ours_frame = columns_of("the found table", found, "xyz"), frames_of("found", found)
-    true, true_frame = in_units_of(found, "the truth", truth, "xyz"), frames_of("the truth", truth)
+    checks.magnitude("lateral", lateral)
+    checks.magnitude("axial", axial)
+    ours, true = common_positions(found, truth, in_pixels=rule == "paper")
+    ours_frame, true_frame = frames_of("the found table", found), frames_of("the truth", truth)
 
     i, j = _nearby(ours, ours_frame, true, true_frame, 4.0 if rule == "paper" else lateral)
     miss = ours[i] - true[j]
@@ -91,9 +91,8 @@ def evaluate(
     i, j, miss = i[taken], j[taken], miss[taken]
 
     flux_miss = np.full(len(i), np.nan)
-    if has_column(found, "flux") and has_column(truth, "flux"):
-        true_flux = columns_of("the truth", truth, ["flux"])[j, 0]
-        found_flux = columns_of("the found table", found, ["flux"])[i, 0]
+    if fluxes := common_fluxes(found, truth):
+        found_flux, true_flux = fluxes[0][i], fluxes[1][j]
         np.divide(found_flux - true_flux, true_flux, out=flux_miss, where=true_flux != 0)
 
     if rule == "paper":
@@ -105,9 +104,7 @@ def evaluate(
         recall, precision = (len(i) / max(len(rows), 1) for rows in (true, ours))
     idf1 = switches = None
     if has_column(found, "track") and has_column(truth, "track"):
-        our_track, true_track = (
-            columns_of("a table", table, ["track"])[:, 0].astype(int) for table in (found, truth)
-        )
+        our_track, true_track = _tracks(found), _tracks(truth)
         linked = np.count_nonzero(our_track >= 0)
         idf1 = identity_f1(our_track[possible[0]], true_track[possible[1]], int(linked), len(true))
         switches = identity_switches(our_track[i], true_track[j], true_frame[j])
@@ -128,6 +125,14 @@ def evaluate(
             [i, j, *miss.T, flux_miss], names=("found", "true", "dx", "dy", "dz", "dflux")
         ),
     )
+
+
+def _tracks(table: Any) -> Integers:
+    """Names are numbered, and an empty one is no track."""
+    if (labels := np.asarray(table["track"])).dtype.kind in "OUS":
+        labels = labels.astype(str)
+        return np.where(labels == "", -1, np.unique(labels, return_inverse=True)[1])
+    return columns_of("a table", table, ["track"])[:, 0].astype(int)
 
 
 def _nearby(

@@ -74,12 +74,12 @@ def reproduce(
     """
     if not densities or not set(densities) <= set(published.DENSITIES):
         raise InputError(f"densities must be among {published.DENSITIES}, not {densities}")
-    checks.count("seed", seed, 0)
+    checks.count("seed", seed, 0, checks.MAX_SEED // 1000)  # Each cell's is made from it.
     if folder is not None:
         Path(folder).mkdir(parents=True, exist_ok=True)
     psf = paper_psf()
     columns = [*published.RECALL, ("gaussian", "auto"), ("poisson", "auto")]
-    cells = [(*column, density) for column in columns for density in densities]
+    cells = [(*column, density) for column in columns for density in dict.fromkeys(densities)]
     experiments = []
     for cell in cells:
         experiments.append(_run(psf, *cell, QUICK if quick else FULL, seed))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from astropy import units
 from astropy.table import Table
 from numpy.typing import ArrayLike
 
@@ -12,17 +13,21 @@ from .. import checks
 from ..arrays import Floats, Shape, Singles
 from ..camera import Camera
 from ..errors import InputError
+from ..lengths import is_length, positions_in
 from ..optics.psf import PSF, require_psf
 from ..optics.rotating import paper_psf
 from ..options import BOUNDARIES, NOISES
 from ..runtime import core
 from ..space.telescope import Telescope
-from ..tables import COORDINATES, columns_of, frames_of, has_column
+from ..tables import COORDINATES, columns_of, frames_of, has_column, unit_of
 from .swarm import swarm
 
 # The paper's sources keep this far from the edges, and to this share of the range of depth.
 _EDGE = 14
 _DEPTH_SHARE = 20 / 21
+# All frames and all their sources are in memory at once.
+_MOST_FRAMES, _MOST_SOURCES, _MOST_VALUES = 10**6, 10**7, 2**30
+_FEW_SOURCES = 1000  # So many may be in any frame. Beyond that, one for each pixel.
 
 
 @dataclass(frozen=True)
@@ -76,31 +81,32 @@ def simulate(
     grid = core.Grid(*shape, checks.choice("boundary", boundary, BOUNDARIES) == "periodic")
     floor = checks.finite_array("the background", background, 0, 2)
     checks.fits_frame("the background", floor, shape)
+    checks.number("the background", abs(floor).max(), high=checks.MAX_PHOTONS)
     if noise is not None and checks.choice("noise", noise, NOISES) == "poisson":
         checks.number("the background", floor.min(), low=0)
     if noise_level is not None:
-        checks.positive("noise_level", noise_level)
+        checks.number(
+            "noise_level", checks.positive("noise_level", noise_level), 0, checks.MAX_PHOTONS
+        )
         if noise != "gaussian":
             raise InputError(f"noise_level is for Gaussian noise, but noise is {noise}")
     if camera is not None:
         camera._require_shape(shape)
     if frames is not None:
-        checks.count("frames", frames)
-    placing, shot = np.random.default_rng(
-        seed if seed is None else checks.count("seed", seed, 0)
-    ).spawn(2)
+        _require_size(frames, shape)
+    placing, shot = np.random.default_rng(None if seed is None else checks.seed(seed)).spawn(2)
 
     tracks = None
     if not isinstance(sources, numbers.Number):
         if speed is not None:
             raise InputError("speed is for a number of sources; a table gives its own positions")
-        scenes = _scenes_of(sources, frames)
+        scenes = _scenes_of(sources, frames, psf, shape)
     elif speed is None:
-        count = checks.count("sources", sources, 0)
+        count = _count(sources, frames or 1, shape)
         scenes = [_scatter(placing, psf, shape, count, flux) for _ in range(frames or 1)]
     else:
-        middle = _scatter(placing, psf, shape, checks.count("sources", sources, 0), flux)
-        pace = checks.number("speed", speed, low=0)
+        middle = _scatter(placing, psf, shape, _count(sources, frames or 1, shape), flux)
+        pace = checks.number("speed", speed, 0, checks.MAX_FRAME_SIDE)
         scenes, tracks = swarm(placing, middle, pace, frames or 1, psf, shape, telescope)
 
     images = np.empty((len(scenes), *shape), np.float32)
@@ -122,6 +128,20 @@ def simulate(
     return Simulation(images, telescope.locate(truth, shape) if telescope else truth)
 
 
+def _require_size(frames: int, shape: Shape) -> None:
+    if checks.count("frames", frames, 1, _MOST_FRAMES) * shape[0] * shape[1] > _MOST_VALUES:
+        raise InputError(
+            f"{frames:,} frames of {shape[0]} × {shape[1]} pixels exceed the limit of "
+            f"{_MOST_VALUES:,} values: simulate them in parts"
+        )
+
+
+def _count(sources: Any, frames: int, shape: Shape) -> int:
+    count = checks.count("sources", sources, 0, max(shape[0] * shape[1], _FEW_SOURCES))
+    checks.count("the number of sources in all frames", count * frames, 0, _MOST_SOURCES)
+    return count
+
+
 def _scatter(
     rng: np.random.Generator, psf: PSF, shape: Shape, count: int, flux: float | tuple[float, float]
 ) -> Floats:
@@ -131,17 +151,28 @@ def _scatter(
     low, high = psf.z_range
     z = (low + high) / 2 + _DEPTH_SHARE * (high - low) * rng.uniform(-0.5, 0.5, count)
     if np.ndim(flux) == 0:
-        fluxes = rng.poisson(checks.number("flux", flux, 0, 1e12), count).astype(float)
+        fluxes = rng.poisson(checks.number("flux", flux, 0, checks.MAX_PHOTONS), count).astype(
+            float
+        )
     else:
         ends = sorted(checks.positive("flux", end) for end in checks.pair("flux", flux))
+        checks.number("flux", ends[1], high=checks.MAX_PHOTONS)
         fluxes = np.exp(rng.uniform(np.log(ends[0]), np.log(ends[1]), count))
     return np.column_stack([xy, z, fluxes])
 
 
-def _scenes_of(table: Any, frames: int | None) -> list[Floats]:
+def _scenes_of(table: Any, frames: int | None, psf: PSF, shape: Shape) -> list[Floats]:
     rows, number = columns_of("sources", table), frames_of("sources", table)
-    checks.number("a source's flux", rows[:, 3].min(initial=0), 0)
+    rows[:, :2] = positions_in("sources", table, units.pix, psf.pixel_size)
+    if is_length(z_unit := unit_of(table, "z")) and psf.z_unit is not None:
+        if not z_unit.is_equivalent(psf.z_unit):
+            raise InputError(f"the sources' z is in {z_unit}, but the PSF's is in {psf.z_unit}")
+        rows[:, 2] *= z_unit.to(psf.z_unit)
+    for flux in (rows[:, 3].min(initial=0), rows[:, 3].max(initial=0)):
+        checks.number("a source's flux", flux, 0, checks.MAX_PHOTONS)
     checks.count("a source's frame", number.min(initial=0), 0)
+    _require_size(frames := frames or int(number.max(initial=0)) + 1, shape)
     if not has_column(table, "frame"):
-        return [rows] * (frames or 1)
-    return [rows[number == k] for k in range(frames or number.max(initial=0) + 1)]
+        checks.count("the number of sources in all frames", len(rows) * frames, 0, _MOST_SOURCES)
+        return [rows] * frames
+    return [rows[number == k] for k in range(frames)]

@@ -17,6 +17,7 @@ from ..tables import concatenate
 from .evaluation import RULES, evaluate
 
 _STEP = 2**0.25  # The finest ratio between the weights that are tried.
+_MOST_TRIALS = 10_000
 
 
 def tune(
@@ -44,7 +45,7 @@ def tune(
     stack = stack.reshape(-1, *stack.shape[-2:])
     checks.choice("method", method, MODELS)
     checks.choice("rule", rule, RULES)
-    checks.count("trials", trials)
+    checks.count("trials", trials, 1, _MOST_TRIALS)
     optics = paper_psf() if psf is None else psf
 
     def plan(weights: Weights | None) -> Localizer:

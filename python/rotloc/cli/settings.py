@@ -1,0 +1,100 @@
+"""Values of flags and of a configuration's keys, as people type them."""
+
+import re
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..io.config import read_config
+from ..io.failure import reading
+from ..io.names import LENGTHS, TIMES, known_unit
+from ..io.text import plain, with_decimal_point
+
+Length = typing.NewType("Length", str)
+"""A number, perhaps with a unit."""
+NumberOrFile = typing.NewType("NumberOrFile", str)
+_KEYWORDS = ("method", "noise", "boundary", "motion")
+_DURATIONS = ("frame_interval",)  # In seconds.
+_MEASURE = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\W\d]+)")
+
+
+def stored_in(path: Path, kinds: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings of a configuration, given the type of each key."""
+    stored = {}
+    with reading(path):
+        for key, (value, unit) in read_config(path, kinds).items():
+            kind = kinds[key]
+            if unit and (key in _DURATIONS or Length in (kind, *typing.get_args(kind))):
+                value = [f"{v} {unit}" for v in value] if type(value) is list else f"{value} {unit}"
+            elif unit and key == "z":
+                stored["z_unit"] = unit
+            elif unit in (*LENGTHS, *TIMES):
+                raise InputError(f"{key} cannot be given in {unit}")
+            stored[key] = setting(key, value, kind, path.parent)
+    return stored
+
+
+def setting(key: str, value: Any, kind: Any, folder: Path) -> Any:
+    """The value as its `kind`, in the spelling that the library takes. Paths start at `folder`."""
+    try:
+        if isinstance(value, str) and key in _KEYWORDS:
+            return plain(value).lower().rstrip(".")
+        if isinstance(value, str) and key == "z_unit":
+            return known_unit(value) or value
+        if isinstance(value, str) and key in _DURATIONS:
+            from astropy.units import Quantity
+
+            duration = Quantity(_measure(value))
+            value = duration.to_value("s") if duration.unit != "" else duration.value
+        return _typed(value, kind, folder)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    except (TypeError, ValueError, OverflowError, RuntimeError):
+        raise InputError(f"{key} must be {_describe(kind)}, not {value!r:.60}") from None
+
+
+def _typed(value: Any, kind: Any, folder: Path) -> Any:
+    if value is None:
+        return None
+    if parts := typing.get_args(kind):
+        if isinstance(value, str):
+            raise TypeError
+        return tuple(_typed(v, part, folder) for v, part in zip(value, parts, strict=True))
+    if isinstance(value, bool | list | dict):
+        raise TypeError
+    if kind is NumberOrFile:
+        try:
+            return _number(value)
+        except InputError:
+            raise
+        except ValueError:
+            kind = Path
+    if kind is Path:
+        if not str(value).strip() or "\0" in str(value):
+            raise ValueError
+        return folder / Path(value).expanduser()
+    if kind in (str, Length):
+        return _measure(str(value)) if kind is Length else " ".join(str(value).split())
+    if kind is int and not isinstance(value, int) and _number(value) % 1:
+        raise TypeError
+    return value if type(value) is kind else kind(_number(value))
+
+
+def _number(value: Any) -> float:
+    return float(with_decimal_point(plain(value)) if isinstance(value, str) else value)
+
+
+def _measure(text: str) -> str:
+    """ "0,11 Microns" gives "0.11 um"."""
+    text = with_decimal_point(" ".join(plain(text).split()))
+    parts = _MEASURE.fullmatch(text)
+    return f"{parts[1]} {known_unit(parts[2]) or parts[2]}" if parts else text
+
+
+def _describe(kind: Any) -> str:
+    if parts := typing.get_args(kind):
+        return f"a list of {len(parts)} numbers"
+    kinds = {int: "a whole number", float: "a number", Path: "a file's name"}
+    return kinds.get(kind, "one number or text")

@@ -1,0 +1,80 @@
+"""Rows of cells in delimited text. Python's `csv` cannot tell a quoted cell from a bare one."""
+
+import re
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
+
+from astropy.table import Table
+
+from .text import LINE_END
+
+QUOTED = r'"((?:[^"]|"")*+)"'
+_BARE_LINE = re.compile(r'([^"\r\n]*+)(?:\r\n?|\n|\Z)')
+_FORMULA = re.compile(r"'*[-=+@\t\r]")
+_ROWS_AT_ONCE = 2000
+
+
+class Quoted(str):
+    """A cell that stood in quotes."""
+
+    __slots__ = ()
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def rows_of(text: str, delimiter: str, start: int = 0, line: int = 1) -> Iterator[Row]:
+    """From the character `start` on, less the empty ones. A quote that never closes is text."""
+    gap = " +" if delimiter == " " else re.escape(delimiter)
+    cell = re.compile(rf" *(?:{QUOTED}|([^{delimiter}\r\n]*?))(?: *(\r\n?|\n|\Z)| *?{gap})")
+    while start < len(text):
+        first = line
+        if found := _BARE_LINE.match(text, start):
+            cells = found[1].split(None if delimiter == " " else delimiter)
+            start = found.end()
+        else:
+            cells = []
+            for found in cell.finditer(text, start):
+                if found[1] is None:
+                    cells.append(found[2])
+                else:
+                    cells.append(Quoted(found[1].replace('""', '"')))
+                    line += len(LINE_END.findall(found[1]))
+                if found[3] is not None:
+                    start = found.end()
+                    break
+        line += 1
+        if "".join(cells).strip():
+            yield Row(first, cells)
+
+
+def text_of(cell: str) -> str:
+    """What `inert` was given, if the cell is quoted. Otherwise its padding goes."""
+    if not isinstance(cell, Quoted):
+        return cell.strip().rstrip("\0")
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else str(cell)
+
+
+def inert(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
+
+
+def write_rows(table: Table, file: IO[str], formulas: bool) -> None:
+    """Text is quoted and numbers are not. A few at a time, since text takes much more memory."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, str):
+            return quoted(value if formulas else inert(value))
+        return "" if value is None else str(value)
+
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        columns = [column[start : start + _ROWS_AT_ONCE] for column in table.columns.values()]
+        rows = zip(*(map(cell, column.tolist()) for column in columns), strict=True)
+        file.writelines((",".join(row) or '""') + "\n" for row in rows)
