@@ -103,6 +103,7 @@ def test_a_summary_is_no_source(tmp_path, foot):
 
 def test_a_source_may_be_named_like_a_summary(tmp_path):
     assert len(from_text(tmp_path, "name,x,y\nAda,1,2\nBo,2,3\nMax,3,4\nTotal,9,1\n")) == 4
+    assert len(from_text(tmp_path, "x,y,note\n1,2,a\n1,2,b\n1,2,Max\n1,2,mean of two\n")) == 4
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,8 @@ MAX_COUNT = 10**9
 MAX_SEED = 2**128  # NumPy's generator takes in no more.
 MAX_MEDIAN = 10_000
 MAX_PHOTONS = 1e12
-MAX_MAGNITUDE = 1e30  # Products of a few such numbers still fit a double.
+# Frames are in single precision, which must hold a square, and its sum over a frame.
+MIN_MAGNITUDE, MAX_MAGNITUDE = 1e-18, 1e14
 
 
 def choice(name: str, value: object, allowed: Collection[str]) -> str:
@@ -30,7 +31,9 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
     return value
 
 
-def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+def number(
+    name: str, value: object, low: float = -MAX_MAGNITUDE, high: float = MAX_MAGNITUDE
+) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _finite(value):
         raise InputError(f"{name} must be a finite number, not {value!r:.60}")
     if not low <= float(value) <= high:
@@ -50,12 +53,7 @@ def _finite(value: Any) -> bool:
 def positive(name: str, value: object) -> float:
     if (checked := number(name, value)) <= 0:
         raise InputError(f"{name} must be positive, not {value}")
-    return checked
-
-
-def magnitude(name: str, value: object) -> float:
-    """A positive number that is neither absurdly small nor absurdly large."""
-    return number(name, positive(name, value), 1 / MAX_MAGNITUDE, MAX_MAGNITUDE)
+    return number(name, checked, low=MIN_MAGNITUDE)
 
 
 def seed(value: object) -> int:
@@ -126,6 +124,8 @@ def finite_array(name: str, value: object, *dimensions: int) -> NDArray[Any]:
     array = real_array(name, value, *dimensions)
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity")
+    for extreme in (array.min(), array.max()):
+        number(name, float(extreme))
     return array
 
 

@@ -44,8 +44,8 @@ def lateral_scale(table: Any, name: str, unit: Any, pixel: float | None) -> floa
     own = unit_of(table, name) or (None if name in "xy" else unit_of(table, "x")) or units.pix
     if own == unit:
         return 1.0
-    if not is_length(own) and own != units.pix:
-        raise InputError(f"column {name!r} is in {own}, which is neither pixels nor a length")
+    if not all(is_length(each) or each == units.pix for each in (own, unit)):
+        raise InputError(f"column {name!r} is in {own}, which cannot be converted to {unit}")
     if is_length(own) and is_length(unit):
         return float(own.to(unit))
     if pixel is None:

@@ -12,6 +12,7 @@ from .errors import InputError
 
 COORDINATES = ("x", "y", "z", "flux")
 ERRORS = ("x_err", "y_err", "z_err", "flux_err")
+_LARGEST = 1e50  # A determinant of covariances, a sixth power, still fits a double.
 
 
 def has_column(table: Any, name: str) -> bool:
@@ -33,6 +34,8 @@ def columns_of(label: str, table: Any, names: Sequence[str] = COORDINATES) -> Fl
         columns.append(np.asarray(column).reshape(-1))
         if len(bad := np.flatnonzero(~np.isfinite(columns[-1]))):
             raise InputError(f"column {name!r} of {label} has no finite value in row {bad[0] + 1}")
+        if abs(columns[-1]).max(initial=0) > _LARGEST:
+            raise InputError(f"column {name!r} of {label} exceeds the limit of {_LARGEST:g}")
     if len({len(column) for column in columns}) > 1:
         raise InputError(f"the columns of {label} differ in length")
     return np.column_stack(columns)
@@ -48,6 +51,14 @@ def frames_of(label: str, table: Any) -> Integers:
     if abs(frames).max(initial=0) > 2**53:  # A double holds each whole number up to here.
         raise InputError(f"column 'frame' of {label} exceeds the limit of 2⁵³")
     return frames.astype(np.int64)
+
+
+def tracks_of(label: str, table: Any) -> Integers:
+    """Each row's track number. Names are numbered, and an empty one is no track."""
+    if (names := np.asarray(table["track"])).dtype.kind in "OUS":
+        names = names.astype(str)
+        return np.where(np.isin(names, ("", "-1")), -1, np.unique(names, return_inverse=True)[1])
+    return columns_of(label, table, ["track"])[:, 0].astype(np.int64)
 
 
 def concatenate(tables: Sequence[Table]) -> Table:

@@ -32,7 +32,7 @@ def plot(
     from ..plots.overview import overview
     from ..plots.panels import PICTURE_FORMATS, save
     from ..plots.tracks import draw_tracks
-    from ..tables import frames_of
+    from ..tables import frames_of, tracks_of
 
     stacks = (
         files.open([frames]) if frames else None,
@@ -49,6 +49,7 @@ def plot(
         if frame is not None or images:
             table = table[frames_of("the table", table) == number]
         if "track" in table.colnames and frame is None and not images:
+            table["track"] = tracks_of("the table", table)
             figure = draw_tracks(table)
         else:
             figure = overview(table, seen, left, (frames or sources).name)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
+import numpy as np
 from astropy.table import Table
 
 from .text import LINE_END
@@ -74,7 +75,11 @@ def write_rows(table: Table, file: IO[str], formulas: bool) -> None:
             return quoted(value if formulas else inert(value))
         return "" if value is None else str(value)
 
+    def cells(column: Any) -> Iterator[str]:
+        numeric = column.dtype.kind != "U" and not np.ma.is_masked(column)
+        return map(str if numeric else cell, column.tolist())
+
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        columns = [column[start : start + _ROWS_AT_ONCE] for column in table.columns.values()]
-        rows = zip(*(map(cell, column.tolist()) for column in columns), strict=True)
+        columns = (column[start : start + _ROWS_AT_ONCE] for column in table.columns.values())
+        rows = zip(*map(cells, columns), strict=True)
         file.writelines((",".join(row) or '""') + "\n" for row in rows)

@@ -1,7 +1,7 @@
 """Rows of a table that are no sources: comments, and a spreadsheet's totals."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from .cells import is_missing, is_number, number
 from .records import Quoted, Row
 from .text import FENCE
 
-_SUMMARY = re.compile(
-    r"(?i)\W*(grand |sub-?)?(totals?|totale?|sum|summe|somme|suma|gesamt|mean|average|avg"
-    r"|mittelwert|moyenne|median|std|stdev|sd|standard deviation|count|min(imum)?|max(imum)?)\b"
-)
+_SUMS = "(?:grand |sub-?)?total[es]?|sum|summe|somme|suma|gesamt"
+_MEANS = "mean|average|avg|mittelwert|moyenne|median"
+_OTHERS = "std|stdev|sd|standard deviation|count|min|minimum|max|maximum"
+_SUMMARY = re.compile(rf"(?i)\W*(?:(?P<sum>{_SUMS})|(?P<mean>{_MEANS})|{_OTHERS})(\W*$|\s*[:(].*)")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_KINDS: dict[str, list[Any]] = {"sum": [np.sum], "mean": [np.mean, np.median]}
+_SAMPLE = 100  # Rows that tell whether a column holds numbers.
 _FOOT = 12  # Rows: one for each statistic that a spreadsheet offers, and a few more.
 _ROUNDING = 5e-3  # Of a total that is shown to three digits.
 
@@ -45,40 +47,37 @@ def summaries(rows: list[Row], positions: Sequence[int], mark: str) -> list[Row]
     if not sources:
         return []
     width = min(map(len, sources))
-    numeric = [k for k in range(width) if all(is_number(cells[k]) for cells in sources[:100])]
+    numeric = [k for k in range(width) if all(is_number(cells[k]) for cells in sources[:_SAMPLE])]
 
     def sums_up(cells: list[str]) -> bool:
+        word = next(filter(None, map(_SUMMARY.match, cells)))
         return (
             len(cells) < width
             or any(_SUMMARY.match(cells[k]) for k in numeric)
             or not all(is_number(cells[k]) for k in positions)
-            or _adds_up(cells, sources, positions, mark)
+            or any(word[kind] and _holds(kind, cells, sources, positions, mark) for kind in _KINDS)
         )
 
-    found = [rows[k] for k in sorted(suspects) if sums_up(rows[k].cells)]
+    if suspects:
+        return [rows[k] for k in sorted(suspects) if sums_up(rows[k].cells)]
     # In another language or with no label, a total has only its arithmetic to show.
     *above, last = sources
     odd = any(
-        not is_number(last[k]) and all(is_number(cells[k]) for cells in above[:100])
+        not is_number(last[k]) and all(is_number(cells[k]) for cells in above[:_SAMPLE])
         for k in range(width)
     )
-    if not suspects and odd and _adds_up(last, above, positions, mark, (np.sum,)):
-        return rows[-1:]
-    return found
+    return rows[-1:] if odd and _holds("sum", last, above, positions, mark) else []
 
 
-def _adds_up(
-    cells: list[str],
-    sources: list[list[str]],
-    positions: Sequence[int],
-    mark: str,
-    statistics: Sequence[Callable[..., Any]] = (np.sum, np.mean, np.median),
+def _holds(
+    kind: str, cells: list[str], sources: list[list[str]], positions: Sequence[int], mark: str
 ) -> bool:
+    """Whether a row's position is this kind of statistic of the sources' positions."""
     try:
         stated = [number(cells[k], mark) for k in positions]
         values = np.array([[number(row[k], mark) for k in positions] for row in sources])
     except (ValueError, IndexError):
         return False
     return len(sources) > 1 and any(
-        np.allclose(stated, statistic(values, axis=0), rtol=_ROUNDING) for statistic in statistics
+        np.allclose(stated, statistic(values, axis=0), rtol=_ROUNDING) for statistic in _KINDS[kind]
     )

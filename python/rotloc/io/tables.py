@@ -23,7 +23,7 @@ from .text import characters, warn_of_code_page
 VERSION = 1
 OWN_FORMATS = {".csv": "csv", ".ecsv": "ecsv", ".fits": "fits", ".fit": "fits"}
 TABLE_FORMATS = {".thunderstorm.csv": "thunderstorm", **OWN_FORMATS, ".hdf5": "picasso"}
-# What these columns are in, if a plain CSV does not say. Beside pixels, z is as in the PSF.
+# What these columns are in, if a plain CSV does not say.
 _USUAL_UNITS = {"x": "pix", "y": "pix", "x_err": "pix", "y_err": "pix", "time": "s", "flux": "ph"}
 
 
@@ -125,7 +125,8 @@ def write_csv(table: Table, file: IO[str]) -> None:
     if arrays := [name for name in table.colnames if table[name].ndim > 1]:
         raise InputError(f"column {arrays[0]!r} has an array in each row: write ECSV or FITS")
     stated = {name: column.unit for name, column in table.columns.items() if column.unit}
-    usual = _USUAL_UNITS | ({} if "x" in stated else {"z": "rad"})
+    localized = "x" in stated and "program" not in table.meta  # Its z is in the PSF's unit.
+    usual = _USUAL_UNITS | ({} if localized else {"z": "rad"})
     if any(unit != usual.get(name, unit) for name, unit in stated.items()):
         for name, unit in stated.items():
             if is_own(name) and measure_and_unit(name)[1] is None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from astropy import units
-from astropy.table import Table
+from astropy.table import Column, Table
 
 from ..lengths import is_length, lateral_scale, pixel_size_of, positions_in
 from ..tables import frames_of
@@ -52,9 +52,9 @@ def adopt(table: Table) -> None:
     for label in table.colnames:
         name, unit = measure_and_unit(label)
         if name in _UNCERTAINTIES and table[label].dtype.kind in "if":
-            error = floats(table, label) * units.Unit(unit or table["x"].unit)
+            stated = units.Unit(unit or table["x"].unit, parse_strict="silent")
             for missing in (name for name in ("x_err", "y_err") if name not in table.colnames):
-                table[missing] = error
+                table[missing] = Column(floats(table, label), unit=stated)
 
 
 def export(table: Table) -> Table:

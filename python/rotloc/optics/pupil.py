@@ -92,7 +92,7 @@ class PupilPSF(PSF):
 
         `index` is the plate's refractive index; it stands in air. Heights wrap at one wave.
         """
-        one_wave = checks.magnitude("wavelength", wavelength) / (
+        one_wave = checks.positive("wavelength", wavelength) / (
             checks.number("index", index, 1.001, 10) - 1
         )
         return self._waves(shape, diameter) * one_wave

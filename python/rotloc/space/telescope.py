@@ -49,9 +49,7 @@ class Telescope:
             metres = checks.length(name, getattr(self, name), "m", infinite=name == "focus")
             if metres > _LARGEST.get(name, math.inf):
                 raise InputError(f"{name} is {metres:g} m: give it with its unit, such as nm or mm")
-            object.__setattr__(
-                self, name, checks.magnitude(name, metres) if metres < math.inf else metres
-            )
+            object.__setattr__(self, name, metres)
         if self.focus <= self.focal_length:
             raise InputError(f"focus, {self.focus:g} m, must lie beyond the focal length")
         if self.axis is not None:

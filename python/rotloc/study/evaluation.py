@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from .. import checks
 from ..arrays import Booleans, Floats, Integers
 from ..assignment import assign
-from ..tables import columns_of, frames_of, has_column
+from ..tables import frames_of, has_column, tracks_of
 from .identity import identity_f1, identity_switches
 from .units import common_fluxes, common_positions
 
@@ -74,8 +74,8 @@ def evaluate(
         axial: The tolerance in z, in the unit of its z.
     """
     checks.choice("rule", rule, RULES)
-    checks.magnitude("lateral", lateral)
-    checks.magnitude("axial", axial)
+    checks.positive("lateral", lateral)
+    checks.positive("axial", axial)
     ours, true = common_positions(found, truth, in_pixels=rule == "paper")
     ours_frame, true_frame = frames_of("the found table", found), frames_of("the truth", truth)
 
@@ -104,7 +104,7 @@ def evaluate(
         recall, precision = (len(i) / max(len(rows), 1) for rows in (true, ours))
     idf1 = switches = None
     if has_column(found, "track") and has_column(truth, "track"):
-        our_track, true_track = _tracks(found), _tracks(truth)
+        our_track, true_track = tracks_of("the found table", found), tracks_of("the truth", truth)
         linked = np.count_nonzero(our_track >= 0)
         idf1 = identity_f1(our_track[possible[0]], true_track[possible[1]], int(linked), len(true))
         switches = identity_switches(our_track[i], true_track[j], true_frame[j])
@@ -125,14 +125,6 @@ def evaluate(
             [i, j, *miss.T, flux_miss], names=("found", "true", "dx", "dy", "dz", "dflux")
         ),
     )
-
-
-def _tracks(table: Any) -> Integers:
-    """Names are numbered, and an empty one is no track."""
-    if (labels := np.asarray(table["track"])).dtype.kind in "OUS":
-        labels = labels.astype(str)
-        return np.where(labels == "", -1, np.unique(labels, return_inverse=True)[1])
-    return columns_of("a table", table, ["track"])[:, 0].astype(int)
 
 
 def _nearby(
