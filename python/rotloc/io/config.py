@@ -25,8 +25,10 @@ def read_config(path: Path, keys: Collection[str]) -> dict[str, tuple[Any, str |
     """Each key's value, and the unit in its name if it has one. Sections only group the keys."""
     keys = ["format", *keys]
     with reading(path):
+        lines = list(_mended(decode(data := path.read_bytes()), keys))
+        warn_of_code_page(path, data, (line.partition("#")[0].strip() for line in lines))
         try:
-            document = tomllib.loads("\n".join(_mended(decode(data := path.read_bytes()), keys)))
+            document = tomllib.loads("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"not valid TOML: {error}") from None
         settings: dict[str, tuple[Any, str | None]] = {}
@@ -37,7 +39,6 @@ def read_config(path: Path, keys: Collection[str]) -> dict[str, tuple[Any, str |
             settings[_known("key", key, keys)] = value, unit
         if (version := settings.pop("format", (VERSION, None))[0]) not in (VERSION, str(VERSION)):
             raise InputError(f"it is in format {version}, but this rotloc reads format {VERSION}")
-    warn_of_code_page(path, data, (str(value) for value, _ in settings.values()))
     return settings
 
 
