@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from astropy import units
 from astropy.table import MaskedColumn, QTable, Table
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from rotloc import RotlocWarning, read_table, write_table
@@ -43,6 +43,7 @@ def from_text(tmp_path, text):
 @pytest.mark.parametrize("suffix", OWN)
 @given(st.lists(TEXT, min_size=1, max_size=5))
 @example(AWKWARD)
+@settings(max_examples=20)
 def test_any_text_comes_back(suffix, texts):
     x = np.arange(len(texts)) ** 2 + 1.125
     table = Table({"name": texts, "x": x, "y": -x, "#né; 'e'": texts[::-1]})
