@@ -9,6 +9,7 @@ import rotloc
 
 from ..errors import InputError
 from . import flags
+from .scale import ScaleFlags
 
 
 def plot(
@@ -23,6 +24,7 @@ def plot(
     ] = None,
     *,
     files: flags.FileFlags,
+    scale: ScaleFlags,
 ) -> None:
     """Draw sources on their frame, the residual, and the 3D cloud; or draw tracks."""
     from ..io.atomic import check_outputs
@@ -30,7 +32,7 @@ def plot(
     from ..plots.overview import overview
     from ..plots.panels import PICTURE_FORMATS, save
     from ..plots.tracks import draw_tracks
-    from ..tables import frames_of
+    from ..tables import frames_of, tracks_of
 
     stacks = (
         files.open([frames]) if frames else None,
@@ -38,7 +40,7 @@ def plot(
     )
     images = [file.path for stack in stacks if stack for file in stack._files]
     check_outputs([(output, PICTURE_FORMATS)], [sources, *images])
-    table, number = rotloc.read_table(sources), frame or 0
+    table, number = scale.read(sources), frame or 0
     for path, stack in zip((frames, residual), stacks, strict=True):
         if stack and not 0 <= number < len(stack):
             raise InputError(f"{path}: there is no frame {number} among its {len(stack)}")
@@ -47,6 +49,7 @@ def plot(
         if frame is not None or images:
             table = table[frames_of("the table", table) == number]
         if "track" in table.colnames and frame is None and not images:
+            table["track"] = tracks_of("the table", table)
             figure = draw_tracks(table)
         else:
             figure = overview(table, seen, left, (frames or sources).name)
