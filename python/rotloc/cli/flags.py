@@ -82,11 +82,11 @@ class PsfFlags(Group):
         import numpy as np
 
         from .. import checks
+        from ..io.choice import Choice
         from ..io.failure import reading
         from ..io.frames import Frames
         from ..io.images import whole
         from ..io.psf_file import is_psf_file
-        from ..io.stack import Choice
 
         if not path.is_dir() and is_psf_file(path):
             psf = rotloc.load_psf(path)

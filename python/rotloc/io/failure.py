@@ -1,5 +1,7 @@
 """One kind of error for whatever a file's parser raises."""
 
+import logging
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -23,3 +25,22 @@ def reading(name: object) -> Iterator[None]:
             raise InputError(f"{name}: {error.strerror}") from error
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(f"{name}: it is damaged or cut short ({cause})") from error
+
+
+@contextmanager
+def overhearing(library: str) -> Iterator[list[str]]:
+    """Takes what a library logs in this thread, which would otherwise be printed."""
+    heard: list[str] = []
+    thread = threading.get_ident()
+
+    def note(record: logging.LogRecord) -> bool:
+        if threading.get_ident() == thread:
+            heard.append(record.getMessage())
+        return threading.get_ident() != thread
+
+    logger = logging.getLogger(library)
+    logger.filters.insert(0, note)  # The innermost block hears it.
+    try:
+        yield heard
+    finally:
+        logger.removeFilter(note)

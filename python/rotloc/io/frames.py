@@ -1,11 +1,9 @@
 """The frames of many files, read one at a time."""
 
-import os
-import re
 import threading
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -14,26 +12,12 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..arrays import Shape
-from ..errors import InputError
+from ..errors import InputError, warn
+from .choice import Choice
 from .failure import reading
 from .header import Stamp
-from .readers import SUFFIXES
-from .stack import Choice, ChoiceError, Stack
-
-
-@dataclass(frozen=True)
-class File:
-    path: Path
-    frames: int = 1
-    """A file that cannot be opened counts as one frame, so that the others keep their numbers."""
-    shape: Shape | None = None
-    camera: dict[str, float] = field(default_factory=dict)
-    region: tuple[int, int, int, int] | None = None
-    fault: str = ""
-
-    @property
-    def setup(self) -> object:
-        return self.shape, self.camera, self.region
+from .stack import OpenFile
+from .survey import Part, Survey
 
 
 class Frames:
@@ -43,19 +27,21 @@ class Frames:
     """
 
     def __init__(self, paths: Sequence[Path], choice: Choice) -> None:
-        files = [_survey(file, choice) for path in paths for file in _files_in(path)]
-        if not (sound := [file for file in files if file.shape]):
-            raise InputError(files[0].fault if files else "no file is given")
-        self.__setstate__((files, sound[0], choice, Path.cwd()))
+        survey = Survey(paths, choice)
+        self._parts, self._files, self._doubts = survey.parts, survey.files, survey.doubts
+        if not (sound := [part for part in self._parts if part.shape]):
+            raise InputError(self._parts[0].fault if self._parts else "no file is given")
+        self._first, self._choice, self._folder = sound[0], choice, Path.cwd()
+        self._starts = [0, *accumulate(part.frames for part in self._parts)]
+        self.__setstate__({})
 
-    def __getstate__(self) -> tuple[list[File], File, Choice, Path]:
-        return self._files, self._first, self._choice, self._folder
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_open")}
 
-    def __setstate__(self, state: tuple[list[File], File, Choice, Path]) -> None:
-        self._files, self._first, self._choice, self._folder = state
-        self._starts = [0, *accumulate(file.frames for file in self._files)]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
         self._lock = threading.Lock()
-        self._open: dict[int, Stack] = {}
+        self._open: dict[Path, OpenFile] = {}
 
     @property
     def shape(self) -> Shape:
@@ -65,7 +51,7 @@ class Frames:
 
     @property
     def camera(self) -> dict[str, float]:
-        """The keywords of `Camera` that the first file's header gives."""
+        """The keywords of `Camera` that the first frame's header gives."""
         return dict(self._first.camera)
 
     def __len__(self) -> int:
@@ -77,31 +63,34 @@ class Frames:
     def __iter__(self) -> Iterator[NDArray[Any]]:
         return map(self.__getitem__, range(len(self)))
 
-    def _runs(self) -> Iterator[tuple[File, range]]:
-        """Each stretch of frames with one size and set-up: a file of it, and their numbers."""
+    def _runs(self) -> Iterator[tuple[Part, range]]:
+        """Each stretch of frames with one size and set-up: a part of it, and their numbers."""
         like, start = self._first, 0
-        for file, at in zip(self._files, self._starts, strict=False):
-            if file.shape and file.setup != like.setup:
+        for part, at in zip(self._parts, self._starts, strict=False):
+            if part.shape and part.setup != like.setup:
                 yield like, range(start, at)
-                like, start = file, at
+                like, start = part, at
         yield like, range(start, len(self))
 
-    def _name(self, number: int) -> str:
+    def _locate(self, number: int) -> tuple[Part, int]:
         index = bisect_right(self._starts, number) - 1
-        file = self._files[index]
-        return f"{file.path}" + f", frame {number - self._starts[index]}" * (file.frames > 1)
+        return self._parts[index], number - self._starts[index]
+
+    def _name(self, number: int) -> str:
+        part, number = self._locate(number)
+        return part.name(number)
 
     def _read(self, number: int) -> tuple[NDArray[Any], Stamp]:
-        index = bisect_right(self._starts, number) - 1
-        file = self._files[index]
-        if file.fault:
-            raise InputError(file.fault)
-        with self._lock:
-            if index not in self._open:
-                moved = Path.cwd() != self._folder  # As on a worker.
-                path = self._folder / file.path if moved else file.path
-                self._open = {index: Stack(path, self._choice)}
-            return self._open[index].read(number - self._starts[index])
+        part, number = self._locate(number)
+        if part.fault:
+            raise InputError(part.fault)
+        with self._lock, reading(part.name(number)):
+            if part.path not in self._open:
+                # A worker's own folder may be another.
+                self._open = {part.path: OpenFile(self._folder / part.path, self._choice)}
+            stack = self._open[part.path].stack(part.image)
+            frame, stamp = stack.read(number), stack.stamp(number)
+        return frame, replace(part.delay(stamp), saturation=part.camera.get("saturation"))
 
     def __repr__(self) -> str:
         return f"<Frames: {len(self)} of shape {self.shape} in {len(self._files)} files>"
@@ -121,6 +110,7 @@ def read_frames(
 
     Args:
         paths: A file, a folder, or a list of them. A folder's files come in natural order.
+            Any file of a Micro-Manager or OME set stands for its whole movie.
         image: The name of the HDU, series, dataset or variable; or "all", to take them as frames.
         channel: Which channel or colour, from 0.
         plane: Which plane, from 0, of a stack that has both times and depths.
@@ -137,33 +127,7 @@ def read_frames(
         plane=plane,
         axes=None if axes is None else str(axes),
     )
-    return Frames([checks.path(path) for path in (paths if several else [paths])], choice)
-
-
-def _files_in(path: Path) -> list[Path]:
-    with reading(path):
-        path.stat()
-        if not path.is_dir():
-            return [path]
-        names = [entry.name for entry in os.scandir(path) if not entry.is_dir()]
-        names = [n for n in names if n.lower().endswith(SUFFIXES) and not n.startswith(".")]
-        if not names:
-            raise InputError("the folder holds no image files")
-    return [path / name for name in sorted(names, key=_natural)]
-
-
-def _natural(name: str) -> tuple[list[Any], str]:
-    """Puts frame2 before frame10, and a file before its numbered sequels."""
-    parts = re.split(r"(\d+)", re.sub(r"(\.[a-z]\w*)+$", "", name.casefold()))
-    return [int(part) if k % 2 else part for k, part in enumerate(parts)], name
-
-
-def _survey(path: Path, choice: Choice) -> File:
-    try:
-        stack = Stack(path, choice)
-    except ChoiceError:
-        raise
-    except InputError as error:
-        return File(path, fault=str(error))
-    stack.close()
-    return File(path, len(stack), stack.shape, stack.header.camera, stack.header.region)
+    frames = Frames([checks.path(path) for path in (paths if several else [paths])], choice)
+    for doubt in frames._doubts:
+        warn(doubt)
+    return frames

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .atomic import Outputs, format_of
+from .choice import Choice
 from .frames import Frames
 from .readers.stored import MAX_BLOCK
-from .stack import Choice
 
 IMAGE_FORMATS = {".fits": "fits", ".fit": "fits", ".tif": "tiff", ".tiff": "tiff", ".npy": "npy"}
 

@@ -1,10 +1,14 @@
 """FITS files: plain, gzipped or tile-compressed."""
 
 import gzip
+import io
+import re
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack
-from functools import partial
+import zlib
+from collections import Counter
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,50 +16,169 @@ import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from ..header import FitsHeader
-from .stored import Index, Reader, Stored, contiguous
+from ...errors import InputError
+from ..failure import overhearing
+from ..header import Header, Index, Stamp
+from .fits_cards import Cards
+from .fits_time import Timing
+from .stored import CUT_SHORT, Reader, Stored, contiguous
 
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+_CAMERA = {
+    "gain": ("EGAIN", "CCDGAIN", "ATODGAIN", "GAIN"),
+    "read_noise": ("RDNOISE", "READNOIS", "RON"),
+    "saturation": ("SATURATE", "SATLEVEL"),
+}
 
 
-def read_fits(path: Path, resources: ExitStack) -> Iterator[Stored]:
+def read_fits(path: Path, resources: ExitStack) -> list[Stored]:
     def opened() -> Any:
         file = resources.enter_context(path.open("rb"))
-        return gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        return _Unzipped(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
 
     # Astropy returns to the header after each read, which in a gzipped cube means starting over.
     # So pixels come through a second handle.
     pixels = opened()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), overhearing("astropy"):
         warnings.simplefilter("ignore")  # Of the irregular cards that most cameras write.
         hdus = fits.open(opened(), memmap=False, do_not_scale_image_data=True)
-        images = [(number, hdu) for number, hdu in enumerate(hdus) if hdu.is_image and hdu.shape]
-        names = [hdu.name for _, hdu in images]
-        for number, hdu in images:
-            dtype = np.dtype(_TYPES[hdu.header["BITPIX"]])
-            if isinstance(hdu, fits.CompImageHDU):
-                raw: Reader = hdu.section.__getitem__
-            else:
-                raw = contiguous(pixels, hdu.fileinfo()["datLoc"], hdu.shape, dtype)
-            yield Stored(
-                hdu.name if hdu.name and names.count(hdu.name) == 1 else str(number),
-                hdu.shape,
-                dtype,
-                partial(_physical, raw, hdu.header),
-                axes=("t" * len(hdu.shape) + "yx")[-len(hdu.shape) :],
-                header=FitsHeader(hdus, number),
-            )
+        whole = []
+        with suppress(OSError, EOFError, ValueError):  # What follows the last one tells of it.
+            for hdu in hdus:
+                if not hasattr(hdu, "fileinfo"):
+                    break
+                whole.append(hdu)
+        images = {k: hdu for k, hdu in enumerate(whole) if hdu.is_image and hdu.shape}
+        names = Counter(hdu.name for hdu in images.values())
+        found = [
+            _stored(hdu.name if hdu.name and names[hdu.name] == 1 else str(k), hdu, hdus, pixels)
+            for k, hdu in images.items()
+        ]
+        damage, doubt = _ending(whole, pixels)
+    if damage and not found:
+        raise InputError(damage)
+    for stored in found if doubt else ():
+        stored.header.doubts.append(doubt)
+    return found[:-1] + [replace(last, damage=damage) for last in found[-1:]]
+
+
+class _Unzipped(gzip.GzipFile):
+    """Ends where it is cut, as a plain file does, and remembers that."""
+
+    broken = False
+
+    def read(self, size: int | None = -1) -> bytes:
+        pieces, left = [], 2**62 if size is None or size < 0 else size
+        try:
+            while left and (piece := self.read1(min(left, 2**20))):
+                pieces.append(piece)
+                left -= len(piece)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            self.broken = True
+        return b"".join(pieces)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        try:
+            return super().seek(offset, whence)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            self.broken = True
+            return self.tell()
+
+
+def _ending(hdus: list[Any], file: Any) -> tuple[str, str]:
+    """Whether the file is cut short, and else whether it may be."""
+    if not hdus:
+        return CUT_SHORT, ""
+    last = hdus[-1].fileinfo()
+    file.seek(last["datLoc"] + last["datSpan"] - 1)
+    padded, rest = file.read(1), file.read(8)
+    if getattr(file, "broken", False) or (rest and b"XTENSION".startswith(rest)):
+        return CUT_SHORT, ""
+    if not padded and len(hdus) > 2:
+        return CUT_SHORT, ""
+    if not padded and _holds_its_data(hdus[-1], file):  # Some cameras leave the padding out.
+        return "", "the file may be cut short: its last block is incomplete"
+    if not padded and not hdus[-1].is_image:
+        return "", "the file is cut short: the table at its end is incomplete"
+    promised = Cards([hdus[0].header]).number("NEXTEND") or 0
+    if padded and promised >= len(hdus) > 1:
+        return "", f"the file may be cut short: it has {len(hdus) - 1} of NEXTEND = {promised:.0f}"
+    return "", ""
+
+
+def _holds_its_data(hdu: Any, file: Any) -> bool:
+    file.seek(hdu.fileinfo()["datLoc"] + hdu.size - 1)
+    return bool(file.read(1))
+
+
+def _stored(name: str, hdu: Any, hdus: Any, pixels: Any) -> Stored:
+    dtype = np.dtype(_TYPES[hdu.header["BITPIX"]])
+    if isinstance(hdu, fits.CompImageHDU):
+        raw: Reader = hdu.section.__getitem__
+    else:
+        raw = contiguous(pixels, hdu.fileinfo()["datLoc"], hdu.shape, dtype)
+    axes = ("t" * len(hdu.shape) + "yx")[-len(hdu.shape) :]
+    read = partial(_physical, raw, hdu.header)
+    return Stored(name, hdu.shape, dtype, read, axes, header=_header(hdu, hdus, dtype))
 
 
 def _physical(raw: Reader, header: fits.Header, index: Index) -> NDArray[Any]:
     """Unsigned integers keep their type, whose top marks saturation."""
-    stored = values = raw(index)
-    scale, zero = header.get("BSCALE", 1), header.get("BZERO", 0)
+    return _scaled(raw(index), header, header.get("BLANK"))
+
+
+def _scaled(stored: NDArray[Any], header: fits.Header, blank: int | None = None) -> NDArray[Any]:
+    values, scale, zero = stored, header.get("BSCALE", 1), header.get("BZERO", 0)
     whole, size = stored.dtype.kind in "iu", stored.dtype.itemsize
     if stored.dtype.kind == "i" and (scale, zero) == (1, 2 ** (8 * size - 1)):
         values = stored.astype(f"u{size}") ^ np.array(int(zero), f"u{size}")
     elif (scale, zero) != (1, 0):
         values = stored * np.float64(scale) + zero
-    if whole and "BLANK" in header and (blank := stored == header["BLANK"]).any():
-        return np.where(blank, np.nan, values)
+    if whole and blank is not None and (missing := stored == blank).any():
+        return np.where(missing, np.nan, values)
     return values
+
+
+def _header(hdu: Any, hdus: Any, dtype: np.dtype[Any]) -> Header:
+    cards = Cards([hdu.header] if hdu is hdus[0] else [hdu.header, hdus[0].header])
+    found = {name: cards.number(*keywords) for name, keywords in _CAMERA.items()}
+    camera = {name: value for name, value in found.items() if value and value > 0}
+    if re.match("electron|photon|e-", cards.text("BUNIT"), re.IGNORECASE):
+        camera.pop("gain", None)
+    if dtype.kind in "iu":
+        ends = _scaled(np.array([np.iinfo(dtype).min, np.iinfo(dtype).max], dtype), hdu.header)
+        # Scaling and blanks turn integers into floats, whose type no longer shows the top.
+        if "saturation" in camera or "BLANK" in hdu.header or ends.dtype.kind == "f":
+            camera["saturation"] = min(camera.get("saturation", np.inf), float(ends.max()))
+    timing = Timing(cards, hdu.shape)
+
+    @cache
+    def sky() -> Any:
+        if not cards.keyword("CTYPE1", "CTYPE2", "CRVAL1"):
+            return None
+        from .fits_sky import sky_of  # Astropy's WCS and coordinates are slow to import.
+
+        return sky_of(cards, hdus)
+
+    def stamp(index: Index) -> Stamp:
+        return replace(timing.stamp(index), sky=sky())
+
+    setting = "gain" in camera and cards.keyword(*_CAMERA["gain"]) == "GAIN"
+    return Header(
+        camera=camera,
+        nominal=frozenset(["gain"] * setting),
+        region=_section(cards, *hdu.shape[-2:]) if len(hdu.shape) > 1 else None,
+        interval=timing.interval,
+        stamp=stamp,
+        doubts=cards.doubts,
+    )
+
+
+def _section(cards: Cards, rows: int, columns: int) -> tuple[int, int, int, int] | None:
+    text = cards.text("TRIMSEC", "DATASEC").replace(" ", "")
+    ends = re.fullmatch(r"\[(\d+):(\d+),(\d+):(\d+)\]", text)
+    left, right, top, bottom = map(int, ends.groups()) if ends else (0, 0, 0, 0)
+    # A section that does not fit was written before the frame was trimmed.
+    inside = 1 <= left <= right <= columns and 1 <= top <= bottom <= rows
+    size = right - left + 1, bottom - top + 1
+    return (left - 1, top - 1, *size) if inside and size != (columns, rows) else None

@@ -1,20 +1,20 @@
 """An array in a file, as every reader presents it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..header import Header
+from ..header import Header, Index
 
-Index = tuple[int | slice, ...]
-"""A number or a whole slice for each axis."""
 Reader = Callable[[Index], NDArray[Any]]
 
+CUT_SHORT = "the file is cut short or damaged, so that frames may be lost"
 MAX_BLOCK = 2**29
 """The most values that are read at once, from an array that cannot be read frame by frame."""
 
@@ -32,6 +32,14 @@ class Stored:
     header: Header = field(default_factory=Header)
     damage: str = ""
     """Why frames beyond the last seem to be lost, if they do."""
+    appended: bool = False
+    """Whether it is one of a file's nameless frames, which make a movie if they are alike."""
+    places: Collection[tuple[int, ...]] | None = None
+    """For an acquisition that is stored plane by plane: the first indices of those that exist."""
+    files: frozenset[Path] = frozenset()
+    """Those that hold such planes."""
+    fixed: dict[str, int] = field(default_factory=dict)
+    """Which "channel" and "plane" it is, in a format that keeps those as separate images."""
 
     def __str__(self) -> str:
         return f"{self.name} ({' × '.join(map(str, self.shape)) or 'one value'})".lstrip()
@@ -63,7 +71,10 @@ class Blocks:
                     f"limit of {MAX_BLOCK:,} values: save it with its frames first"
                 )
             numbers = range(math.prod(self._outer)) if number < 0 else [number]
-            self._kept = {number: np.stack([self._load(k) for k in numbers]).reshape(shape)}
+            block = np.stack([self._load(k) for k in numbers]).reshape(shape)
+            if len(shape) <= 2:  # Kept frames would pile up in a file of many images.
+                return block
+            self._kept = {number: block}
         return self._kept[number]
 
 
