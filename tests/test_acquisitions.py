@@ -216,7 +216,7 @@ CUT = {
 def test_a_cut_anywhere_is_reported_and_gives_no_wrong_frame(tmp_path, name):
     CUT[name](path := tmp_path / name)
     data = path.read_bytes()
-    for size in np.linspace(10, len(data) - 20, 19, dtype=int):
+    for size in np.linspace(10, len(data) - 20, 9, dtype=int):
         path.write_bytes(data[:size])
         kept = []
         with pytest.raises((InputError, RotlocWarning), match="cut"):

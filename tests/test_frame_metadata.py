@@ -63,10 +63,10 @@ CUBES = [
     {"DATE-END": END, "FRAMETIM": 2, "EXPTIME": 2},
     {"DATE-OBS": NOON, "TIMEUNIT": "min", "TIMEDEL": 2 / 60, "XPOSURE": 6 / 60},
     {"DATE-OBS": "2016-03-01", "TIME-OBS": "12:00:00", "KCT": 2, "EXPOSURE": "2.0"},
-    {"DATE-OBS": "2016-03-01", "MJD-OBS": NOON_MJD, "TIMEDEL": 2},
-    {"MJDREFI": 57448, "MJDREFF": 0.25, "TSTART": 21600, "TIMEDEL": 2},
+    {"DATE-OBS": "2016-03-01", "MJD-OBS": NOON_MJD, "TIMEDEL": 2, "EXPTIME": 2},
+    {"MJDREFI": 57448, "MJDREFF": 0.25, "TSTART": 21600, "TSTOP": 21606},
     {"DATEREF": NOON, **AXIS},
-    {"DATE-OBS": NOON, **AXIS},
+    {"DATE-OBS": NOON, "EXPTIME": 2, **AXIS},
 ]
 
 
@@ -150,11 +150,18 @@ def test_astropy_prints_nothing_about_sip(tmp_path, capfd):
     ],
 )
 def test_the_top_of_the_stored_integers_is_saturated(tmp_path, cards, top):
-    hdu = fits.PrimaryHDU(np.array([[-32768, 32767], [0, 1]], "i2"))
+    hdu = fits.PrimaryHDU(np.array([[-32768, 32767], [0, 32767]], "i2"))
     hdu.header.update(cards)
     hdu.writeto(tmp_path / "a.fits")
     frames = read_frames(tmp_path)
     assert frames.camera["saturation"] == frames._read(0)[1].saturation == frames[0][0, 1] == top
+
+
+def test_a_range_that_was_fitted_to_the_data_saturates_nothing(tmp_path):
+    hdu = fits.PrimaryHDU(CUBE[0] * np.pi)
+    hdu.scale("int16", "minmax")
+    hdu.writeto(tmp_path / "a.fits")
+    assert read_frames(tmp_path).camera == {}
 
 
 def save_ome(path, frames=CUBE, **metadata):

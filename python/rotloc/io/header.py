@@ -69,6 +69,8 @@ class Header:
     """Those of them that come from a keyword which is often a mere setting."""
     bits: int | None = None
     """The camera's stated bit depth."""
+    stretched: bool = False
+    """Whether the saturation is only the top of integers that stand for a range of values."""
     region: tuple[int, int, int, int] | None = None
     """The x, y, width and height of the pixels that saw the sky."""
     interval: float | None = None

@@ -126,7 +126,8 @@ class Survey:
                 parts.append(Part(path=path, fault=f"{path}: {loss}"))
             for member in sorted(image.files):
                 self._files.setdefault(member, File(member, stack.shape))
-            self._note(path, header.doubts)
+            # What is known to be lost needs no warning that it may be.
+            self._note(path, [d for d in header.doubts if not (loss and "cut short" in d)])
             first += held
         if not any(part.fault for part in parts):
             others = [array.damage for array in file.arrays if array.damage]
@@ -145,8 +146,12 @@ def _loss(stack: Stack, held: int) -> str:
 
 
 def _camera_of(stack: Stack) -> dict[str, float]:
-    """A bit depth gives the saturation, unless the counts were shifted or summed afterwards."""
+    """The header's, with a saturation only where the first frame does not contradict it."""
     header, dtype = stack.image.header, stack.image.dtype
+    if header.stretched and "saturation" in header.camera and not stack.fault(0):
+        # A writer that fits the range to the data puts their one peak at the top.
+        fitted = (stack.read(0) >= header.camera["saturation"]).sum() == 1
+        return {k: v for k, v in header.camera.items() if not (fitted and k == "saturation")}
     if dtype.kind not in "iu" or not 0 < (bits := header.bits or 0) < 8 * dtype.itemsize:
         return header.camera
     if not stack.fault(0) and (peak := stack.read(0).max()) >= 2**bits:

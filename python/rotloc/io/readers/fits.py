@@ -1,10 +1,7 @@
 """FITS files: plain, gzipped or tile-compressed."""
 
-import gzip
-import io
 import re
 import warnings
-import zlib
 from collections import Counter
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -19,6 +16,7 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ..failure import overhearing
 from ..header import Header, Index, Stamp
+from .cut import open_to_the_cut
 from .fits_cards import Cards
 from .fits_time import Timing
 from .stored import CUT_SHORT, Reader, Stored, contiguous
@@ -32,16 +30,14 @@ _CAMERA = {
 
 
 def read_fits(path: Path, resources: ExitStack) -> list[Stored]:
-    def opened() -> Any:
-        file = resources.enter_context(path.open("rb"))
-        return _Unzipped(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-
     # Astropy returns to the header after each read, which in a gzipped cube means starting over.
     # So pixels come through a second handle.
-    pixels = opened()
+    pixels = open_to_the_cut(path, resources)
     with warnings.catch_warnings(), overhearing("astropy"):
         warnings.simplefilter("ignore")  # Of the irregular cards that most cameras write.
-        hdus = fits.open(opened(), memmap=False, do_not_scale_image_data=True)
+        hdus = fits.open(
+            open_to_the_cut(path, resources), memmap=False, do_not_scale_image_data=True
+        )
         whole = []
         with suppress(OSError, EOFError, ValueError):  # What follows the last one tells of it.
             for hdu in hdus:
@@ -62,29 +58,6 @@ def read_fits(path: Path, resources: ExitStack) -> list[Stored]:
     return found[:-1] + [replace(last, damage=damage) for last in found[-1:]]
 
 
-class _Unzipped(gzip.GzipFile):
-    """Ends where it is cut, as a plain file does, and remembers that."""
-
-    broken = False
-
-    def read(self, size: int | None = -1) -> bytes:
-        pieces, left = [], 2**62 if size is None or size < 0 else size
-        try:
-            while left and (piece := self.read1(min(left, 2**20))):
-                pieces.append(piece)
-                left -= len(piece)
-        except (EOFError, gzip.BadGzipFile, zlib.error):
-            self.broken = True
-        return b"".join(pieces)
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        try:
-            return super().seek(offset, whence)
-        except (EOFError, gzip.BadGzipFile, zlib.error):
-            self.broken = True
-            return self.tell()
-
-
 def _ending(hdus: list[Any], file: Any) -> tuple[str, str]:
     """Whether the file is cut short, and else whether it may be."""
     if not hdus:
@@ -92,23 +65,16 @@ def _ending(hdus: list[Any], file: Any) -> tuple[str, str]:
     last = hdus[-1].fileinfo()
     file.seek(last["datLoc"] + last["datSpan"] - 1)
     padded, rest = file.read(1), file.read(8)
-    if getattr(file, "broken", False) or (rest and b"XTENSION".startswith(rest)):
+    if file.broken or (rest and b"XTENSION".startswith(rest)):
         return CUT_SHORT, ""
     if not padded and len(hdus) > 2:
         return CUT_SHORT, ""
-    if not padded and _holds_its_data(hdus[-1], file):  # Some cameras leave the padding out.
+    if not padded:  # Some cameras leave the padding out.
         return "", "the file may be cut short: its last block is incomplete"
-    if not padded and not hdus[-1].is_image:
-        return "", "the file is cut short: the table at its end is incomplete"
     promised = Cards([hdus[0].header]).number("NEXTEND") or 0
-    if padded and promised >= len(hdus) > 1:
+    if promised >= len(hdus) > 1:
         return "", f"the file may be cut short: it has {len(hdus) - 1} of NEXTEND = {promised:.0f}"
     return "", ""
-
-
-def _holds_its_data(hdu: Any, file: Any) -> bool:
-    file.seek(hdu.fileinfo()["datLoc"] + hdu.size - 1)
-    return bool(file.read(1))
 
 
 def _stored(name: str, hdu: Any, hdus: Any, pixels: Any) -> Stored:
@@ -167,6 +133,7 @@ def _header(hdu: Any, hdus: Any, dtype: np.dtype[Any]) -> Header:
     return Header(
         camera=camera,
         nominal=frozenset(["gain"] * setting),
+        stretched=not found["saturation"] and hdu.header.get("BSCALE", 1) != 1,
         region=_section(cards, *hdu.shape[-2:]) if len(hdu.shape) > 1 else None,
         interval=timing.interval,
         stamp=stamp,

@@ -89,17 +89,9 @@ class Timing:
         ) is None:
             return None
         start, middle, end = (self._moment(own, which) for which in _DATES)
-        exposure, gaps = self._duration("EXPTIME", "EXPOSURE", "XPOSURE"), self._frames - 1
-        if start and (end or middle):
-            span = ((end or 2 * (middle or 0) - start) - start) * DAY
-            # An exposure that the frames cannot each have had is their sum.
-            if exposure is None or (gaps and exposure * gaps > span):
-                exposure = (gaps and self.interval) or span / self._frames
-            if self.interval is None and gaps and span > 0:
-                self.interval = (span - exposure) / gaps
-        if gaps and self.interval and exposure and round(exposure / self.interval) > 1:
-            exposure = min(exposure / self._frames, self.interval)
-        exposure = exposure or (gaps and self.interval) or 0
+        span = 2 * (middle - start) * DAY if start and middle else 0.0
+        exposure = self._exposure((end - start) * DAY if start and end else span)
+        gaps = self._frames - 1
         length = gaps * (self.interval or 0)
         if middle and not (gaps and start):
             return middle - length / 2 / DAY
@@ -107,11 +99,23 @@ class Timing:
             return start + exposure / 2 / DAY
         return end and end - (length + exposure / 2) / DAY
 
+    def _exposure(self, span: float) -> float:
+        """Of one frame. The seconds that all of them span, if known, also give their interval."""
+        exposure, gaps = self._duration("EXPTIME", "EXPOSURE", "XPOSURE"), self._frames - 1
+        step = (self.interval if gaps else None) or max(span, 0) / self._frames
+        if exposure is None:
+            exposure = max(span - gaps * step, 0)
+        elif gaps and step and round(exposure / step) > 1:  # It is the sum over the frames.
+            exposure = min(exposure / self._frames, step)
+        if self.interval is None and gaps and span > exposure:
+            self.interval = (span - exposure) / gaps
+        return exposure
+
     def _moment(self, own: Cards, which: str) -> float | None:
         """An extension may give only the time of day, for the date in the primary header."""
         timed = own.keyword(*_TIMES_OF_DAY[which])
         cards = self._cards if timed and not own.keyword(*_DATES[which]) else own
-        undated = ""
+        unusable = None
         for keyword in filter(cards.keyword, _DATES[which]):
             if keyword.startswith("T"):
                 seconds = self._seconds(keyword)
@@ -122,30 +126,30 @@ class Timing:
                 date = days and self._tai(days - JD_OF_MJD_ZERO * keyword.startswith("JD"))
             else:
                 text = cards.text(keyword)
-                if timed and (cards is not own or ":" not in text):
-                    text = f"{re.split('[T ]', text)[0]}T{_clock(own.text(timed))}"
-                date = self._parsed(keyword, text) if ":" in text else None
-                undated = undated or keyword * (":" not in text)
+                clock = self._cards.text(*_TIMES_OF_DAY[which])
+                if clock and (cards is not own or ":" not in text):
+                    text = f"{re.split('[T ]', text)[0]}T{_clock(clock)}"
+                date = self._parsed(text) if ":" in text else None
+                unusable = unusable or (keyword, text)
             if date:
                 return date
-        if undated and not own.keyword(*_DATES["middle"]):
-            own.doubt(undated, f"{cards.text(undated)!r} is no date with a time of day")
+        if unusable and (which == "middle" or not own.keyword(*_DATES["middle"])):
+            own.doubt(unusable[0], f"{unusable[1]!r} is no date with a time of day")
         return None
 
     def _since_reference(self, seconds: float) -> float | None:
         cards = self._cards
-        zero = self._parsed("DATEREF", cards.text("DATEREF")) if cards.keyword("DATEREF") else None
+        if (zero := self._parsed(text := cards.text("DATEREF"))) is None and text:
+            cards.doubt("DATEREF", f"{text!r} is no date")
         for name, offset in (("JDREF", JD_OF_MJD_ZERO), ("MJDREF", 0)):
             if days := cards.number(f"{name}I", name):
                 part = cards.number(f"{name}F") if cards.keyword(f"{name}I") else 0
                 zero = self._tai(days - offset + (part or 0))
         return zero and zero + (seconds + (self._seconds("TIMEOFFS", "TIMEZERO") or 0)) / DAY
 
-    def _parsed(self, keyword: str, text: str) -> float | None:
-        if (mjd := mjd_of(text, scale_named(self._scale) or "TAI")) is None:
-            self._cards.doubt(keyword, f"{text!r} is no date in a form that FITS allows")
-            return None
-        return self._tai(mjd)
+    def _parsed(self, text: str) -> float | None:
+        mjd = mjd_of(text, scale_named(self._scale) or "TAI")
+        return None if mjd is None else self._tai(mjd)
 
     def _tai(self, mjd: float) -> float:
         return to_tai(mjd, scale_named(self._scale) or "TAI")

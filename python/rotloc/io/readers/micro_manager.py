@@ -99,7 +99,9 @@ def _member(path: Path, pages: Pages) -> _Member:
             for c, z, t, position, offset in rows
             if offset < end
         }
-        return _Member(path, _summary(tiff), planes, all(row[4] < end for row in rows))
+        last = Plane(path, max(row[4] for row in rows))
+        whole = last.offset < end and (bool(_notes(pages[last])) or not _notes(tiff.pages.first))
+        return _Member(path, _summary(tiff), planes, whole)
     offsets, whole = offsets_in(tiff)
     planes = {}
     for number, offset in enumerate(offsets):

@@ -17,7 +17,7 @@ from .stored import Stored
 def read_ome(path: Path, pages: Pages) -> list[Stored]:
     """Raises `InputError` if the XML cannot be used."""
     root = _parsed(pages.file(path).pages.first.description)
-    files = _Files(path, root.get("UUID"), pages)
+    uuid = root.get("UUID")
     if (pointer := root.find("{*}BinaryOnly")) is not None:
         source = path.parent / pointer.get("MetadataFile", "")
         if not source.is_file():
@@ -26,6 +26,9 @@ def read_ome(path: Path, pages: Pages) -> list[Stored]:
         root = _parsed(
             pages.file(source).pages.first.description if is_tiff else source.read_bytes()
         )
+    if len(links := {(link.text or "").strip() for link in root.iterfind(".//{*}UUID")}) == 1:
+        uuid = links.pop()  # A set of one file is this file, whatever its name has become.
+    files = _Files(path, uuid, pages)
     images = [_image(str(k), image, files) for k, image in enumerate(root.findall("{*}Image"))]
     found = [image for image in images if image is not None]
     if not any(path in image.files for image in found):
@@ -116,7 +119,7 @@ def _planes(pixels: Element, sizes: dict[str, int], files: _Files) -> Iterator[t
         stated = int(block.get("PlaneCount", block.get("NumPlanes", 0)))
         count = min(stated or default, total - first)
         held = offsets[page : page + count]
-        if len(held) < count and (stated or "IFD" in block.attrib or not whole):
+        if not whole or (len(held) < count and (stated or "IFD" in block.attrib)):
             files.faults.append(f"{path.name} is {'cut short' if path.exists() else 'missing'}")
         for number, offset in enumerate(held, first):
             yield tuple(number // strides[a] % sizes[a] for a in "TZC"), Plane(path, offset)

@@ -42,7 +42,8 @@ class Stored:
     """Which "channel" and "plane" it is, in a format that keeps those as separate images."""
 
     def __str__(self) -> str:
-        return f"{self.name} ({' × '.join(map(str, self.shape)) or 'one value'})".lstrip()
+        shape = [side for side in self.shape if side > 1 or self.places is None]
+        return f"{self.name} ({' × '.join(map(str, shape)) or 'one value'})".lstrip()
 
 
 class Blocks:
