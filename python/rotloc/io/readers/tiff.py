@@ -1,9 +1,8 @@
-"""TIFF files, with the metadata of ImageJ, OME and Micro-Manager."""
+"""TIFF files: plain, or with the axes that ImageJ, tifffile, OME or Micro-Manager describe."""
 
-import logging
 import math
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,87 +13,114 @@ import tifffile
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ..failure import overhearing
 from ..header import Header
-from .stored import Blocks, Stored, contiguous
+from .descriptions import imagej_layout, outer_axes, shaped_layout, with_interval
+from .micro_manager import is_micro_manager, read_micro_manager
+from .ome import read_ome
+from .planes import Pages, letters_of, offsets_in, page_at, pixels_of
+from .stored import CUT_SHORT, Blocks, Reader, Stored, contiguous
 
-_LETTERS = {"Y": "y", "X": "x", "C": "c", "S": "c", "Z": "z"}
-_MICRO_MANAGER = "MicroManagerMetadata"
+# These are left to tifffile. Its own search for series takes time as their number squared, and
+# gives up on the axes of a file that is cut short.
+_VENDORS = ("lsm", "stk", "fluoview", "sis", "scanimage", "nih", "mdgel")
 
 
 def read_tiff(path: Path, resources: ExitStack) -> list[Stored]:
-    with _complaints() as complaints:
-        # Each file of a set stands for its own frames, or naming them all would repeat the set.
-        tiff = resources.enter_context(tifffile.TiffFile(path, _multifile=False))
-        if _is_ndtiff(tiff):
-            found = list(_by_page_axes(tiff))
+    pages, doubts = Pages(resources), []
+    with overhearing("tifffile") as heard:
+        if not pages.file(path).pages:
+            raise InputError("it is cut short before its first frame")
+        if is_micro_manager(pages.file(path)):
+            return read_micro_manager(path, pages)
+        if pages.file(path).is_ome:
+            try:
+                return read_ome(path, pages)
+            except (ValueError, KeyError) as error:
+                doubts.append(f"the OME metadata cannot be used, so each page is a frame: {error}")
+        tiff = pages.file(path)
+        if any(getattr(tiff, f"is_{vendor}") for vendor in _VENDORS):
+            found = list(_vendor_series(tiff))
+            whole = not any("page offset" in text or "corrupted" in text for text in heard)
         else:
-            series = [each for each in tiff.series if not each.keyframe.is_reduced]
-            found = [_by_series(tiff, each, number) for number, each in enumerate(series)]
-    damage = "its later frames are damaged or cut off" if complaints else ""
-    return [replace(stored, damage=damage) for stored in found]
+            offsets, whole = offsets_in(tiff)
+            found = list(_series(tiff, offsets))
+            whole = whole and _tags_fit(tiff, offsets[0]) and _tags_fit(tiff, offsets[-1])
+    for stored in found:
+        stored.header.doubts += doubts
+    return found if whole else [*found[:-1], replace(found[-1], damage=CUT_SHORT)]
 
 
-def _by_series(tiff: tifffile.TiffFile, series: Any, number: int) -> Stored:
-    shape, axes = series.shape, "".join(_LETTERS.get(letter, "t") for letter in series.axes)
-    if series.kind == "shaped" and "Q" in series.axes and "c" not in axes:
-        axes = "t" * (len(shape) - 2) + "yx"
-    page_size = series.keyframe.size
-    outer = next(k for k in range(len(shape) + 1) if math.prod(shape[k:]) <= page_size)
-    dtype = np.dtype(series.dtype)
-    read: Any = Blocks(shape, outer, partial(_page, series))
-    if series.is_truncated and series.dataoffset is not None:  # One directory for all frames.
-        stored_as = dtype.newbyteorder(tiff.byteorder)
-        read = contiguous(tiff.filehandle, series.dataoffset, shape, stored_as)
-    seconds = (tiff.imagej_metadata or {}).get("finterval") if "t" in axes else None
-    return Stored(str(number), shape, dtype, read, axes, header=Header(interval=seconds))
+def _tags_fit(tiff: Any, offset: int) -> bool:
+    """Whether the values of a page's tags lie within the file. A description may come last."""
+    tiff.filehandle.seek(offset)
+    with overhearing("tifffile") as heard:
+        tifffile.TiffPage(tiff, index=1)
+    return not any("invalid value offset" in text for text in heard)
 
 
-def _page(pages: Any, number: int) -> NDArray[Any]:
-    if (page := pages[number]) is None:
+def _series(tiff: Any, offsets: list[int]) -> Iterator[Stored]:
+    """Those that a page describes, and then one for each size among the other pages."""
+    plain: dict[object, tuple[Any, list[int]]] = {}
+    number = count = 0
+    while number < len(offsets):
+        page = page_at(tiff, offsets[number])
+        own = offsets[number : number + 1]
+        if (
+            layout := imagej_layout(tiff, offsets)
+            if number == 0 and page.is_imagej
+            else shaped_layout(page)
+        ):
+            shape, axes, notes = layout
+            pages = 1 if notes.get("truncated") else math.prod(shape) // page.size
+            own = offsets[number : number + pages]
+            if not page.is_reduced:
+                read = _reader(tiff, page, shape, own)
+                stored = _stored(str(count), page, shape, axes, read)
+                stored = replace(stored, appended=pages == 1 and "name" not in notes)
+                yield with_interval(stored, notes) if page.is_imagej else stored
+                count += 1
+        elif page.shape and not page.is_reduced:
+            plain.setdefault((page.shape, page.dtype), (page, []))[1].extend(own)
+        number += len(own)
+    for name, (page, own) in enumerate(plain.values(), count):
+        shape = (len(own), *page.shape)
+        read = _reader(tiff, page, shape, own)
+        yield _stored(str(name), page, shape, "t" + letters_of(page.axes), read)
+
+
+def _reader(tiff: Any, page: Any, shape: tuple[int, ...], offsets: Sequence[int]) -> Reader:
+    """Planes may follow the first directory with none of their own, or with those at the end."""
+    start = page.dataoffsets[0] if page.dataoffsets else 0
+    end = start + math.prod(shape) * page.dtype.itemsize
+    in_a_row = page.offset < start and (len(offsets) == 1 or offsets[1] >= end)
+    if page.is_final and in_a_row and len(offsets) < math.prod(shape) // page.size:
+        return contiguous(tiff.filehandle, start, shape, page.dtype.newbyteorder(tiff.byteorder))
+
+    def load(number: int) -> NDArray[Any]:
+        if number >= len(offsets):
+            raise InputError("the file is cut short")
+        return pixels_of(page_at(tiff, offsets[number]))
+
+    return Blocks(shape, outer_axes(shape, page), load)
+
+
+def _vendor_series(tiff: Any) -> Iterator[Stored]:
+    for number, series in enumerate(s for s in tiff.series if not s.keyframe.is_reduced):
+        page, shape = series.keyframe, series.shape
+        read: Reader = Blocks(shape, outer_axes(shape, page), partial(_vendor_page, series))
+        if series.is_truncated and series.dataoffset is not None:  # One directory for all frames.
+            dtype = page.dtype.newbyteorder(tiff.byteorder)
+            read = contiguous(tiff.filehandle, series.dataoffset, shape, dtype)
+        yield _stored(str(number), page, shape, letters_of(series.axes), read)
+
+
+def _vendor_page(series: Any, number: int) -> NDArray[Any]:
+    if (page := series[number]) is None:
         raise InputError("this frame is missing from the file")
-    return np.asarray(page.asarray(maxworkers=1))
+    return pixels_of(page)
 
 
-def _is_ndtiff(tiff: tifffile.TiffFile) -> bool:
-    tags = tiff.pages.first.tags
-    return _MICRO_MANAGER in tags and "Axes" in tags[_MICRO_MANAGER].value
-
-
-def _by_page_axes(tiff: tifffile.TiffFile) -> Iterator[Stored]:
-    """In an NDTiff file, each page says where it belongs. Every place is an image over time."""
-    places: dict[str, list[tuple[float, int, float]]] = {}
-    for number, page in enumerate(tiff.pages):
-        metadata = page.aspage().tags[_MICRO_MANAGER].value
-        axes = dict(metadata["Axes"])
-        step = axes.pop("time", None) if "time" in axes else axes.pop("z", number)
-        name = "/".join(str(value) for _, value in sorted(axes.items())) or "0"
-        places.setdefault(name, []).append((step, number, metadata.get("ElapsedTime-ms", np.nan)))
-    first = tiff.pages.first
-    for name, entries in places.items():
-        _, numbers, milliseconds = zip(*sorted(entries), strict=True)
-        shape = (len(numbers), *first.shape)
-        load = partial(lambda numbers, k: _page(tiff.pages, numbers[k]), numbers)
-        header = Header(times=[elapsed / 1000 for elapsed in milliseconds])
-        letters = "tyxc"[: len(shape)]
-        yield Stored(
-            name, shape, np.dtype(first.dtype), Blocks(shape, 1, load), letters, header=header
-        )
-
-
-@contextmanager
-def _complaints() -> Iterator[list[str]]:
-    """tifffile only logs a broken chain of pages, and goes on with those before the break."""
-    heard: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        message = record.getMessage()
-        if any(sign in message for sign in ("page offset", "corrupted", "invalid or")):
-            heard.append(message)
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(note)
-    try:
-        yield heard
-    finally:
-        logger.removeFilter(note)
+def _stored(name: str, page: Any, shape: tuple[int, ...], axes: str, read: Reader) -> Stored:
+    header = Header(bits=page.bitspersample if isinstance(page.bitspersample, int) else None)
+    return Stored(name, shape, np.dtype(page.dtype), read, axes, header=header)
