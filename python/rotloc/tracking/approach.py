@@ -12,13 +12,15 @@ def time_to_approach(states: States) -> Floats:
     return np.asarray(-np.vecdot(position, velocity) / (np.vecdot(velocity, velocity) + 1e-300))
 
 
-def closest_approach(states: States, motion: Motion) -> tuple[Floats, Floats, Floats, Floats]:
+def closest_approach(
+    states: States, motion: Motion, noise: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
     """The time from the states', the distance, and their errors to first order.
 
-    The errors take in the random accelerations on the way.
+    The errors take in the random accelerations on the way, by each one's `noise`.
     """
     wait = time_to_approach(states)
-    there = motion.predicted(states, wait)
+    there = motion.predicted(states, wait, noise)
     position, velocity = np.split(there.means, 2, axis=1)
     distance = np.linalg.norm(position, axis=1)
     by_time = -np.hstack([velocity, position]) / (np.vecdot(velocity, velocity) + 1e-300)[:, None]

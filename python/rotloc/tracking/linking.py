@@ -12,7 +12,7 @@ from .gating import pair_up
 from .motion import Motion
 from .seeds import MISS, Chains, Seeds
 
-_NEAREST = 4
+_NEAREST = 4  # For each kind of motion: a fast object has slow ones within its reach.
 _FALSE_TRACKS = 0.02  # At most so many are expected, from detections that fall at random.
 
 
@@ -60,13 +60,16 @@ class _Linker:
         self._max_gap = max_gap
         self._steps = np.unique(detections.frames, return_inverse=True)[1]
         self._log_volume = float(np.log(detections.extent).sum())
+        # After so many misses even a perfect match gains nothing, however long a gap is allowed.
+        sharpest = -np.linalg.slogdet(detections.covariances)[1].min() / 2
+        self._most_misses = 2 * (sharpest + self._log_volume) / -MISS + 2
         self._seeds = Seeds(detections, motion, self._steps, max_gap)
         self._strays = 1.0
         self._labels = np.full(len(detections), -1)
         self._gains = np.zeros(len(detections))
         self._count = 0
         self._last = np.empty(0, np.int64)
-        self._states = self._seeds.harvest().states
+        self._beliefs = self._seeds.harvest().beliefs
 
     def run(self) -> Links:
         for here in self._detections.by_frame:
@@ -84,10 +87,11 @@ class _Linker:
         """The likeliest one-to-one assignment, in which a track or a detection may go without."""
         detections, now = self._detections, here[0]
         alive = detections.frames[now] - detections.frames[self._last] <= self._max_gap + 1
-        self._last, self._states = self._last[alive], self._states[alive]
+        alive &= self._steps[now] - self._steps[self._last] - 1 <= self._most_misses
+        self._last, self._beliefs = self._last[alive], self._beliefs[alive]
         elapsed = detections.times[now] - detections.times[self._last]
-        predicted = self._motion.predicted(self._states, elapsed)
-        pairs = pair_up(predicted, detections, here, _NEAREST)
+        predicted = self._beliefs.predicted(self._motion, elapsed)
+        pairs = pair_up(predicted, detections, here, _NEAREST * len(self._motion.shares))
         # A track that has gone unseen is the likelier to have ended.
         missed = (self._steps[now] - self._steps[self._last] - 1)[pairs.objects]
         gain = (
@@ -96,7 +100,7 @@ class _Linker:
         taken = np.flatnonzero(gain > 0)
         taken = taken[assign(pairs.objects[taken], pairs.detections[taken], gain[taken])]
         pairs = pairs[taken]
-        self._states[pairs.objects] = pairs.updated(predicted, detections)
+        self._beliefs[pairs.objects] = pairs.updated(predicted, detections)
         self._labels[pairs.detections] = self._labels[self._last[pairs.objects]]
         self._gains[pairs.detections] = pairs.likelihoods + MISS * missed[taken]
         self._last[pairs.objects] = pairs.detections
@@ -107,7 +111,7 @@ class _Linker:
         self._gains[chains.members[:, 0]] = chains.likelihoods
         self._count += len(chains.scores)
         self._last = np.r_[self._last, chains.members[:, 0]]
-        self._states += chains.states
+        self._beliefs += chains.beliefs
 
 
 def link(detections: Detections, motion: Motion, max_gap: int) -> Links:

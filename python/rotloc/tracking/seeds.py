@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Integers
+from .beliefs import Beliefs
 from .detections import Detections
 from .gating import pair_up
-from .motion import Motion, States
+from .motion import Motion
 
 MISS = math.log(0.1)
 """The log-probability that a frame lacks an object which is there."""
@@ -25,7 +26,7 @@ _STRAY_SHARE, _STRAY_SPEED = 0.05, 0.1
 
 @dataclass(frozen=True)
 class Chains:
-    states: States
+    beliefs: Beliefs
     """At their last detections."""
     members: Integers
     """Their detections from the last one back, and then -1."""
@@ -38,7 +39,7 @@ class Chains:
 
     def __add__(self, other: "Chains") -> "Chains":
         return Chains(
-            self.states + other.states,
+            self.beliefs + other.beliefs,
             np.concatenate([self.members, other.members]),
             np.r_[self.scores, other.scores],
             np.r_[self.likelihoods, other.likelihoods],
@@ -91,26 +92,29 @@ class Seeds:
         members = np.full((len(free), _LONGEST), -1)
         members[:, 0] = free
         measured = detections.positions[free], detections.covariances[free]
-        zeros = np.zeros(len(free))
-        usual = Chains(motion.start(*measured, motion.drift, motion.spread), members, zeros, zeros)
+
+        def chains(spread: Floats, share: float) -> Chains:
+            beliefs = Beliefs.start(motion.start(*measured, motion.drift, spread), motion)
+            prior = np.full(len(free), math.log(share))
+            return Chains(beliefs, members, prior, prior)
+
         fast = np.maximum(_STRAY_SPEED * detections.extent, motion.spread)
         if not motion.inertial or (fast < 2 * motion.spread).all():
-            return usual
-        prior = zeros + math.log(_STRAY_SHARE)
-        return usual + Chains(motion.start(*measured, motion.drift, fast), members, prior, prior)
+            return chains(motion.spread, 1)
+        return chains(motion.spread, 1) + chains(fast, _STRAY_SHARE)
 
     def _extended(
         self, chains: Chains, nearest: int, now: int, free: Integers, log_density: float
     ) -> Chains:
         detections, last = self._detections, chains.members[:, 0]
         elapsed = detections.times[now] - detections.times[last]
-        predicted = self._motion.predicted(chains.states, elapsed)
+        predicted = chains.beliefs.predicted(self._motion, elapsed)
         pairs = pair_up(predicted, detections, free, nearest)
         parents = chains[pairs.objects]
         gain = pairs.likelihoods + MISS * (self._steps[now] - self._steps[last] - 1)[pairs.objects]
         return replace(
             parents,
-            states=pairs.updated(predicted, detections),
+            beliefs=pairs.updated(predicted, detections),
             members=np.column_stack([pairs.detections, parents.members[:, :-1]]),
             scores=parents.scores + gain - log_density,
             likelihoods=parents.likelihoods + gain,

@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Integers
+from ..arrays import Floats, Integers
 from .detections import Detections
+from .kinds import kinds_of
 from .linking import ends_of, in_steps
 from .motion import Motion, States
 
@@ -15,8 +16,8 @@ _DETECTIONS_AT_ONCE = 250_000
 
 def smooth(
     detections: Detections, labels: Integers, motion: Motion
-) -> Iterator[tuple[Integers, States]]:
-    """Yields detections and their states, until all that are in tracks have had their turn."""
+) -> Iterator[tuple[Integers, States, Floats]]:
+    """Yields detections, their states and their noise, until all in tracks have had their turn."""
     groups = np.cumsum(np.bincount(labels[labels >= 0])) // _DETECTIONS_AT_ONCE
     for group in np.unique(groups):
         part = np.where(np.r_[groups == group, False][labels], labels, -1)
@@ -25,33 +26,34 @@ def smooth(
 
 def _smooth(
     detections: Detections, labels: Integers, motion: Motion
-) -> Iterator[tuple[Integers, States]]:
+) -> Iterator[tuple[Integers, States, Floats]]:
     steps, times, positions = in_steps(labels), detections.times, detections.positions
+    noise = motion.noise[kinds_of(detections, labels, motion)]
     # The prior of the velocity is too wide to matter, and no wider, for the sake of rounding.
     first, last = ends_of(labels)
     last = last[np.searchsorted(labels[first], labels[steps[0]])]
     elapsed = np.maximum(times[last] - times[steps[0]], 1e-9)[:, None]
     velocity = (positions[last] - positions[steps[0]]) / elapsed
-    spread = 300 * detections.errors + 10 * abs(velocity) + 30 * np.sqrt(motion.noise)
+    spread = 300 * detections.errors + 10 * abs(velocity) + 30 * np.sqrt(noise[steps[0]])
     filtered = [
         motion.start(positions[steps[0]], detections.covariances[steps[0]], velocity, spread)
     ]
 
     intervals = [times[rows] - times[before[: len(rows)]] for before, rows in pairwise(steps)]
     for rows, interval in zip(steps[1:], intervals, strict=True):
-        predicted = motion.predicted(filtered[-1][: len(rows)], interval)
+        predicted = motion.predicted(filtered[-1][: len(rows)], interval, noise[rows])
         filtered.append(predicted.updated(positions[rows], detections.covariances[rows]))
 
     later = filtered.pop()
-    yield steps[-1], later
-    for rows, interval in zip(steps[-2::-1], intervals[::-1], strict=True):
+    yield steps[-1], later, noise[steps[-1]]
+    for (after, rows), interval in zip(pairwise(steps[::-1]), intervals[::-1], strict=True):
         states = filtered.pop()
         going_on = states[: len(interval)]
-        predicted = motion.predicted(going_on, interval)
+        predicted = motion.predicted(going_on, interval, noise[after])
         cross = motion.transition(interval) @ going_on.covariances
         gain = np.linalg.solve(predicted.covariances, cross).mT
         states[: len(interval)] = States(
             going_on.means + (gain @ (later.means - predicted.means)[..., None])[..., 0],
             going_on.covariances + gain @ (later.covariances - predicted.covariances) @ gain.mT,
         )
-        yield rows, (later := states)
+        yield rows, (later := states), noise[rows]

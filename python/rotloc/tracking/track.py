@@ -1,5 +1,6 @@
 """From a table of sources to their tracks."""
 
+from copy import deepcopy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,17 +9,17 @@ from astropy.table import Table
 
 from .. import checks
 from ..arrays import Floats, Integers
-from ..io.header import DAY
-from ..tables import as_table, correlation_columns
-from .approach import closest_approach, time_to_approach
-from .detections import Detections, Space, read
+from ..tables import as_table, concatenate
+from .detections import Detections
+from .estimates import Estimates
 from .learning import learn
-from .linking import ends_of
-from .motion import Motion, States
-from .smoothing import smooth
+from .motion import Motion
+from .reading import read
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FRAME_INTERVALS = 1e-15, 1e15  # In seconds: beyond any camera, and far from overflow.
 
 
 class Tracking:
@@ -26,44 +27,32 @@ class Tracking:
 
     Attributes:
         sources: The table that was given, with a `track` column: -1 for a source in none.
+            If several runs were found in it, a `run` column numbers them.
     """
 
-    def __init__(
-        self, sources: Table, detections: Detections, space: Space, labels: Integers, motion: Motion
-    ) -> None:
+    def __init__(self, sources: Table, runs: list[Estimates]) -> None:
         self.sources = sources
-        self._detections = detections
-        self._space = space
-        self._labels = labels
-        self._motion = motion
-        self._first, self._last = ends_of(labels)
-        d = len(space.axes)
-        self._names = [*space.axes, *(f"v{axis}" for axis in space.axes if motion.inertial)]
-        self._scale = np.r_[np.ones(d), np.full(d, 1 / space.interval)][: len(self._names)]
+        self._runs = runs
+        self._meta = deepcopy(sources.meta)
+        labels, firsts = np.unique(sources["track"], return_index=True)
+        self._run_of_track = (
+            sources["run"][firsts[labels >= 0]] if "run" in sources.colnames else None
+        )
 
     @cached_property
     def tracks(self) -> Table:
         """A row for each: its frames, its state when last seen, and its closest approach."""
-        frames, last = self._detections.frames, self._last
-        table = self._table(last, *(part[last] for part in self._smoothed[:2]))
-        table.rename_column("frame", "last_frame")
-        table.add_column(frames[self._first], 1, "first_frame")
-        table.add_column(np.bincount(self._labels[self._labels >= 0]), 1, "detections")
-        if self._space.suffix and self._motion.inertial:
-            self._add_approach(table)
-        table.update(correlation_columns(self.covariance, self._names))
-        return table
+        return self._joined([run.tracks() for run in self._runs])
 
     @cached_property
     def covariance(self) -> Floats:
         """Of the position and velocity in each row of `tracks`."""
-        return np.asarray(self._smoothed[2][1].covariances * np.outer(self._scale, self._scale))
+        return np.concatenate([run.covariance() for run in self._runs])
 
     @cached_property
     def states(self) -> Table:
         """The smoothed position and velocity at every detection, track by track."""
-        rows = np.argsort(self._labels, kind="stable")[np.count_nonzero(self._labels < 0) :]
-        return self._table(rows, *(part[rows] for part in self._smoothed[:2]))
+        return self._joined([run.states() for run in self._runs])
 
     def plot(self) -> "Figure":
         """The tracks from the camera and in three dimensions."""
@@ -85,72 +74,31 @@ class Tracking:
         """
         from ..io.tdm import write_tdm
 
-        space = self._space
+        dates = [run.mjd for run in self._runs if run.mjd is not None and np.isfinite(run.mjd)]
+        mjd = min(dates) if dates and start is None else None
         seconds = np.full(len(self.sources), np.nan)
-        if space.time_unit is not None:
-            since = self._detections.times * space.interval
-            seconds[self._detections.rows] = since + (space.start if start is not None else 0)
-        write_tdm(checks.path(path), self.sources, seconds, start or space.mjd, observer)
+        for run in self._runs:
+            rows, times = run.seconds(mjd)
+            seconds[rows] = times
+        write_tdm(checks.path(path), self.sources, seconds, start or mjd, observer)
 
-    @cached_property
-    def _smoothed(self) -> tuple[Floats, Floats, list[States]]:
-        """Every detection's state and errors, and the whole states at each track's two ends."""
-        size, count = len(self._names), len(self._last)
-        means, errors = np.zeros((2, len(self._labels), size))
-        ends = [States(np.zeros((count, size)), np.zeros((count, size, size))) for _ in range(2)]
-        for rows, states in smooth(self._detections, self._labels, self._motion):
-            means[rows] = states.means
-            errors[rows] = np.sqrt(abs(np.einsum("nii->ni", states.covariances)))
-            tracks = self._labels[rows]
-            for end, its_rows in zip(ends, (self._first, self._last), strict=True):
-                there = its_rows[tracks] == rows
-                end[tracks[there]] = states[there]
-        return means * self._scale, errors * self._scale, ends
-
-    def _time(self, times: Floats) -> Floats:
-        return self._space.start + times * self._space.interval
-
-    def _table(self, rows: Integers, means: Floats, errors: Floats) -> Table:
-        space, detections = self._space, self._detections
-        table = Table(
-            {"track": self._labels[rows], "frame": detections.frames[rows]}, meta=self.sources.meta
-        )
-        self._add_time(table, "", detections.times[rows])
-        rates = [unit and space.time_unit and unit / space.time_unit for unit in space.units]
-        for kind, values in (("", means), ("_err", errors)):
-            for name, column, unit in zip(self._names, values.T, space.units + rates, strict=False):
-                label = name + kind + space.suffix * (name in space.axes)
-                table[label] = column
-                table[label].unit = unit
+    def _joined(self, tables: list[Table]) -> Table:
+        """The runs' tables in one, with the tracks numbered through."""
+        before = 0
+        for table, run in zip(tables, self._runs, strict=True):
+            table["track"] += before
+            before += run.count
+        table = concatenate(tables)
+        table.meta = deepcopy(self._meta)
+        if self._run_of_track is not None:
+            table.add_column(self._run_of_track[table["track"]], 1, "run")
         return table
 
-    def _add_time(self, table: Table, prefix: str, times: Floats) -> None:
-        table[f"{prefix}time"] = self._time(times)
-        table[f"{prefix}time"].unit = self._space.time_unit
-        if self._space.mjd is not None:
-            table[f"{prefix}mjd"] = self._space.mjd + times * self._space.interval / DAY
-            table[f"{prefix}mjd"].unit = "d"
-
-    def _add_approach(self, table: Table) -> None:
-        """From whichever end of each track is nearer to it in time."""
-        first, last = self._smoothed[2]
-        past = time_to_approach(first) < 0
-        nearer = last[np.arange(len(past))]
-        nearer[past] = first[past]
-        wait, distance, wait_error, distance_error = closest_approach(nearer, self._motion)
-        seen = self._detections.times[np.where(past, self._first, self._last)]
-        self._add_time(table, "approach_", seen + wait)
-        for name, values, unit in (
-            ("approach_time_err", wait_error * self._space.interval, self._space.time_unit),
-            ("approach_distance", distance, "m"),
-            ("approach_distance_err", distance_error, "m"),
-        ):
-            table[name] = values
-            table[name].unit = unit
-
     def __repr__(self) -> str:
-        linked = np.count_nonzero(self._labels >= 0)
-        return f"<Tracking: {len(self._last)} tracks of {linked} of {len(self.sources)} sources>"
+        count = sum(run.count for run in self._runs)
+        linked = np.count_nonzero(self.sources["track"] >= 0)
+        runs = f" in {len(self._runs)} runs" * (len(self._runs) > 1)
+        return f"<Tracking: {count} tracks of {linked} of {len(self.sources)} sources{runs}>"
 
 
 def track(
@@ -167,6 +115,7 @@ def track(
         sources: A table of frame, x, y and perhaps z. Its errors and correlations are used, or else
             estimated. With a telescope's columns, motion is in metres. Times come from an `mjd`
             or `time` column, or else are the frame numbers. Rows flagged as stars are passed over.
+            Runs are tracked apart: a `run` column tells them, or else frame numbers that repeat.
         motion: "velocity" for nearly straight paths, or "diffusion".
         max_gap: The most frames in a row that a track may be missing from, lost ones included.
         min_length: The fewest sources in a track. By default, a track is kept if chance is very
@@ -179,21 +128,35 @@ def track(
         checks.count("min_length", min_length)
     if frame_interval is not None:
         checks.positive("frame_interval", frame_interval)
+        frame_interval = checks.number("frame_interval", frame_interval, *_FRAME_INTERVALS)
     table = as_table("sources", sources)
-    detections, space = read(table, frame_interval)
+    run_of_row, runs = read(table, frame_interval)
 
-    labels, ones = np.empty(0, np.int64), np.ones(len(space.axes))
-    model = Motion(inertial, ones, ones, ones)
-    if len(detections):
-        detections, model, links = learn(detections, inertial, max_gap)
-        if min_length is None:
-            links = links.convincing()
-            links = links.only((links.lengths >= min(3, len(detections.by_frame))) | (not inertial))
-        else:
-            links = links.only(links.lengths >= min_length)
-        labels = links.labels
-        if min_length == 1:
-            labels[labels < 0] = len(links.likelihoods) + np.arange(np.count_nonzero(labels < 0))
-    table["track"] = np.full(len(table), -1)
-    table["track"][detections.rows] = labels
-    return Tracking(table, detections, space, labels, model)
+    tracks, estimates = np.full(len(table), -1), list[Estimates]()
+    for detections, space in runs:
+        detections, model, labels = _link(detections, inertial, max_gap, min_length)
+        tracks[detections.rows] = np.where(labels < 0, -1, labels + tracks.max(initial=-1) + 1)
+        estimates.append(Estimates(detections, space, labels, model))
+    if "run" not in table.colnames and run_of_row.any():
+        table["run"] = run_of_row
+    table["track"] = tracks
+    return Tracking(table, estimates)
+
+
+def _link(
+    detections: Detections, inertial: bool, max_gap: int, min_length: int | None
+) -> tuple[Detections, Motion, Integers]:
+    """One run's detections with their errors, its motion, and the track of each detection."""
+    if len(detections) == 0:
+        ones = np.ones_like(detections.field)
+        return detections, Motion(inertial, ones[None], ones, ones), np.empty(0, np.int64)
+    detections, motion, links = learn(detections, inertial, max_gap)
+    if min_length is None:
+        links = links.convincing()
+        links = links.only((links.lengths >= min(3, len(detections.by_frame))) | (not inertial))
+    else:
+        links = links.only(links.lengths >= min_length)
+    labels = links.labels
+    if min_length == 1:
+        labels[labels < 0] = len(links.likelihoods) + np.arange(np.count_nonzero(labels < 0))
+    return detections, motion, labels
