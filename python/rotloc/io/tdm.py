@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 from astropy.table import Table
+from astropy.units import Unit
 
 from .. import __version__
 from ..arrays import Floats
 from ..errors import InputError
+from ..tables import columns_of, unit_of
 from .atomic import replacing
 from .header import MJD_ZERO, utc_of
 
@@ -23,11 +25,10 @@ def write_tdm(path: Path, sources: Table, seconds: Floats, start: Any, observer:
         raise InputError("a Tracking Data Message needs ranges, and so a telescope")
     if len(linked) == 0:
         raise InputError("a Tracking Data Message needs a track, and there is none")
-    if start is None or np.isnan(seconds[linked]).any():
+    if start is None or np.isnan(seconds[linked]).all():
         raise InputError("a Tracking Data Message needs dates: give a start and a frame interval")
-    zero = MJD_ZERO + timedelta(days=start) if isinstance(start, float) else utc_of(str(start))
-    if zero is None:
-        raise InputError(f"start must be a date such as 2030-01-31T12:00:00, not {start!r}")
+    if len(undated := linked[np.isnan(seconds[linked])]):
+        raise InputError(f"a Tracking Data Message needs dates, and row {undated[0] + 1} has none")
     if not isinstance(observer, str) or not re.fullmatch(r"[!-~][ -~]{0,99}", observer):
         raise InputError(f"observer must be one short line of ASCII text, not {observer!r}")
 
@@ -39,14 +40,37 @@ def write_tdm(path: Path, sources: Table, seconds: Floats, start: Any, observer:
     ]
     linked = linked[np.lexsort((seconds[linked], sources["track"][linked]))]
     for rows in np.split(linked, np.flatnonzero(np.diff(sources["track"][linked])) + 1):
-        epochs = [f"{zero + timedelta(seconds=s):%Y-%m-%dT%H:%M:%S.%f}" for s in seconds[rows]]
-        lines += _segment(sources[rows], epochs, observer)
+        lines += _segment(sources[rows], _epochs(start, seconds[rows]), observer)
     with replacing(path) as file:
         file.write("".join(f"{line}\n" for line in lines).encode("ascii"))
 
 
+def _epochs(start: Any, seconds: Floats) -> list[str]:
+    try:
+        zero = MJD_ZERO + timedelta(days=start) if isinstance(start, float) else utc_of(str(start))
+        if zero is not None:
+            return [(zero + timedelta(seconds=s)).isoformat("T", "microseconds") for s in seconds]
+    except (OverflowError, ValueError):
+        raise InputError(
+            f"{seconds[-1]:g} s after {start} is no date in the years 1 to 9999"
+        ) from None
+    raise InputError(f"start must be a date such as 2030-01-31T12:00:00, not {start!r}")
+
+
+def _measured(track: Table, name: str, unit: str) -> Floats:
+    """A column that names no unit is in this one."""
+    label, own = f"track {track['track'][0]}", unit_of(track, name) or Unit(unit)
+    values = columns_of(label, track, [name])[:, 0]
+    if not own.is_equivalent(unit):
+        raise InputError(f"column {name!r} is in {own}, which cannot be converted to {unit}")
+    return np.asarray(own.to(unit, values))
+
+
 def _segment(track: Table, epochs: list[str], observer: str) -> Iterator[str]:
-    on_sky = "ra" in track.colnames and np.isfinite(track["ra"]).all()
+    on_sky = all(
+        name in track.colnames and np.isfinite(np.ma.filled(track[name], np.nan)).all()
+        for name in ("ra", "dec")
+    )
     yield "META_START"
     if not on_sky:
         yield "COMMENT The angles are in the telescope's frame: its axis stands for the zenith,"
@@ -65,8 +89,10 @@ def _segment(track: Table, epochs: list[str], observer: str) -> Iterator[str]:
     yield from ("ANGLE_TYPE = RADEC", "REFERENCE_FRAME = ICRF") if on_sky else ["ANGLE_TYPE = XEYN"]
     yield from ("META_STOP", "DATA_START")
     angles = ("ra", "dec") if on_sky else ("x_angle", "y_angle")
-    for epoch, row in zip(epochs, track, strict=True):
-        yield f"ANGLE_1 = {epoch} {row[angles[0]]:.10f}"
-        yield f"ANGLE_2 = {epoch} {row[angles[1]]:.10f}"
-        yield f"RANGE = {epoch} {row['range'] / 1000:.7f}"
+    first, second = (_measured(track, name, "deg") for name in angles)
+    kilometres = _measured(track, "range", "m") / 1000
+    for k, epoch in enumerate(epochs):
+        yield f"ANGLE_1 = {epoch} {first[k]:.10f}"
+        yield f"ANGLE_2 = {epoch} {second[k]:.10f}"
+        yield f"RANGE = {epoch} {kilometres[k]:.7f}"
     yield "DATA_STOP"

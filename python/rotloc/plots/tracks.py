@@ -14,7 +14,7 @@ from PIL import Image
 
 from ..arrays import Booleans, Floats
 from ..io.atomic import format_of, replacing
-from ..tables import columns_of, frames_of
+from ..tables import columns_of, frames_of, unit_of
 from .panels import label_axes, new_figure, space, title
 
 ANIMATION_FORMATS = {".gif": "gif"}
@@ -77,10 +77,18 @@ def add_tracks(figure: Figure, place: tuple[int, int, int], sources: Table) -> _
     return paths
 
 
+def _aspect(sources: Table) -> float | str:
+    """That which gives x and y one scale, whatever their units."""
+    across, up = (unit_of(sources, axis) for axis in "xy")
+    if not (across and up):
+        return 1.0
+    return float(up.to(across)) if up.is_equivalent(across) else "auto"
+
+
 def _layout(sources: Table) -> tuple[Figure, Any, list[_Paths]]:
     count = 2 if "z" in sources.colnames else 1
     figure = new_figure(5.2 * count, 4.8)
-    front = figure.add_subplot(1, count, 1, aspect="equal", adjustable="datalim")
+    front = figure.add_subplot(1, count, 1, aspect=_aspect(sources), adjustable="datalim")
     title(front, "As the camera sees them")
     panels = [_Paths(front, sources, ["x", "y"])]
     panels[0].show()

@@ -39,6 +39,12 @@ class Detections:
         return [np.arange(*ends) for ends in pairwise(starts)]
 
     @cached_property
+    def frame_times(self) -> Floats:
+        """The earliest in each one's frame: a rolling shutter delays an object alike in all."""
+        _, starts, which = np.unique(self.frames, return_index=True, return_inverse=True)
+        return np.minimum.reduceat(self.times, starts)[which]
+
+    @cached_property
     def errors(self) -> Floats:
         """The typical one along each axis."""
         return np.asarray(np.sqrt(np.median(np.einsum("nii->ni", self.covariances), axis=0)))

@@ -21,6 +21,7 @@ class Estimates:
     def __init__(
         self, detections: Detections, space: Space, labels: Integers, motion: Motion
     ) -> None:
+        self.rows = detections.rows
         self.mjd = space.mjd
         self._detections = detections
         self._space = space
@@ -53,12 +54,12 @@ class Estimates:
         rows = np.argsort(self._labels, kind="stable")[np.count_nonzero(self._labels < 0) :]
         return self._table(rows, *(part[rows] for part in self._smoothed[:2]))
 
-    def seconds(self, mjd: float | None) -> tuple[Integers, Floats]:
-        """Its rows in the table, and their times since this date or else the table's zero."""
+    def seconds(self, mjd: float | None) -> Floats:
+        """Of its `rows`, since this date or else the table's zero."""
         space = self._space
         start = space.start if mjd is None or space.mjd is None else (space.mjd - mjd) * DAY
         start = np.nan if space.time_unit is None else start
-        return self._detections.rows, start + self._detections.times * space.interval
+        return start + self._detections.times * space.interval
 
     @cached_property
     def _smoothed(self) -> tuple[Floats, Floats, list[States], Floats]:
@@ -102,11 +103,11 @@ class Estimates:
 
     def _add_approach(self, table: Table) -> None:
         """From whichever end of each track is nearer to it in time."""
-        first, last = self._smoothed[2]
+        (first, last), (first_noise, last_noise) = self._smoothed[2:]
         past = time_to_approach(first) < 0
         nearer = last[np.arange(len(past))]
         nearer[past] = first[past]
-        noise = np.where(past[:, None], *self._smoothed[3])
+        noise = np.where(past[:, None], first_noise, last_noise)
         wait, distance, wait_error, distance_error = closest_approach(nearer, self._motion, noise)
         seen = self._detections.times[np.where(past, self._first, self._last)]
         self._add_time(table, "approach_", seen + wait)

@@ -11,7 +11,7 @@ from .detections import Detections
 from .kinds import kinds_of, stretches_of
 from .likelihood import likelihoods
 from .linking import ends_of, in_steps
-from .motion import Motion
+from .motion import STILL, Motion
 
 _FITTED_DETECTIONS = 20_000
 _MOST_KINDS = 5
@@ -51,12 +51,15 @@ def fit(
     drift = np.median(velocities, axis=0) * (len(velocities) >= 5)
     spread = np.hypot(1.5 * np.sqrt(np.mean((velocities - drift) ** 2, axis=0)), detections.errors)
 
-    # Any object may stick for a while, though no whole track has shown that kind yet.
-    trial = replace(motion, drift=drift, spread=spread).with_kinds(0 * motion.noise[:1])
+    trial, still = replace(motion, drift=drift, spread=spread), STILL * detections.errors**2
+    if (
+        (motion.noise > still).any(axis=1).all()
+    ):  # No whole track is, but any may stick for a while.
+        trial = trial.with_kinds(0 * motion.noise[:1])
     labels = _sample(detections, labels)
     rows, stretches = stretches_of(labels, kinds_of(detections, labels, trial))
     switches = len(rows) - np.count_nonzero(labels >= 0)
-    scale = np.maximum(motion.noise.max(axis=0), 1e-3 * detections.errors**2)
+    scale = np.maximum(motion.noise.max(axis=0), still)
     mixture = _mixture(detections[rows], in_steps(stretches), motion.inertial, scale, unknown)
 
     errors = np.maximum(detections.errors * np.sqrt(mixture.factors), 1e-4 * spread * unknown)
@@ -95,7 +98,7 @@ def _mixture(
 
     coarse = on_grid(_COARSE, scale[None], np.ones_like(scale))
     # Straight paths are likelier than a first look says, so noise has to earn its place.
-    coarse = replace(coarse, costs=2.0 * (_COARSE[0] > 1e-11))
+    coarse = replace(coarse, costs=np.where(_COARSE[0] > 1e-11, 2.0, 0.0))
     best = refined(coarse.best(np.ones((1, len(steps[0])))))
     price = (len(scale) + 1) / 2 * math.log(len(detections))
     while len(best.noise) < min(_MOST_KINDS, len(steps[0])):

@@ -10,12 +10,10 @@ from ..arrays import Floats, Integers
 from .detections import Detections
 from .fitting import fit
 from .linking import Links, link
-from .motion import Motion
+from .motion import STILL, Motion
 
 _TRIAL_FRAMES, _TRIAL_DETECTIONS = (12, 40), 4000
 _MOST_PASSES = 4  # Each can find one more kind of motion, faster than those before.
-# Linking never trusts a straight line for more than some tens of frames: in squared errors.
-_LEAST_NOISE = 1e-3
 
 
 def learn(detections: Detections, inertial: bool, max_gap: int) -> tuple[Detections, Motion, Links]:
@@ -79,7 +77,8 @@ def _with_leftovers(
 
 
 def _wary(motion: Motion, errors: Floats) -> Motion:
-    return replace(motion, noise=np.maximum(1.5 * motion.noise, _LEAST_NOISE * errors**2))
+    """Linking allows for more noise than was fitted, and never trusts a straight line for long."""
+    return replace(motion, noise=np.maximum(1.5 * motion.noise, STILL * errors**2))
 
 
 def _alike(old: Motion, new: Motion) -> bool:

@@ -89,7 +89,7 @@ class _Linker:
         alive = detections.frames[now] - detections.frames[self._last] <= self._max_gap + 1
         alive &= self._steps[now] - self._steps[self._last] - 1 <= self._most_misses
         self._last, self._beliefs = self._last[alive], self._beliefs[alive]
-        elapsed = detections.times[now] - detections.times[self._last]
+        elapsed = detections.frame_times[now] - detections.frame_times[self._last]
         predicted = self._beliefs.predicted(self._motion, elapsed)
         pairs = pair_up(predicted, detections, here, _NEAREST * len(self._motion.shares))
         # A track that has gone unseen is the likelier to have ended.

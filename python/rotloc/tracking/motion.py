@@ -7,6 +7,9 @@ import numpy as np
 
 from ..arrays import Floats
 
+STILL = 1e-3
+"""A noise, in squared errors, that takes some tens of frames to show."""
+
 _SWITCHING = 0.01  # Until tracks tell: a kind that lasts some tens of frames can show itself.
 
 

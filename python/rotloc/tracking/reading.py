@@ -11,7 +11,7 @@ from ..io.header import DAY
 from ..tables import frames_of, unit_of
 from .columns import LABEL, covariances_in, numbers_of, times_in, values_in
 from .detections import Detections, Space
-from .runs import find_runs, frame_with_two_times
+from .runs import find_runs, frame_with_two_times, numbered
 
 _LAST_FRAME = 2**53  # Beyond it, floating point skips whole numbers.
 
@@ -26,8 +26,7 @@ def read(
     days = times_in(units.day, table, "mjd")
     seconds, absolute = _clock(table, days, needed=frame_interval is None)
     if "run" in table.colnames:
-        runs = np.unique(np.asarray(table["run"]).astype(str), return_inverse=True)[1]
-        runs = np.unique(np.unique(runs, return_index=True)[1][runs], return_inverse=True)[1]
+        runs = numbered(table["run"].tolist())
     else:
         runs = find_runs(frames, seconds, absolute)
 
@@ -95,7 +94,7 @@ def _times(frames: Integers, seconds: Floats, frame_interval: float | None, time
             raise InputError(f"{fault}: mend the times or, {remedy}")
         warn(f"{fault}, which the frame interval overrides: {remedy}")
     if frame_interval is not None or not timed:
-        return frames * (frame_interval or 1.0)
+        return frames.astype(float) * (frame_interval or 1.0)
 
     dated = np.isfinite(seconds)
     numbers, firsts = np.unique(frames[dated], return_index=True)

@@ -1,5 +1,7 @@
 """Which rows of a table belong to one run: one movie, in which each frame has one time."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Floats, Integers
@@ -14,7 +16,7 @@ def find_runs(frames: Integers, seconds: Floats, absolute: bool) -> Integers:
 
     Only `absolute` times prove, by being equal, that two rows are of one run.
     """
-    blocks = np.cumsum(np.diff(frames, prepend=frames[:1]) < 0)
+    blocks = np.cumsum(np.diff(frames, prepend=frames[:1]) < 0, dtype=np.int64)
     dated = np.isfinite(seconds)
     clash = frame_with_two_times(frames, seconds) is not None
     if _are_movies(frames, blocks) and (clash or not (absolute and dated.all())):
@@ -36,6 +38,12 @@ def find_runs(frames: Integers, seconds: Floats, absolute: bool) -> Integers:
                 )
             runs[here] = known[0]
     return runs
+
+
+def numbered(names: list[Any]) -> Integers:
+    """Each row's run by its name, in the order in which they first appear."""
+    numbers: dict[str, int] = {}
+    return np.array([numbers.setdefault(str(name), len(numbers)) for name in names], np.int64)
 
 
 def frame_with_two_times(frames: Integers, seconds: Floats) -> int | None:
@@ -62,7 +70,7 @@ def _are_movies(frames: Integers, blocks: Integers) -> bool:
     distinct = np.bincount(blocks[fresh])
     several = np.bincount(blocks) > distinct
     shared = distinct.sum() - len(np.unique(frames))
-    return bool(min(distinct.min(), shared) >= _FEWEST_FRAMES and several.mean() > 0.5)
+    return bool(min(np.median(distinct), shared) >= _FEWEST_FRAMES and several.mean() >= 0.5)
 
 
 def _by_time(frames: Integers, seconds: Floats) -> Integers:

@@ -107,7 +107,7 @@ class Seeds:
         self, chains: Chains, nearest: int, now: int, free: Integers, log_density: float
     ) -> Chains:
         detections, last = self._detections, chains.members[:, 0]
-        elapsed = detections.times[now] - detections.times[last]
+        elapsed = detections.frame_times[now] - detections.frame_times[last]
         predicted = chains.beliefs.predicted(self._motion, elapsed)
         pairs = pair_up(predicted, detections, free, nearest)
         parents = chains[pairs.objects]

@@ -28,7 +28,7 @@ def _smooth(
     detections: Detections, labels: Integers, motion: Motion
 ) -> Iterator[tuple[Integers, States, Floats]]:
     steps, times, positions = in_steps(labels), detections.times, detections.positions
-    noise = motion.noise[kinds_of(detections, labels, motion)]
+    noise = _widened(motion.noise[kinds_of(detections, labels, motion)], steps)
     # The prior of the velocity is too wide to matter, and no wider, for the sake of rounding.
     first, last = ends_of(labels)
     last = last[np.searchsorted(labels[first], labels[steps[0]])]
@@ -57,3 +57,12 @@ def _smooth(
             going_on.covariances + gain @ (later.covariances - predicted.covariances) @ gain.mT,
         )
         yield rows, (later := states), noise[rows]
+
+
+def _widened(noise: Floats, steps: list[Integers]) -> Floats:
+    """The greater noise on both sides of a switch, as a short step there looks like none."""
+    wider = noise.copy()
+    for before, rows in pairwise(steps):
+        for one, other in ((rows, before[: len(rows)]), (before[: len(rows)], rows)):
+            wider[one] = np.maximum(wider[one], noise[other])
+    return wider

@@ -9,6 +9,7 @@ from astropy.table import Table
 
 from .. import checks
 from ..arrays import Floats, Integers
+from ..errors import InputError
 from ..tables import as_table, concatenate
 from .detections import Detections
 from .estimates import Estimates
@@ -78,9 +79,15 @@ class Tracking:
         mjd = min(dates) if dates and start is None else None
         seconds = np.full(len(self.sources), np.nan)
         for run in self._runs:
-            rows, times = run.seconds(mjd)
-            seconds[rows] = times
-        write_tdm(checks.path(path), self.sources, seconds, start or mjd, observer)
+            seconds[run.rows] = run.seconds(mjd)
+        starts = [seconds[run.rows[0]] for run in self._runs if run.count]
+        if start is not None and len(set(starts)) < len(starts):
+            raise InputError(
+                "one start cannot date several runs whose times begin alike: track each on its own"
+            )
+        write_tdm(
+            checks.path(path), self.sources, seconds, mjd if start is None else start, observer
+        )
 
     def _joined(self, tables: list[Table]) -> Table:
         """The runs' tables in one, with the tracks numbered through."""
