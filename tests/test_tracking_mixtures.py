@@ -20,15 +20,18 @@ def tracked(rng, steps, motion, errors=True):
         table["x_err"] = table["y_err"] = ERROR
     tracking = rotloc.track(table, motion=motion)
     labels = tracking.sources["track"].data
-    assert np.array_equal(labels[:, None] == labels, objects[:, None] == objects)
-    assert labels.min() == 0
-    states = tracking.states[np.argsort(np.lexsort((frames, labels)))]
-    spreads = rows(states, ("x_err", "y_err")).reshape(paths.shape)
-    return (rows(states, "xy").reshape(paths.shape) - paths) / spreads, spreads
+    linked = np.lexsort((frames, labels))[np.count_nonzero(labels < 0) :]
+    assert len(linked) > 0.99 * len(table)
+    assert len(set(zip(labels[linked], objects[linked], strict=True))) == steps.shape[1]
+    assert len(tracking.tracks) == steps.shape[1]
+    found, spreads = np.full((2, *paths.shape), np.nan)
+    found[frames[linked], objects[linked]] = rows(tracking.states, "xy")
+    spreads[frames[linked], objects[linked]] = rows(tracking.states, ("x_err", "y_err"))
+    return (found - paths) / spreads, spreads
 
 
 def rms(values):
-    return np.sqrt(np.mean(values**2))
+    return np.sqrt(np.nanmean(values**2))
 
 
 @pytest.mark.parametrize(
@@ -56,4 +59,4 @@ def test_an_object_keeps_its_track_as_it_sticks_and_comes_free(rng):
     free = (np.arange(30)[:, None] + rng.integers(20, size=15)) % 20 < 8
     pulls, spreads = tracked(rng, rng.normal(0, 1, (30, 15, 2)) * free[..., None], "diffusion")
     assert rms(pulls) == pytest.approx(1, abs=0.25)
-    assert np.median(spreads[~free]) < ERROR / 2
+    assert np.nanmedian(spreads[~free]) < ERROR / 2

@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -80,14 +81,12 @@ class Tracking:
         seconds = np.full(len(self.sources), np.nan)
         for run in self._runs:
             seconds[run.rows] = run.seconds(mjd)
-        starts = [seconds[run.rows[0]] for run in self._runs if run.count]
-        if start is not None and len(set(starts)) < len(starts):
-            raise InputError(
-                "one start cannot date several runs whose times begin alike: track each on its own"
-            )
-        write_tdm(
-            checks.path(path), self.sources, seconds, mjd if start is None else start, observer
-        )
+        if start is not None:
+            spans = sorted(tuple(seconds[run.rows[[0, -1]]]) for run in self._runs if run.count)
+            if any(later[0] <= earlier[1] for earlier, later in pairwise(spans)):
+                raise InputError("one start cannot date runs whose times overlap: track each alone")
+        zero = mjd if start is None else start
+        write_tdm(checks.path(path), self.sources, seconds, zero, observer)
 
     def _joined(self, tables: list[Table]) -> Table:
         """The runs' tables in one, with the tracks numbered through."""
