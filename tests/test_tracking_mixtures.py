@@ -37,9 +37,9 @@ def rms(values):
 @pytest.mark.parametrize(
     ("motion", "stuck", "free", "errors"),
     [
-        ("diffusion", 40, 2, True),
-        ("diffusion", 10, 25, False),
-        ("velocity", 25, 5, True),
+        ("diffusion", 25, 2, True),
+        ("diffusion", 10, 15, False),
+        ("velocity", 15, 5, True),
     ],
 )
 def test_stuck_and_free_objects_both_get_honest_errors(rng, motion, stuck, free, errors):

@@ -94,7 +94,7 @@ def _times(frames: Integers, seconds: Floats, frame_interval: float | None, time
             raise InputError(f"{fault}: mend the times or, {remedy}")
         warn(f"{fault}, which the frame interval overrides: {remedy}")
     if frame_interval is not None or not timed:
-        return frames.astype(float) * (frame_interval or 1.0)
+        return np.asarray(frames * (frame_interval or 1.0), float)
 
     dated = np.isfinite(seconds)
     numbers, firsts = np.unique(frames[dated], return_index=True)
