@@ -26,7 +26,7 @@ def heard(work):
 
 
 def hot_pixels(frame, rng):
-    return frame + (rng.random(frame.shape) < 0.03) * np.geomspace(40, 9000, 64)
+    return frame + (rng.random(frame.shape) < 0.03) * np.geomspace(80, 9000, 64)
 
 
 def dead_pixels(frame, rng):

@@ -76,12 +76,8 @@ class Batch:
 
     def _pool(self, shots: Iterable[Shot]) -> Photometry | None:
         def readouts() -> Iterator[Readout]:
-            for shot in shots:
-                with suppress(InputError):  # It is raised when the frame's own turn comes.
-                    if not isinstance(shot.frame, InputError):
-                        yield sensor.read(shot.frame, self.mask, shot.median)
-                        continue
-                return
+            with suppress(InputError):  # It is raised when the frame's own turn comes.
+                yield from (shot.read(sensor, self.mask) for shot in shots)
 
         sensor = self.localizer._sensor
         return sensor.pool(readouts())

@@ -75,9 +75,10 @@ class Camera:
         above = counts - np.asarray(0.0 if self.offset is None else self.offset, float)
         return np.ascontiguousarray(above * self._photons_per_count, dtype)
 
-    def _saturated(self, counts: NDArray[Any]) -> NDArray[np.bool_]:
-        """Without a setting, pixels at the top of their integer type are."""
-        full = np.iinfo(counts.dtype).max if counts.dtype.kind in "iu" else np.inf
+    def _saturated(self, counts: NDArray[Any], full: float | None = None) -> NDArray[np.bool_]:
+        """Without a setting, pixels that are `full` are, or at the top of their integer type."""
+        if full is None:
+            full = np.iinfo(counts.dtype).max if counts.dtype.kind in "iu" else np.inf
         return np.asarray(counts >= (full if self.saturation is None else self.saturation))
 
     def _record(self, photons: NDArray[Any], rng: np.random.Generator | None) -> NDArray[Any]:

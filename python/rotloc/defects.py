@@ -40,9 +40,9 @@ def padding(counts: Singles, observed: Booleans) -> Booleans | None:
     # simulation's flat background, there is more of the same or the light rises gradually.
     depth = ndimage.distance_transform_cdt(~filled)
     near, far = (abs(counts[observed & (depth == d)] - float(value)) for d in (2, 4))
-    if 2 * len(far) <= len(near) or len(near) == 0 or np.mean(near == 0) > 0.2:
+    if 2 * len(far) <= len(near) or np.mean(same[~filled]) ** runs.max() * len(rim) > 1e-6:
         return None
-    return filled if 1.5 * np.median(near) > np.median(far) else None
+    return filled if len(near) and 1.5 * np.median(near) > np.median(far) else None
 
 
 def bad_lines(image: Singles, ratio: float, quantum: float) -> Booleans:
@@ -85,8 +85,11 @@ def hot_and_dead(exposure: Exposure, ratio: float) -> Booleans | None:
     sample = np.sort(exposure.photons[::3, ::3][exposure.observed[::3, ::3]])
     floor = sample[len(sample) // 4] if len(sample) else 0
     base = np.full_like(exposure.photons, floor) if exposure.static is None else exposure.static
-    local = np.maximum(median_filtered(np.where(exposure.observed, exposure.photons, base)), base)
-    glare = _RINGS * nearby_peak(local - base)
+    # A saturated lobe may be far brighter than it shows.
+    unseen = np.where(exposure.saturated, 10 * exposure.photons.max(), base)
+    local = np.maximum(median_filtered(np.where(exposure.observed, exposure.photons, unseen)), base)
+    light = local - base  # Its speckle, far out, is as much fainter again.
+    glare = _RINGS * (nearby_peak(light) + _RINGS * nearby_peak(light, _SEGMENT))
     return find_defects(exposure, base, exposure.variance_at(local) + glare**2, ratio)
 
 

@@ -167,9 +167,7 @@ class Localizer:
     def _localize(
         self, shot: Shot, mask: ArrayLike | None, threads: int, pooled: Photometry | None = None
     ) -> Result:
-        if isinstance(shot.frame, InputError):
-            raise shot.frame
-        exposure = self._sensor.expose(self._sensor.read(shot.frame, mask, shot.median), pooled)
+        exposure = self._sensor.expose(shot.read(self._sensor, mask), pooled)
         task = Task(exposure, self._background, threads)
         solution = self._methods[0](task)
         for method in self._methods[1:]:

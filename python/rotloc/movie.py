@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError
 from .io.frames import Frames
 from .io.header import Stamp
+from .sensor import Readout, Sensor
 from .static_light import Median
 
 LEAST_FRAMES = 5
@@ -28,6 +29,11 @@ class Shot:
     name: str = ""
     stamp: Stamp = field(default_factory=Stamp)
     median: Median | None = None
+
+    def read(self, sensor: Sensor, mask: ArrayLike | None) -> Readout:
+        if isinstance(self.frame, InputError):
+            raise self.frame
+        return sensor.read(self.frame, mask, self.median, self.stamp.saturation)
 
 
 @dataclass(frozen=True)

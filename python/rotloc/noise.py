@@ -30,7 +30,7 @@ def _felt(image: Singles) -> Singles:
         image = (
             image[:-4] + image[4:] + 16 * (image[1:-3] + image[3:-1]) + 36 * image[2:-2]
         ).T / 70
-    return image
+    return np.asarray(image)
 
 
 def _inliers(image: Singles, observed: Booleans, quantum: float) -> tuple[Booleans, Singles]:

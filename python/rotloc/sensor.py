@@ -78,12 +78,19 @@ class Sensor:
             )
         return counts[self.region]
 
-    def read(self, frame: ArrayLike, mask: ArrayLike | None, median: Median | None) -> Readout:
+    def read(
+        self,
+        frame: ArrayLike,
+        mask: ArrayLike | None = None,
+        median: Median | None = None,
+        full: float | None = None,
+    ) -> Readout:
+        """`full` is the count at which the frame's file says that it saturates."""
         counts, camera = self.counts(frame), self._camera
         usable = self._usable(counts, frame, mask)
         if median is not None:
             usable &= np.isfinite(median.counts)
-        saturated = usable & camera._saturated(counts)
+        saturated = usable & camera._saturated(counts, full)
         observed = usable & ~saturated
         counts = np.where(observed, counts, 0)
         if max(float(counts.max()), -float(counts.min())) > 1e15:
@@ -188,7 +195,8 @@ class Sensor:
             leakage=self._leakages[side - 1],
         )
         blocks[:, 0] += readout.level * side**2
-        blocks[:, 2] += (1e-6 * blocks[:, 0]) ** 2  # What single precision rounds off.
+        rounding = 8 * np.finfo(np.result_type(readout.counts, np.float32)).eps
+        blocks[:, 2] += (rounding * blocks[:, 0]) ** 2  # That is no noise either.
         return blocks
 
     @cached_property

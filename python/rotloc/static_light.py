@@ -30,7 +30,7 @@ class Median:
         lost = ~np.isfinite(stack)
         around = np.where(lost, 0, stack).astype(np.float32)
         for image in around:
-            image[:] = 9 * smooth(image) - image
+            image[:] = 9 * smooth(smooth(image)) - image
         around[lost] = np.inf
         last = np.maximum(len(stack) - 1 - lost.sum(axis=0), 0)
         ranked = np.sort(around, axis=0)
