@@ -35,7 +35,7 @@ def measured(stack):
 
 def test_bad_beads_are_rejected_and_good_ones_aligned(measured):
     beads = measured.beads
-    assert set(beads["fault"]) == {"", "saturated", "cut by the edge", "unlike the others"}
+    assert set(beads["fault"]) == {"", "saturated", "cut by the edge", "a clump of beads"}
     used = rows(beads[beads["fault"] == ""], "xyz")
     misses = used[used[:, 0].argsort()] - np.array(sorted(GOOD))[:, :3]
     np.testing.assert_allclose(misses - misses.mean(axis=0), 0, atol=0.08)

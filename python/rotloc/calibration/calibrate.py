@@ -1,44 +1,49 @@
 """A PSF measured on beads, or on any other point sources."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.table import Table
-from numpy.typing import ArrayLike, NDArray
-from scipy import ndimage
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Floats, Singles
 from ..camera import Camera
-from ..errors import InputError
-from ..filters import Cutter
+from ..errors import InputError, warn
 from ..optics.psf import SampledPSF
-from .alignment import Bead, align
-from .finding import Candidates, find_beads
+from .alignment import UNLIKE, align
+from .bead import Bead
+from .continuity import check_continuity
+from .cutting import STILL, Field, cut_out, survey
+from .scans import Scan, scans_of, unit_of
 from .smoothing import smooth_in_depth
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+MAX_BEAD_VALUES = 2**29
+"""In the images of all beads together, which then take about 5 GB."""
 
 
 class CalibratedPSF(SampledPSF):
     """What `calibrate` returns: a `SampledPSF` that remembers where it came from."""
 
     beads: Table
-    """x, y, z, flux and misfit of each bead, and its `fault` if it was rejected."""
+    """x, y, z, flux and misfit of each bead, its `fault` if it was rejected, and its `stack`."""
     _measured: Floats
-    _field_of_beads: Singles
+    _fields: list[Singles]
 
     def plot(self, flux: float = 2000.0, background: float = 5.0) -> "Figure":
         """The beads, the PSF against their mean, and its precision at these photon counts."""
         from ..plots.sheet import calibration_sheet
 
-        return calibration_sheet(self, flux, background)
+        return calibration_sheet(self, self._measured, self._fields, self.beads, flux, background)
 
 
 def calibrate(
-    stack: ArrayLike,
-    z: ArrayLike,
+    stack: ArrayLike | Sequence[ArrayLike],
+    z: ArrayLike | Sequence[ArrayLike],
     *,
     camera: Camera | None = None,
     z_unit: str | None = None,
@@ -51,32 +56,39 @@ def calibrate(
     their bright part, averaged over depth.
 
     Args:
-        stack: Images of one or more beads, as (depth, row, column).
+        stack: Images of one or more beads, as (depth, row, column). Or a list of such stacks, whose
+            beads are pooled. The PSF has the depths and the focus of the first of the deepest.
         z: The depth of each image, in any order and spacing. Images of one depth are averaged.
+            Several stacks share one list, or have one each.
         camera: Its maps are applied, and saturated beads are rejected.
         z_unit: Such as "nm". A Quantity for `z` gives it too.
         pixel_size: In the sample, in nm or as a Quantity.
         size: The side of the PSF's images. By default, as far as the beads' light shows.
     """
-    counts = checks.real_array("the bead stack", stack, 3)
-    z_unit = z_unit or str(getattr(z, "unit", "")) or None
-    depths, slice_of = np.unique(checks.depths_of("the bead stack", counts, z), return_inverse=True)
-    if len(depths) < 3:
-        raise InputError("a bead stack needs three or more different depths")
-    photons, saturated = _photons(counts, slice_of, camera or Camera())
+    scans = scans_of(stack, z, camera or Camera())
+    return pool(scans, z_unit=z_unit or unit_of(z), pixel_size=pixel_size, size=size)
 
-    mean = photons.mean(axis=0)
-    if (found := find_beads(mean)) is None:
-        raise InputError("no bead stands out from the noise of the bead stack")
-    radius = found.reach if size is None else checks.count("size", size, 5) // 2
-    checks.psf_shape(len(depths), 2 * radius + 1, 2 * radius + 1)
-    beads = [_cut_out(photons, saturated, found, i, radius) for i in range(len(found.centres))]
-    if not (usable := [bead for bead in beads if not bead.fault]):
-        faults = " or ".join(sorted({bead.fault for bead in beads}))
-        raise InputError(f"no bead is usable: each of the {len(beads)} found is {faults}")
-    _require_light(usable, depths, slice_of)
 
-    measured = align(usable, depths, found.core).astype(float)
+def pool(
+    scans: list[Scan], *, z_unit: str | None, pixel_size: Any, size: int | None
+) -> CalibratedPSF:
+    """One PSF from the beads of all the scans."""
+    if size is not None:
+        # A bead in one corner shows nothing beyond the opposite corner.
+        widest = 2 * max(max(scan.photons.shape[1:]) for scan in scans) + 1
+        checks.count("size", size, 5, min(widest, checks.MAX_PSF_SIDE - 1))
+    fields = [survey(scan) for scan in scans]
+    radius = _radius(fields, size)
+    beads = [cut_out(field, radius) for field in fields]
+    usable = _usable(scans, beads)
+
+    # Spans that differ by rounding alone count as equal.
+    spans = np.array([np.ptp(group[0].depths) if group else 0 for group in usable])
+    anchors = usable[np.argmax(spans > 0.999 * spans.max())]
+    depths, core = anchors[0].depths, max(field.found.core for field in fields)
+    measured = align([bead for group in usable for bead in group], anchors, core).astype(float)
+    _warn_of_dissent(scans, beads)
+
     totals = measured.sum(axis=(1, 2))
     if totals.min() <= 0:
         raise InputError("the beads are too faint, or their background too uneven, for this size")
@@ -84,71 +96,56 @@ def calibrate(
     images = np.maximum(smooth_in_depth(measured, depths), 0)
 
     psf = CalibratedPSF(images, depths, z_unit=z_unit, pixel_size=pixel_size)
-    psf._measured, psf._field_of_beads = measured, mean
+    psf._measured, psf._fields = measured, [field.mean for field in fields]
     psf.beads = Table(
         rows=[
-            (*b.pixel + b.offset[:2], -b.offset[2], b.flux * totals.mean(), b.misfit, b.fault)
-            for b in beads
+            (*b.pixel + b.offset[:2], -b.offset[2], b.flux * totals.mean(), b.misfit, b.fault, k)
+            for k, group in enumerate(beads)
+            for b in group
         ],
-        names=("x", "y", "z", "flux", "misfit", "fault"),
+        names=("x", "y", "z", "flux", "misfit", "fault", "stack"),
     )
     return psf
 
 
-def _photons(
-    counts: NDArray[Any], slice_of: NDArray[Any], camera: Camera
-) -> tuple[Singles, NDArray[Any]]:
-    """The mean image at each depth, and the pixels that were ever saturated."""
-    shape = checks.frame_shape(counts.shape[1:])
-    camera._require_shape(shape)
-    photons = np.zeros((slice_of.max() + 1, *shape), np.float32)
-    saturated = np.zeros(shape, bool)
-    for number, (image, k) in enumerate(zip(counts, slice_of, strict=True)):
-        seen = np.isfinite(image)
-        if not seen.any() or image[seen].min() == image[seen].max():
-            raise InputError(f"slice {number} of the bead stack is blank")
-        saturated |= camera._saturated(image) & seen
-        light = camera._photons(np.where(seen, image, 0))
-        if not seen.all():
-            light = light[
-                *ndimage.distance_transform_edt(~seen, return_distances=False, return_indices=True)
-            ]
-        photons[k] += light / np.count_nonzero(slice_of == k)
-    return photons, saturated
+def _radius(fields: list[Field], size: int | None) -> int:
+    radius = max(field.found.reach for field in fields) if size is None else size // 2
+    side, slices = 2 * radius + 1, max(len(field.scan.depths) for field in fields)
+    checks.psf_shape(slices, side, side)
+    count = sum(len(field.found.centres) for field in fields)
+    if count * slices * side**2 > MAX_BEAD_VALUES:
+        raise InputError(
+            f"{count} beads of {slices} slices of {side} × {side} pixels exceed the limit of "
+            f"{MAX_BEAD_VALUES:,} values: give a smaller size or fewer stacks"
+        )
+    return radius
 
 
-def _cut_out(
-    photons: Singles, saturated: NDArray[Any], found: Candidates, index: int, radius: int
-) -> Bead:
-    centre = found.centres[index]
-    pixel = np.rint(centre).astype(int)
-    cut = Cutter(pixel[None] - radius, radius, saturated.shape)
-    y, x = np.mgrid[-radius : radius + 1, -radius : radius + 1] + pixel[::-1, None, None]
-    distances = np.hypot(x[..., None] - found.centres[:, 0], y[..., None] - found.centres[:, 1])
-    own = cut.inside[0] & (distances.argmin(axis=2) == index)
-    core = distances[..., index] <= found.core
-
-    cube = np.array([cut(image)[0] for image in photons])
-    # The darkest pixels are chosen on the mean over depth, which one slice's noise hardly moves.
-    brightness = ndimage.median_filter(cube.mean(axis=0), 5)
-    dark = own & (brightness <= np.quantile(brightness[own], 0.1))
-    cube = (cube - cube[:, dark].mean(axis=1)[:, None, None]) * cut.inside[0]
-
-    faults = {
-        "saturated": (cut(saturated)[0] & core).sum() > 1,  # One such pixel is only hot.
-        "cut by the edge": cut.inside[0][core].mean() < 0.95,
-        "crowded": (own | ~cut.inside[0])[core].mean() < 0.95,
-    }
-    fault = next((name for name, holds in faults.items() if holds), "")
-    return Bead(cube, own, pixel.astype(float), np.r_[centre - pixel, 0], fault=fault)
+def _usable(scans: list[Scan], beads: list[list[Bead]]) -> list[list[Bead]]:
+    """Each scan's beads that have no fault so far."""
+    usable = [[bead for bead in group if not bead.fault] for group in beads]
+    if not any(usable):
+        faults = [bead.fault for group in beads for bead in group]
+        where = scans[0].name if len(scans) == 1 else f"the {len(scans)} stacks"
+        hint = ". If each file holds one depth, give the frames per step" * (STILL in faults)
+        raise InputError(
+            f"no bead is usable in {where}: each of the {len(faults)} found is "
+            f"{' or '.join(sorted(set(faults)))}{hint}"
+        )
+    for scan, group in zip(scans, usable, strict=True):
+        if group:
+            check_continuity(scan, group)
+    return usable
 
 
-def _require_light(beads: list[Bead], depths: Floats, slice_of: NDArray[Any]) -> None:
-    """A slice with the shutter closed has noise, but nothing of its neighbours' pattern."""
-    images = np.concatenate([bead.cube[:, bead.own] for bead in beads], axis=1)
-    around = np.r_[images[1:2], images[:-2] + images[2:], images[-2:-1]]
-    likeness = (images * around).sum(axis=1) / (np.square(around).sum(axis=1) + 1e-30)
-    if likeness.min() < 0.1 * np.median(likeness):
-        k = int(likeness.argmin())
-        number = np.flatnonzero(slice_of == k)[0]
-        raise InputError(f"slice {number} of the bead stack, at z = {depths[k]:g}, is blank")
+def _warn_of_dissent(scans: list[Scan], beads: list[list[Bead]]) -> None:
+    faults = [[bead.fault for bead in group] for group in beads]
+    for scan, its in zip(scans, faults, strict=True):
+        if all(its):
+            warn(f"no bead of {scan.name} is used: each is {' or '.join(sorted(set(its)))}")
+    used, unlike = (sum(its.count(fault) for its in faults) for fault in ("", UNLIKE))
+    if unlike >= used:
+        warn(
+            f"the beads disagree: the PSF is made of {used}, and is unlike {unlike} more. "
+            "Check on the sheet that those used are lone beads"
+        )

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from ..arrays import Floats, Singles
 from ..noise import white_noise_level
+from .lobes import Island, join_lobes
 
 _BLUR = 1.5
 _SADDLE = 0.2  # Peaks that are joined above this share of their height are lobes of one bead.
@@ -25,27 +26,28 @@ class Candidates:
     """The radius at which its light is lost in the background, or meets its neighbours'."""
 
 
-def find_beads(mean: Singles) -> Candidates | None:
+def find_beads(mean: Singles, stack: Singles) -> Candidates | None:
     blurred = ndimage.gaussian_filter(ndimage.median_filter(mean, 3), _BLUR)
     height = blurred - ndimage.grey_opening(blurred, (_WIDEST, _WIDEST))
     noise = white_noise_level(mean, np.ones(mean.shape, bool)) / (2 * math.sqrt(math.pi) * _BLUR)
     # The opening follows the lowest noise, so the background's own height is a few deviations.
     height -= min(np.median(height), 4 * noise)
 
-    points, radii = _islands(height, 3 * noise, _SADDLE)
-    if not radii:
+    if not (islands := _islands(height, 3 * noise, _SADDLE)):
         return None
-    core = math.ceil(np.median(radii[: max(len(radii) // 2, 1)]))
+    beads = join_lobes(islands[: 4 * _MOST_BEADS], stack, _WIDEST / 2)
+    points = np.array([bead.centre for bead in beads])
+    core = math.ceil(np.median([bead.radius for bead in beads[: max(len(beads) // 2, 1)]]))
     # A bead in the wings of a far brighter one is joined to it too, but is too distant for a lobe.
-    shallow, _ = _islands(height, 3 * noise, 2 * _SADDLE)
+    shallow = np.reshape([i.centre for i in _islands(height, 3 * noise, 2 * _SADDLE)], (-1, 2))
     apart = np.linalg.norm(shallow[:, None] - points, axis=2).min(axis=1) > 4 * core
     points = np.vstack([points, shallow[apart]])
-    return Candidates(points[:_MOST_BEADS], core, _reach(height, points, core))
+    return Candidates(points[:_MOST_BEADS], core, _reach(height, points, core, noise))
 
 
-def _islands(height: Singles, lowest: float, saddle: float) -> tuple[Floats, list[float]]:
-    """The centres and radii of the peaks that stand alone down to this share of their height."""
-    centres, radii = [], []
+def _islands(height: Singles, lowest: float, saddle: float) -> list[Island]:
+    """The peaks that stand alone down to this share of their height."""
+    islands = []
     taken = np.zeros(height.shape, bool)
     for level in saddle * height.max() / 1.5 ** np.arange(10):
         if level < lowest * saddle / _SADDLE:
@@ -55,18 +57,30 @@ def _islands(height: Singles, lowest: float, saddle: float) -> tuple[Floats, lis
             inside = labels[box] == label
             above = (height[box] - level) * inside
             if not taken[box][inside].any() and saddle * (above.max() + level) > 0.99 * level:
-                row, column = ndimage.center_of_mass(above)
-                centres.append((box[1].start + column, box[0].start + row))
-                radii.append(max(inside.shape) / 2)
+                pixels = np.argwhere(inside)[:, ::-1] + [box[1].start, box[0].start]
+                islands.append(Island(pixels, above[inside]))
                 taken[box] |= inside
-    return np.reshape(centres, (-1, 2)), radii
+    return islands
 
 
-def _reach(height: Singles, centres: Floats, core: int) -> int:
+def _reach(height: Singles, centres: Floats, core: int, noise: float) -> int:
     radii, angles = np.arange(max(_WIDEST // 2, 2 * core)), np.linspace(0, 2 * np.pi, 64)
     rings = centres[:10] @ [1, 1j] + (radii[:, None] * np.exp(1j * angles))[..., None]
     samples = ndimage.map_coordinates(height, [rings.imag, rings.real], order=1, cval=np.nan)
     seen = np.isfinite(samples).mean(axis=(1, 2)) > 0.6
-    profile = np.nanmedian(samples[np.logical_and.accumulate(seen) | (radii == 0)], axis=(1, 2))
-    dark = np.flatnonzero(profile[core:] <= profile.min() + 0.002 * profile.max())
-    return max(int(core + dark[0]) if len(dark) else len(profile) - 1, min(core + 3, len(profile)))
+    samples = samples[np.logical_and.accumulate(seen) | (radii == 0)]
+    halo = np.nanmedian(samples, axis=(1, 2))
+    # Lobes that run far out, as a tetrapod's do, fill too little of a ring to move its median.
+    arms = np.median(np.nan_to_num(samples).max(axis=1), axis=1)
+    reach = max(
+        _fading(halo, core, 0.002 * halo.max()),
+        _fading(arms, core, max(0.01 * arms.max(), 3 * noise)),
+    )
+    return max(reach, min(core + 3, len(halo)))
+
+
+def _fading(profile: Floats, start: int, faint: float) -> int:
+    """The first radius from `start` at which the profile is within `faint` of its lowest there."""
+    if not len(outer := profile[start:]):
+        return len(profile) - 1
+    return start + int(np.argmax(outer <= outer.min() + faint))

@@ -12,6 +12,7 @@ from ..errors import InputError
 from .groups import Group, Length, NumberOrFile
 
 if TYPE_CHECKING:
+    from ..calibration.files import Schedule
     from ..io.frames import Frames
 
 Seed = Annotated[int, Option(help="Of the random numbers.")]
@@ -163,8 +164,23 @@ class TrackFlags(Group):
 @dataclass
 class BeadFlags(Group):
     z: Depths
+    depths: Annotated[str | None, Option(help="In place of --z, that of each step: -50,0,80.")]
+    depths_file: Annotated[Path | None, Option(help="Likewise, from a text file: one a line.")]
+    frames_per_step: Annotated[int | None, Option(help="Frames at each depth.  [default: 1]")]
     z_unit: DepthUnit
     pixel_size: PixelSize
+
+    def make(self) -> "Schedule":
+        from ..calibration.files import Schedule, parse_depths, read_depths
+
+        if len(self.given().keys() & {"z", "depths", "depths_file"}) != 1:
+            raise InputError(
+                "give the depths with one of --z FIRST LAST, --depths and --depths-file"
+            )
+        listed = None if self.depths is None else parse_depths(self.depths)
+        if self.depths_file is not None:
+            listed = read_depths(self.depths_file)
+        return Schedule(self.z, listed, 1 if self.frames_per_step is None else self.frames_per_step)
 
 
 def with_images(settings: dict[str, Any]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ Background = Annotated[float, Option(help="Photons per pixel.")]
 
 def calibrate(
     beads: Annotated[
-        list[Path], Argument(help="A stack of beads, or its slices, or their folder.")
+        list[Path], Argument(help="Stacks of beads, or their slices, or their folders.")
     ],
     output: Annotated[Path, Option("--output", "-o", help="The PSF file: .fits.")],
     sheet: Annotated[
@@ -30,35 +30,39 @@ def calibrate(
     files: flags.FileFlags,
     camera: flags.CameraFlags,
 ) -> None:
-    """Measure a PSF on a stack of beads."""
+    """Measure a PSF on one or more stacks of beads."""
     import numpy as np
 
+    from ..calibration.calibrate import pool
+    from ..calibration.files import scans_in
+    from ..calibration.scans import scan_of
     from ..io.atomic import check_outputs
-    from ..io.failure import reading
     from ..io.images import whole
     from ..plots.panels import PICTURE_FORMATS, save
 
-    slices, sheet = files.open(beads), sheet or output.with_suffix(".png")
-    inputs = [*(file.path for file in slices._files), *camera.files()]
+    schedule, sheet = scan.make(), sheet or output.with_suffix(".png")
+    stacks = scans_in(beads, files.open, schedule)
+    inputs = [file.path for frames in stacks.values() for file in frames._files]
+    inputs += [*camera.files(), *scan.files()]
     check_outputs([(output, {".fits": "", ".fit": ""}), (sheet, PICTURE_FORMATS)], inputs)
-    if scan.z is None:
-        raise InputError("give the depths of the stack's first and last slices with --z")
-    stack, settings = whole(slices), camera.make(slices.camera)
-    with reading(beads[0]):
-        psf = rotloc.calibrate(
-            stack,
-            np.linspace(*scan.z, len(stack)),
-            camera=settings,
-            z_unit=scan.z_unit,
-            pixel_size=scan.pixel_size,
-            size=size,
+    scans = [
+        scan_of(
+            name,
+            whole(frames),
+            schedule.depths(name, len(frames)),
+            camera.make(frames.camera) or rotloc.Camera(),
         )
+        for name, frames in stacks.items()
+    ]
+    psf = pool(scans, z_unit=scan.z_unit, pixel_size=scan.pixel_size, size=size)
     psf.save(output)
     save(psf.plot(), sheet)
-    for bead in psf.beads[psf.beads["fault"] != ""]:
-        report("rejected", f"the bead at ({bead['x']:.0f}, {bead['y']:.0f}) is {bead['fault']}")
+    for x, y, fault, k in psf.beads[psf.beads["fault"] != ""].iterrows("x", "y", "fault", "stack"):
+        where = f" of {scans[k].name}" * (len(scans) > 1)
+        report("rejected", f"the bead at ({x:.0f}, {y:.0f}){where} is {fault}")
     used = np.count_nonzero(psf.beads["fault"] == "")
-    report("", f"{used} of {len(psf.beads)} beads made {output}; the fit is shown in {sheet}")
+    found = f"{len(psf.beads)} beads" + f" in {len(scans)} stacks" * (len(scans) > 1)
+    report("", f"{used} of {found} made {output}; the fit is shown in {sheet}")
 
 
 def mask(

@@ -1,26 +1,29 @@
 """The sheet that shows how a calibration went."""
 
-from typing import TYPE_CHECKING
+import math
 
 import numpy as np
-from matplotlib.axes import Axes
+from astropy.table import Table
 from matplotlib.colors import PowerNorm
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
+from ..arrays import Floats, Singles
 from ..optics.bounds import cramer_rao
+from ..optics.psf import PSF
 from .panels import FOUND, TRUE, new_figure, show_frame, title
 
-if TYPE_CHECKING:
-    from ..calibration.calibrate import CalibratedPSF
-
 _SHOWN = 7
+_MOST_FIELDS = 9
 
 
-def calibration_sheet(psf: "CalibratedPSF", flux: float, background: float) -> Figure:
+def calibration_sheet(
+    psf: PSF, measured: Floats, fields: list[Singles], beads: Table, flux: float, background: float
+) -> Figure:
+    """`measured` is the beads' mean at the PSF's depths, and `fields` has an image per stack."""
     figure = new_figure(13, 9.5)
     upper, lower = figure.subfigures(2, 1, height_ratios=(3, 2.1), squeeze=False).flat
     unit = f" {psf.z_unit}" if psf.z_unit else ""
-    fitted, measured = psf._stack, psf._measured
+    fitted = psf._stack
 
     panels = upper.subplots(3, _SHOWN, subplot_kw={"xticks": [], "yticks": []})
     for column, k in zip(panels.T, np.linspace(0, len(fitted) - 1, _SHOWN, dtype=int), strict=True):
@@ -34,8 +37,9 @@ def calibration_sheet(psf: "CalibratedPSF", flux: float, background: float) -> F
     for axes, label in zip(panels[:, 0], labels, strict=True):
         axes.set_ylabel(label)
 
-    field, lateral, axial = lower.subplots(1, 3)
-    _show_beads(field, psf)
+    left, right = lower.subfigures(1, 2, width_ratios=(1, 2), squeeze=False).flat
+    _show_beads(left, fields, beads)
+    lateral, axial = right.subplots(1, 2)
     bounds = cramer_rao(psf, flux=flux, background=background)
     for name, colour in (("x", TRUE), ("y", FOUND)):
         lateral.plot(bounds["z"], bounds[f"{name}_err"] * (psf.pixel_size or 1), colour, label=name)
@@ -51,9 +55,17 @@ def calibration_sheet(psf: "CalibratedPSF", flux: float, background: float) -> F
     return figure
 
 
-def _show_beads(axes: Axes, psf: "CalibratedPSF") -> None:
-    show_frame(axes, psf._field_of_beads)
-    for x, y, fault in psf.beads.iterrows("x", "y", "fault"):
-        axes.plot(x, y, "x" if fault else "+", color=FOUND if fault else TRUE)
-        axes.annotate(fault, (x, y), (0, 8), textcoords="offset points", color=FOUND, ha="center")
-    title(axes, f"{np.count_nonzero(psf.beads['fault'] == '')} of {len(psf.beads)} beads used")
+def _show_beads(figure: SubFigure, fields: list[Singles], beads: Table) -> None:
+    shown = fields[:_MOST_FIELDS]
+    columns = math.ceil(math.sqrt(len(shown)))
+    for k, field in enumerate(shown):
+        axes = figure.add_subplot(math.ceil(len(shown) / columns), columns, k + 1)
+        show_frame(axes, field)
+        for x, y, fault in beads[beads["stack"] == k].iterrows("x", "y", "fault"):
+            axes.plot(x, y, "x" if fault else "+", color=FOUND if fault else TRUE)
+            style = {"color": FOUND, "ha": "center", "size": 8, "in_layout": False}
+            axes.annotate(fault, (x, y), (0, 8), textcoords="offset points", **style)
+        if len(fields) > 1:
+            axes.set(xticks=[], yticks=[], xlabel=f"stack {k}", ylabel="")
+    used = np.count_nonzero(beads["fault"] == "")
+    figure.suptitle(f"{used} of {len(beads)} beads used", fontsize=11)
