@@ -29,7 +29,7 @@ def align(beads: list[Bead], anchors: list[Bead], core_radius: int) -> Singles:
         for bead in beads:
             bead.register(template, slopes, core & seen)
         if number >= 3:
-            _judge(beads)
+            _judge(beads, against_one=number == 3)
             level = np.median([bead.offset[2] for bead in _good(anchors) or _good(beads)])
             for bead in beads:
                 bead.offset[2] -= level
@@ -60,7 +60,7 @@ def _align_coarsely(beads: list[Bead], z: Floats, core: Booleans, core_radius: i
     shapes = np.array([(bead.aligned * bead.valid)[:, core].ravel() / bead.flux for bead in beads])
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
     coverage = np.array([bead.valid.any(axis=(1, 2)).mean() for bead in beads])
-    typical = beads[(np.median(shapes @ shapes.T, axis=1) + coverage).argmax()]
+    typical = beads[(np.median(shapes @ shapes.T, axis=1) + coverage).round(4).argmax()]
     for bead in beads:
         if bead is not typical:
             bead.offset = typical.offset + shift_between(patterns[bead], patterns[typical])
@@ -68,10 +68,12 @@ def _align_coarsely(beads: list[Bead], z: Floats, core: Booleans, core_radius: i
     return typical
 
 
-def _judge(beads: list[Bead]) -> None:
+def _judge(beads: list[Bead], against_one: bool) -> None:
+    """A good bead may be twice as far from another as from their mean."""
     usual = np.percentile([bead.misfit for bead in _good(beads)], 40, method="lower")
+    limit = max(2.5 * usual, LEAST_MISFIT * (2 if against_one else 1))
     for bead in beads:
-        bead.fault = "" if bead.misfit <= max(2.5 * usual, LEAST_MISFIT) else UNLIKE
+        bead.fault = "" if bead.misfit <= limit else UNLIKE
 
 
 def _good(beads: list[Bead]) -> list[Bead]:

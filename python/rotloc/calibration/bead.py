@@ -63,7 +63,10 @@ class Bead:
 
 def _interpolation(axis: Floats, wanted: Floats) -> tuple[Singles, Booleans]:
     """The matrix that gives the values where wanted, and where that is no extrapolation."""
-    slack = np.diff(axis).min() / 2
-    spline = make_interp_spline(axis, np.eye(len(axis)), k=5 if len(axis) > 5 else 1)
-    inside = (wanted >= axis[0] - slack) & (wanted <= axis[-1] + slack)
+    gaps = np.diff(axis)
+    # A spline through close points turns their noise into wide swings between distant ones.
+    unevenness = np.exp(abs(np.diff(np.log(gaps))).max())
+    degree = 1 if len(axis) <= 5 or unevenness > 4 else 3 if unevenness > 1.5 else 5
+    spline = make_interp_spline(axis, np.eye(len(axis)), k=degree)
+    inside = (wanted >= axis[0] - gaps[0] / 2) & (wanted <= axis[-1] + gaps[-1] / 2)
     return spline(wanted.clip(axis[0], axis[-1])).astype(np.float32), inside

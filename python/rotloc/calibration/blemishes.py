@@ -4,22 +4,34 @@ Light is smooth from pixel to pixel and from slice to slice. A cosmic ray is in 
 a bad pixel is sharp in every slice, however far the bead is from focus.
 """
 
-from functools import lru_cache
-
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.linalg import splu
+from scipy import ndimage
 
 from ..arrays import Booleans, Floats, Singles
+from .filling import filled
 from .medians import median_in_depth, median_in_plane
 
 _SIGMAS = 6  # Noise passes it once in 10^9 values, and a calibration has up to 10^8.
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 6
+_ROUGH_NOISE = 70 / 36  # What that, along both axes, makes of unit noise.
 
 
 def bad_lines(mean: Singles) -> Booleans:
     """The rows and columns of a stack's mean image that stand out along much of their length."""
     return np.asarray(_bad_columns(mean) | _bad_columns(mean.T)[:, None])
+
+
+def bad_patches(lowest: Singles, highest: Singles) -> Booleans:
+    """Hot patches up to 6 pixels wide, from each pixel's least and greatest value over depth.
+
+    They stand out by more than they ever change, and have a cliff for an edge.
+    """
+    height = lowest - ndimage.grey_opening(lowest, (7, 7))
+    change = highest - lowest
+    cliff = np.maximum(*(abs(_rough(lowest, axis)) for axis in (0, 1)))
+    # The fourth difference of a step is half its height; of a spot with σ = 1 pixel, a quarter.
+    steep = ndimage.maximum_filter(cliff, 7) > 0.4 * ndimage.maximum_filter(height, 7)
+    return np.asarray(steep & (height > 2 * np.median(change) + ndimage.maximum_filter(change, 3)))
 
 
 def _bad_columns(mean: Singles) -> Booleans:
@@ -39,6 +51,13 @@ def mend(cube: Singles, known: Booleans) -> tuple[Singles, Booleans]:
     background = np.median(cube, axis=(1, 2), keepdims=True)
     cube = cube - background
 
+    lone = _lone(cube)
+    # What shows in several slices may lie hidden under a lobe in the others.
+    bad = bad | (lone.sum(axis=0) > 3)
+    cube = filled(cube, bad)
+    for k in np.flatnonzero(lone.any(axis=(1, 2))):
+        cube[k] = filled(cube[k : k + 1], lone[k] | bad)[0]
+
     steady = median_in_depth(cube)
     passing = _passing(cube, steady)
     for k in np.flatnonzero(passing.any(axis=(1, 2))):
@@ -49,30 +68,23 @@ def mend(cube: Singles, known: Booleans) -> tuple[Singles, Booleans]:
         if (found := test(cube) & ~bad).any():
             bad = bad | found
             cube = filled(cube, bad)
-    return cube + background, passing | bad
-
-
-def filled(stack: Singles, bad: Booleans, order: int = 3) -> Singles:
-    """With these pixels of every slice interpolated, by least derivatives of this order."""
-    if not bad.any() or bad.all():
-        return stack
-    rows, holes = _roughness(bad.shape, order)[bad.ravel()], np.flatnonzero(bad)
-    values = np.where(bad, 0, stack).reshape(len(stack), -1)
-    values[:, holes] = -splu(rows[:, holes].tocsc()).solve(rows @ values.T).T
-    return values.reshape(stack.shape)
-
-
-@lru_cache(maxsize=4)
-def _roughness(shape: tuple[int, int], order: int) -> sparse.csr_array:
-    down, across = (sparse.csr_array(np.diff(np.eye(side), axis=0)) for side in shape)
-    laplacian = sparse.csr_array(sparse.kronsum(across.T @ across, down.T @ down))
-    return sparse.csr_array(sparse.linalg.matrix_power(laplacian, order))
+    return cube + background, lone | passing | bad
 
 
 def _stuck(cube: Singles) -> Booleans:
     """Pixels that never change, among others that do."""
     change = np.ptp(cube, axis=0)
     return np.asarray((change == 0) & (ndimage.median_filter(change, 5) > 0))
+
+
+def _lone(cube: Singles) -> Booleans:
+    """Single pixels that are far off in a slice, whatever they do in the next, as blinkers are."""
+    smooth, rough = median_in_plane(cube), abs(_rough(cube, 1, 2))
+    allowed = _SIGMAS * _ROUGH_NOISE * _noise(cube) + _contrast(smooth)
+    # One pixel is as far from its neighbours by either measure. A spot is far smoother than that.
+    single = abs(abs(cube - smooth) - rough) < 0.25 * rough
+    peaks = rough == ndimage.maximum_filter(rough, (1, 3, 3))
+    return np.asarray((rough > allowed) & single & peaks)
 
 
 def _passing(cube: Singles, steady: Singles) -> Booleans:
@@ -111,36 +123,60 @@ def _spread(sizes: Singles, light: Singles, wanted: Singles) -> Floats:
     cuts = len(order) - (len(order) >> np.arange(1, max(int(np.log2(len(order) / 50)), 0) + 1))
     groups = np.split(order, cuts)
     levels = [light.take(group).mean() for group in groups]
-    # 90% of a normal variable's sizes are under 1.645 deviations.
-    spreads = np.maximum.accumulate([np.quantile(sizes.take(g), 0.9) / 1.645 for g in groups])
+    spreads = np.maximum.accumulate([_deviation(sizes.take(group)) for group in groups])
     return np.asarray(np.interp(wanted, levels, spreads))
+
+
+def _deviation(sizes: Singles) -> float:
+    """Of a normal variable, 90% of whose sizes are under 1.645 deviations. Outliers aside."""
+    return float(np.quantile(sizes[sizes <= 10 * np.quantile(sizes, 0.7)], 0.9) / 1.645)
 
 
 def _plainly_bad(cube: Singles) -> Booleans:
     """Pixels and small clusters that always differ from their neighbours' median."""
+    excess = cube - median_in_plane(cube)
     # No spot that optics make stands over its median by three times that median's own contrast.
-    return _lasting(cube, cube - median_in_plane(cube), noise_gain=1, contrasts=3) > 1
+    # One contrast will do beside a corner: that of 2 × 2 pixels has a quarter of their height.
+    corners = ndimage.maximum_filter(abs(np.median(_rough(cube, 1, 2), axis=0)), 5)
+    cornered = corners > 0.2 * abs(np.median(excess, axis=0))
+    return _lasting(cube, excess, noise_gain=1, contrasts=np.where(cornered, 1, 3)) > 1
 
 
 def _finely_bad(cube: Singles) -> Booleans:
     """Lone pixels, also on a lobe, by the highest frequencies, which optics do not pass."""
-    rough = cube
-    for axis in (1, 2):
-        rough = ndimage.correlate1d(rough, _FOURTH_DIFFERENCE, axis, mode="mirror")
+    rough = _rough(cube, 1, 2)
     # A Gaussian spot with a deviation of 0.8 pixels, which is undersampled, leaves half a contrast.
-    score = _lasting(cube, rough, noise_gain=70 / 36, contrasts=0.5)
+    score = _lasting(cube, rough, noise_gain=_ROUGH_NOISE, contrasts=0.5)
     size = abs(np.median(rough, axis=0))
     return np.asarray((score > 1) & (size == ndimage.maximum_filter(size, 5)))
 
 
-def _lasting(cube: Singles, excess: Singles, noise_gain: float, contrasts: float) -> Floats:
+def _lasting(
+    cube: Singles, excess: Singles, noise_gain: float, contrasts: float | Floats
+) -> Floats:
     """A pixel's mean excess over what noise and light explain, where the light is flattest."""
-    least = 1e-4 * abs(cube).max() + 1e-15
-    noise = max(np.quantile(abs(np.diff(cube, axis=0)), 0.9) / (1.645 * 2**0.5), least)
-    contrast = ndimage.morphological_gradient(median_in_plane(cube), (1, 5, 5)) / noise
+    noise = _noise(cube)
+    contrast = _contrast(median_in_plane(cube)) / noise
     weights = 1 / (1 + contrast**2)
     weights /= weights.sum(axis=0)
     # Noise alone gives the medians a contrast of about 1.5 deviations.
     slope = ((weights * contrast).sum(axis=0) - 1.5).clip(0)
     allowed = _SIGMAS * noise_gain * np.linalg.norm(weights, axis=0) + contrasts * slope
     return np.asarray(abs((weights * excess).sum(axis=0)) / (noise * allowed))
+
+
+def _noise(cube: Singles) -> float:
+    """Never zero, as a simulated stack's would be."""
+    steps = abs(np.diff(cube, axis=0))
+    return max(_deviation(steps) / 2**0.5, 1e-4 * float(np.quantile(cube, 0.999)), 1e-15)
+
+
+def _contrast(cube: Singles) -> Singles:
+    return ndimage.morphological_gradient(cube, (1, 5, 5))
+
+
+def _rough(images: Singles, *axes: int) -> Singles:
+    """The fourth difference along each of the axes, at which a lone pixel keeps its height."""
+    for axis in axes:
+        images = ndimage.correlate1d(images, _FOURTH_DIFFERENCE, axis, mode="mirror")
+    return images

@@ -7,7 +7,7 @@ from scipy import ndimage
 from ..arrays import Floats, Singles
 from ..errors import InputError, warn
 from .bead import Bead
-from .medians import median_in_depth
+from .medians import median_in_plane
 from .scans import Scan
 
 _LEAP = 3  # A step that changes the image so many times more than the steps round it is a jump.
@@ -40,16 +40,19 @@ def check_continuity(scan: Scan, beads: list[Bead]) -> None:
 
 def _require_light(scan: Scan, images: Singles) -> None:
     """A slice with the shutter closed has noise, but a small part of its neighbours' light."""
-    norms = np.linalg.norm(images - images.mean(axis=1, keepdims=True), axis=1)
     around = np.r_[images[1:2], images[:-2] + images[2:], images[-2:-1]]
     likeness = (images * around).sum(axis=1) / (np.square(around).sum(axis=1) + 1e-30)
-    # One that is only out of place is unlike its neighbours too, but is as bright as any.
-    dim = norms < 0.7 * np.maximum(median_in_depth(norms), np.median(norms))
-    if len(blank := np.flatnonzero(dim & (likeness < 0.1 * np.median(likeness)))):
-        k = blank[norms[blank].argmin()]
-        raise InputError(
-            f"slice {scan.numbers[k]} of {scan.name}, at z = {scan.depths[k]:g}, is blank"
-        )
+    for k in np.flatnonzero(likeness < 0.1 * np.median(likeness)):
+        # One that is only out of place is unlike its neighbours too, but has beads somewhere.
+        if _peak(scan.photons[k]) < 0.4 * max(map(_peak, scan.photons[max(k - 2, 0) : k + 3])):
+            raise InputError(
+                f"slice {scan.numbers[k]} of {scan.name}, at z = {scan.depths[k]:g}, is blank"
+            )
+
+
+def _peak(image: Singles) -> float:
+    smooth = ndimage.gaussian_filter(median_in_plane(image[None])[0], 1.5)
+    return float((smooth - ndimage.uniform_filter(smooth, 31)).max())
 
 
 def _repeats(distances: Floats) -> list[tuple[int, int]]:

@@ -10,34 +10,39 @@ from ..arrays import Booleans, Singles
 from ..errors import InputError
 from ..filters import Cutter
 from .bead import Bead
-from .blemishes import bad_lines, filled, mend
+from .blemishes import bad_lines, bad_patches, mend
+from .filling import nearest_filled
 from .finding import Candidates, find_beads
 from .medians import median_in_depth
 from .scans import Scan
 
 STILL = "the same at every depth"
+_FINE_SCAN = 9  # With fewer depths, a lobe may be in one slice only, as a cosmic ray is.
 
 
 @dataclass(frozen=True)
 class Field:
     scan: Scan
     mean: Singles
-    """Over depth, without cosmic rays and bad lines."""
+    """Over depth, without cosmic rays and defects."""
     bad: Booleans
     """Pixels that are known to be bad."""
     found: Candidates
 
 
 def survey(scan: Scan) -> Field:
+    mean, lowest, highest = np.empty((3, *scan.missing.shape), np.float32)
     # Row by row, as a second copy of a large stack may not fit in memory.
-    mean = np.array([median_in_depth(rows).mean(axis=0) for rows in scan.photons.swapaxes(0, 1)])
-    lines = bad_lines(mean)
-    mean = filled(mean[None], lines, order=1)[0]
-    if (found := find_beads(mean, scan.photons)) is None:
+    for row, values in enumerate(scan.photons.swapaxes(0, 1)):
+        steady = median_in_depth(values) if len(values) >= _FINE_SCAN else values
+        mean[row], lowest[row], highest[row] = steady.mean(0), steady.min(0), steady.max(0)
+    bad = bad_lines(mean) | bad_patches(lowest, highest)
+    mean = nearest_filled(mean, bad)
+    if (found := find_beads(mean, scan.photons, bad)) is None:
         raise InputError(f"no bead stands out from the noise of {scan.name}")
     # Broad gaps cannot be interpolated.
     gaps = scan.missing & ~ndimage.binary_opening(scan.missing, np.ones((3, 3), bool))
-    return Field(scan, mean, lines | gaps, found)
+    return Field(scan, mean, bad | gaps, found)
 
 
 def cut_out(field: Field, radius: int) -> list[Bead]:
@@ -75,7 +80,7 @@ def _cut_out(field: Field, index: int, radius: int) -> Bead:
 
 
 def _is_still(light: Singles) -> bool:
-    """As a patch of hot pixels is: over the whole scan, it changes no more than in one step."""
+    """As dirt on the sensor is: over the whole scan, it changes no more than in one step."""
     steps = np.square(np.diff(light, axis=0)).sum(axis=1).mean() / 2
     change = light.var(axis=0, ddof=1).sum()
     # Faint beads, and those of a coarse scan, also change at random, but by much of their light.

@@ -1,7 +1,7 @@
 """Which files make up which scan, and the depth of each of their frames."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -13,12 +13,15 @@ from scipy import ndimage
 
 from .. import checks
 from ..arrays import Floats
+from ..camera import Camera
 from ..errors import InputError
 from ..io.failure import reading
 from ..io.frames import Frames
+from ..io.images import whole
 from ..io.text import decode, plain
-from .scans import MAX_STACKS
+from .scans import MAX_STACKS, Scan, scan_of
 
+Opener = Callable[[list[Path]], Frames]
 MAX_FRAMES_PER_STEP = 10_000
 _MAX_DEPTH_FILE = 2**24
 _FEWEST_STEPS = 3
@@ -81,35 +84,66 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\s,;\[\]]+", plain(text))
 
 
-def scans_in(
-    paths: list[Path], open_files: Callable[[list[Path]], Frames], schedule: Schedule
-) -> dict[str, Frames]:
-    """The frames of each scan, by a name for messages.
+@dataclass
+class _Files:
+    paths: list[Path]
+    frames: int
 
-    A file of several steps is a scan, and so is a folder's run of shorter files. Either is joined
-    to the scan before it if it plainly goes on from there.
+
+def scans_in(paths: list[Path], open_files: Opener, schedule: Schedule) -> list[tuple[str, Frames]]:
+    """The frames of each scan, with a name for messages.
+
+    An acquisition of several steps is a scan, and so is a folder's run of shorter ones. Either is
+    joined to the scan before it if it plainly goes on from there.
     """
     everything = open_files(paths)
-    files = list(dict.fromkeys(file.path for file in everything._files))
-    if len(files) == 1 or schedule.fits(len(everything)):
-        return {_name(files): everything}
+    if len(everything._files) == 1 or schedule.fits(len(everything)):
+        return [(_name([file.path for file in everything._files]), everything)]
 
-    def short(part: list[Path]) -> bool:
-        return len(open_files(part)) < _FEWEST_STEPS * schedule.frames_per_step
-
-    scans: list[list[Path]] = []
-    for (_, slices), run in groupby(files, lambda path: (path.parent, short([path]))):
-        for part in [list(run)] if slices else [[path] for path in run]:
-            if scans and (
-                short(part)
-                or short(scans[-1][: _FEWEST_STEPS * schedule.frames_per_step])
-                or _goes_on(open_files(scans[-1]), open_files(part))
-            ):
-                scans[-1] += part
-            else:
-                scans.append(part)
+    fewest = _FEWEST_STEPS * schedule.frames_per_step
+    scans: list[_Files] = []
+    for part in _parts(everything, open_files, fewest):
+        if scans and (
+            min(part.frames, scans[-1].frames) < fewest
+            or _goes_on(open_files(scans[-1].paths), open_files(part.paths))
+        ):
+            scans[-1] = _joined([scans[-1], part])
+        else:
+            scans.append(part)
     checks.count("the number of bead stacks", len(scans), high=MAX_STACKS)
-    return {_name(scan): open_files(scan) for scan in scans}
+    return [(_name(scan.paths), open_files(scan.paths)) for scan in scans]
+
+
+def _parts(everything: Frames, open_files: Opener, fewest: int) -> Iterator[_Files]:
+    """Each acquisition of at least so many frames, and each folder's run of shorter ones."""
+    acquisitions, covered = [], set()
+    for file in everything._files:
+        if file.shape is None:  # Damaged, which reading it will report.
+            acquisitions.append(_Files([file.path], 1))
+        elif file.path.resolve() not in covered:
+            frames = open_files([file.path])
+            covered |= {member.path.resolve() for member in frames._files}
+            acquisitions.append(_Files([file.path], len(frames)))
+    runs = groupby(acquisitions, lambda a: (a.paths[0].parent, a.frames < fewest))
+    for short, run in ((key[1], list(run)) for key, run in runs):
+        yield from [_joined(run)] if short else run
+
+
+def _joined(parts: list[_Files]) -> _Files:
+    return _Files([path for part in parts for path in part.paths], sum(p.frames for p in parts))
+
+
+def load_scans(name: str, frames: Frames, schedule: Schedule, camera: Camera) -> list[Scan]:
+    """One scan, or one for each stretch with a set-up of its own, such as a stage position."""
+    stack, runs = whole(frames), [numbers for _, numbers in frames._runs()]
+    if schedule.fits(len(stack)) or min(map(len, runs)) < _FEWEST_STEPS * schedule.frames_per_step:
+        runs = [range(len(stack))]
+    scans = []
+    for run in runs:
+        part = name + f", frames {run[0]} to {run[-1]}" * (len(runs) > 1)
+        depths = schedule.depths(part, len(run))
+        scans.append(scan_of(part, stack[run.start : run.stop], depths, camera))
+    return scans
 
 
 def _name(files: list[Path]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Floats, Singles
+from ..arrays import Booleans, Floats, Singles
 from ..noise import white_noise_level
 from .lobes import Island, join_lobes
 
@@ -26,7 +26,7 @@ class Candidates:
     """The radius at which its light is lost in the background, or meets its neighbours'."""
 
 
-def find_beads(mean: Singles, stack: Singles) -> Candidates | None:
+def find_beads(mean: Singles, stack: Singles, bad: Booleans) -> Candidates | None:
     blurred = ndimage.gaussian_filter(ndimage.median_filter(mean, 3), _BLUR)
     height = blurred - ndimage.grey_opening(blurred, (_WIDEST, _WIDEST))
     noise = white_noise_level(mean, np.ones(mean.shape, bool)) / (2 * math.sqrt(math.pi) * _BLUR)
@@ -35,7 +35,7 @@ def find_beads(mean: Singles, stack: Singles) -> Candidates | None:
 
     if not (islands := _islands(height, 3 * noise, _SADDLE)):
         return None
-    beads = join_lobes(islands[: 4 * _MOST_BEADS], stack, _WIDEST / 2)
+    beads = join_lobes(islands[: 4 * _MOST_BEADS], stack, bad, _WIDEST / 2)
     points = np.array([bead.centre for bead in beads])
     core = math.ceil(np.median([bead.radius for bead in beads[: max(len(beads) // 2, 1)]]))
     # A bead in the wings of a far brighter one is joined to it too, but is too distant for a lobe.
@@ -55,10 +55,10 @@ def _islands(height: Singles, lowest: float, saddle: float) -> list[Island]:
         labels, _ = ndimage.label(height > level)
         for label, box in enumerate(ndimage.find_objects(labels), 1):
             inside = labels[box] == label
-            above = (height[box] - level) * inside
-            if not taken[box][inside].any() and saddle * (above.max() + level) > 0.99 * level:
+            heights = height[box][inside]
+            if not taken[box][inside].any() and saddle * heights.max() > 0.99 * level:
                 pixels = np.argwhere(inside)[:, ::-1] + [box[1].start, box[0].start]
-                islands.append(Island(pixels, above[inside]))
+                islands.append(Island(pixels, (heights - saddle * heights.max()).clip(0)))
                 taken[box] |= inside
     return islands
 

@@ -32,10 +32,12 @@ class Island:
         return float(np.ptp(self.pixels, axis=0).max() + 1) / 2
 
 
-def join_lobes(islands: list[Island], stack: Singles, farthest: float) -> list[Island]:
+def join_lobes(
+    islands: list[Island], stack: Singles, bad: Booleans, farthest: float
+) -> list[Island]:
     """An island for each bead, in the same order. Nearest lobes pair up until none are left."""
     islands = list(islands)
-    moments = np.array([_moments(island, stack) for island in islands])
+    moments = np.array([_moments(island, stack, bad) for island in islands])
     while True:
         centres = np.array([island.centre for island in islands])
         distances = np.linalg.norm(centres[:, None] - centres, axis=2)
@@ -55,14 +57,14 @@ def join_lobes(islands: list[Island], stack: Singles, farthest: float) -> list[I
         islands, moments = [islands[k] for k in kept], moments[kept]
 
 
-def _moments(island: Island, stack: Singles) -> NDArray[np.complex128]:
+def _moments(island: Island, stack: Singles, bad: Booleans) -> NDArray[np.complex128]:
     """In each slice, the sum of the island's bright part, and that sum weighted by x + iy."""
     left, top = (island.pixels.min(axis=0) - _MARGIN).clip(0)
     right, bottom = island.pixels.max(axis=0) + _MARGIN + 1
     cube = median_in_plane(stack[:, top:bottom, left:right])
     cube -= np.quantile(cube, 0.1, axis=(1, 2), keepdims=True)
     x, y = island.pixels.T
-    light = cube[:, y - top, x - left]
+    light = cube[:, y - top, x - left] * ~bad[y, x]
     # A neighbour's defocused light would pull the centre towards it, but is faint.
     light = (light - 0.3 * light.max(axis=1, keepdims=True)).clip(0)
     # Nor may one slice's cosmic ray outweigh the rest.

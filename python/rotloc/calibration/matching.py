@@ -23,6 +23,8 @@ class Pattern:
     spectra: Spectra
     power: Floats
     """Of the spectra, less that of their noise."""
+    noise: float
+    """Its power, as a share of the rest."""
     start: float
     step: float
 
@@ -39,9 +41,10 @@ class Pattern:
         spectra = fft.fft2(cube / (abs(cube).max() + 1e-30))
         frequency = np.hypot(*np.meshgrid(*[fft.fftfreq(cube.shape[1])] * 2))
         power = abs(spectra) ** 2
-        power -= power[:, frequency > 0.5].mean(axis=1)[:, None, None]
+        floor = power[:, frequency > 0.5].mean(axis=1)[:, None, None]
         blur = np.exp(-2 * (np.pi * frequency) ** 2).astype(np.float32)
-        return cls(spectra * blur, power * blur**2, depths[0], step)
+        power, noise = (power - floor) * blur**2, floor.sum() * np.square(blur).sum()
+        return cls(spectra * blur, power, noise / max(power.sum(), 1e-30), depths[0], step)
 
     @property
     def sharpness(self) -> float:
@@ -115,7 +118,9 @@ def _is_clump(pattern: Pattern, model: Pattern) -> bool:
     overlaps = list(_overlaps(pattern, model))
     one = _misfit_of_one(max(overlaps, key=lambda overlap: overlap.correlation.max()))
     several = _misfit_of_several(max(overlaps, key=lambda overlap: overlap.coherence))
-    return one > LEAST_MISFIT and several < min(one / 2, 3 * LEAST_MISFIT)
+    # The noise's power is taken off to within a fraction of itself.
+    doubt = (pattern.noise + model.noise) / 4
+    return one**2 > LEAST_MISFIT**2 + doubt and several < min(one / 2, 3 * LEAST_MISFIT)
 
 
 def _misfit_of_one(overlap: Overlap) -> float:

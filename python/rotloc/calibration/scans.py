@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from astropy.units import Quantity, UnitsError
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from .. import checks
 from ..arrays import Booleans, Floats, Singles
 from ..camera import Camera
 from ..errors import InputError
+from .filling import nearest_filled
 
 MAX_STACKS = 1000
 
@@ -83,10 +83,6 @@ def scan_of(name: str, stack: Any, z: Any, camera: Camera) -> Scan:
             raise InputError(f"slice {number} of {name} is blank")
         saturated[k] |= camera._saturated(image) & seen
         light = camera._photons(np.where(seen, image, 0))
-        if not seen.all():
-            missing |= ~seen
-            light = light[
-                *ndimage.distance_transform_edt(~seen, return_distances=False, return_indices=True)
-            ]
-        photons[k] += light / repeats[k]
+        missing |= ~seen
+        photons[k] += nearest_filled(light, ~seen) / repeats[k]
     return Scan(name, photons, depths, numbers, saturated, missing)

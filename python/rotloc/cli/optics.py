@@ -34,26 +34,18 @@ def calibrate(
     import numpy as np
 
     from ..calibration.calibrate import pool
-    from ..calibration.files import scans_in
-    from ..calibration.scans import scan_of
+    from ..calibration.files import load_scans, scans_in
     from ..io.atomic import check_outputs
-    from ..io.images import whole
     from ..plots.panels import PICTURE_FORMATS, save
 
     schedule, sheet = scan.make(), sheet or output.with_suffix(".png")
     stacks = scans_in(beads, files.open, schedule)
-    inputs = [file.path for frames in stacks.values() for file in frames._files]
+    inputs = [file.path for _, frames in stacks for file in frames._files]
     inputs += [*camera.files(), *scan.files()]
     check_outputs([(output, {".fits": "", ".fit": ""}), (sheet, PICTURE_FORMATS)], inputs)
-    scans = [
-        scan_of(
-            name,
-            whole(frames),
-            schedule.depths(name, len(frames)),
-            camera.make(frames.camera) or rotloc.Camera(),
-        )
-        for name, frames in stacks.items()
-    ]
+    scans = []
+    for name, frames in stacks:
+        scans += load_scans(name, frames, schedule, camera.make(frames.camera) or rotloc.Camera())
     psf = pool(scans, z_unit=scan.z_unit, pixel_size=scan.pixel_size, size=size)
     psf.save(output)
     save(psf.plot(), sheet)
