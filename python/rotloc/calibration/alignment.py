@@ -60,7 +60,7 @@ def _align_coarsely(beads: list[Bead], z: Floats, core: Booleans, core_radius: i
     shapes = np.array([(bead.aligned * bead.valid)[:, core].ravel() / bead.flux for bead in beads])
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-30
     coverage = np.array([bead.valid.any(axis=(1, 2)).mean() for bead in beads])
-    typical = beads[(np.median(shapes @ shapes.T, axis=1) + coverage).round(4).argmax()]
+    typical = beads[int((np.median(shapes @ shapes.T, axis=1) + coverage).round(4).argmax())]
     for bead in beads:
         if bead is not typical:
             bead.offset = typical.offset + shift_between(patterns[bead], patterns[typical])

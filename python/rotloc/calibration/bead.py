@@ -68,5 +68,6 @@ def _interpolation(axis: Floats, wanted: Floats) -> tuple[Singles, Booleans]:
     unevenness = np.exp(abs(np.diff(np.log(gaps))).max())
     degree = 1 if len(axis) <= 5 or unevenness > 4 else 3 if unevenness > 1.5 else 5
     spline = make_interp_spline(axis, np.eye(len(axis)), k=degree)
-    inside = (wanted >= axis[0] - gaps[0] / 2) & (wanted <= axis[-1] + gaps[-1] / 2)
+    slack = min(gaps[0], gaps[-1], np.median(np.diff(wanted))) / 2
+    inside = (wanted >= axis[0] - slack) & (wanted <= axis[-1] + slack)
     return spline(wanted.clip(axis[0], axis[-1])).astype(np.float32), inside

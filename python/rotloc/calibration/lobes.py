@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from ..arrays import Booleans, Floats, Singles
 from .medians import median_in_depth, median_in_plane
 
 _LEAST_MOTION = 0.5  # Pixels, r.m.s. A whole bead's centre may wobble by less.
 _FLUX_RATIO = 4  # Lobes share a bead's light more evenly than this.
-_MARGIN = 2
+_MARGIN = 2  # Pixels.
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,12 @@ def join_lobes(
         np.fill_diagonal(related, False)
         if not related.any():
             return islands
-        nearest = np.where(related, distances, np.inf).argmin(axis=1)
+        # A neighbour's lobe may be nearer than a bead's own, but only the own recurs in every bead.
+        offsets = (centres[:, None] - centres)[related]
+        costs = np.full(distances.shape, np.inf)
+        recurrences = KDTree(offsets).query_ball_point(offsets, _MARGIN, return_length=True)
+        costs[related] = distances[related] / recurrences
+        nearest = costs.argmin(axis=1)
         pairs = [(i, j) for i, j in enumerate(nearest) if related[i, j] and i == nearest[j] < j]
         for i, j in pairs:
             a, b = islands[i], islands[j]

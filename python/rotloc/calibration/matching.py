@@ -44,7 +44,8 @@ class Pattern:
         floor = power[:, frequency > 0.5].mean(axis=1)[:, None, None]
         blur = np.exp(-2 * (np.pi * frequency) ** 2).astype(np.float32)
         power, noise = (power - floor) * blur**2, floor.sum() * np.square(blur).sum()
-        return cls(spectra * blur, power, noise / max(power.sum(), 1e-30), depths[0], step)
+        spectra *= blur
+        return cls(spectra, power, noise / max(power.sum(), 1e-30), depths[0], step)
 
     @property
     def sharpness(self) -> float:
@@ -98,7 +99,7 @@ def shift_between(pattern: Pattern, model: Pattern) -> Floats:
     best = max(_overlaps(pattern, model), key=merit)
     side = len(best.cross)
     row, column = divmod(best.correlation.argmax(), side)
-    return np.r_[(np.array([column, row]) + side // 2) % side - side // 2, best.depth]
+    return np.append((np.array([column, row]) + side // 2) % side - side // 2, best.depth)
 
 
 def find_clumps(patterns: list[Pattern]) -> set[int]:
@@ -138,4 +139,4 @@ def _misfit_of_several(overlap: Overlap) -> float:
     root = linalg.cholesky(gram + 1e-4 * np.eye(len(gram)))
     target = linalg.solve_triangular(root, correlation[rows, columns], trans="T")
     left = optimize.nnls(root, target, maxiter=100 * len(target))[1]
-    return float(np.sqrt(max(1 - target @ target + left**2, 0)))
+    return float(np.sqrt(max(float(1 - target @ target + left**2), 0)))

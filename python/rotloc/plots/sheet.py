@@ -63,8 +63,8 @@ def _show_beads(figure: SubFigure, fields: list[Singles], beads: Table) -> None:
         show_frame(axes, field)
         for x, y, fault in beads[beads["stack"] == k].iterrows("x", "y", "fault"):
             axes.plot(x, y, "x" if fault else "+", color=FOUND if fault else TRUE)
-            style = {"color": FOUND, "ha": "center", "size": 8, "in_layout": False}
-            axes.annotate(fault, (x, y), (0, 8), textcoords="offset points", **style)
+            label = axes.annotate(fault, (x, y), (0, 8), textcoords="offset points")
+            label.set(color=FOUND, horizontalalignment="center", fontsize=8, in_layout=False)
         if len(fields) > 1:
             axes.set(xticks=[], yticks=[], xlabel=f"stack {k}", ylabel="")
     used = np.count_nonzero(beads["fault"] == "")
