@@ -66,6 +66,15 @@ def test_distant_lobes_are_one_bead(shape, beads):
     assert error(psf, shape) < 0.1
 
 
+@pytest.mark.parametrize("radius", [4.6, 4.8, 5, 5.2])
+def test_lobes_that_barely_touch_are_one_bead(radius):
+    def shape(w, z):
+        return helix(w, z / 3, radius) + 0.1 * lobes(w, radius * np.exp(1j * np.radians(4 * z / 3)))
+
+    (bead,) = rotloc.calibrate(drawn(shape, LONE), Z).beads
+    assert bead["x"] == pytest.approx(24, abs=1)
+
+
 @pytest.mark.parametrize("shape", [helix, astigmatic])
 def test_brighter_pairs_do_not_outvote_a_lone_bead(shape):
     pairs = [(x + dx, 24 + dx / 2, 1, 6e4) for x in (64, 106) for dx in (0, 3)]

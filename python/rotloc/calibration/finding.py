@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from scipy import ndimage
@@ -47,20 +48,25 @@ def find_beads(mean: Singles, stack: Singles, bad: Booleans) -> Candidates | Non
 
 def _islands(height: Singles, lowest: float, saddle: float) -> list[Island]:
     """The peaks that stand alone down to this share of their height."""
-    islands = []
-    taken = np.zeros(height.shape, bool)
+    islands: dict[int, Island] = {}
+    owners, numbers = np.zeros(height.shape, np.int32), count(1)
     for level in saddle * height.max() / 1.5 ** np.arange(10):
         if level < lowest * saddle / _SADDLE:
             break
         labels, _ = ndimage.label(height > level)
         for label, box in enumerate(ndimage.find_objects(labels), 1):
             inside = labels[box] == label
-            heights = height[box][inside]
-            if not taken[box][inside].any() and saddle * heights.max() > 0.99 * level:
+            heights, taken = height[box][inside], owners[box][inside]
+            peak, new = heights.max(), heights[taken == 0].max(initial=0)
+            # A lobe may meet its brighter twin just before it would have stood alone.
+            if saddle * new > 0.99 * level and new > 2 * saddle * peak:
+                number, *merged = np.unique(taken[taken > 0]).tolist() or [next(numbers)]
+                for other in merged:
+                    del islands[other]
                 pixels = np.argwhere(inside)[:, ::-1] + [box[1].start, box[0].start]
-                islands.append(Island(pixels, (heights - saddle * heights.max()).clip(0)))
-                taken[box] |= inside
-    return islands
+                islands[number] = Island(pixels, (heights - saddle * peak).clip(0))
+                owners[box][inside] = number
+    return list(islands.values())
 
 
 def _reach(height: Singles, centres: Floats, core: int, noise: float) -> int:
