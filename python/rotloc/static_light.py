@@ -28,7 +28,9 @@ class Median:
         """
         stack = np.array(images, np.result_type(images[0], np.float32))
         lost = ~np.isfinite(stack)
-        around = np.where(lost, 0, stack).astype(np.float32)
+        stack[lost] = 0
+        _remove_trend(stack, ~lost.any(axis=0))
+        around = stack.astype(np.float32)
         for image in around:
             image[:] = 9 * smooth(smooth(image)) - image
         around[lost] = np.inf
@@ -48,6 +50,18 @@ class Median:
         middle = (ranks >= frames // 4) & (ranks < frames - frames // 4)
         total = np.where(middle, stack, 0).sum(axis=0, dtype=float)
         return cls(np.where(frames > 0, total, np.nan) / middle.sum(axis=0).clip(1), frames)
+
+
+def _remove_trend(stack: NDArray[Any], sound: Booleans) -> None:
+    """Undo the steady part of any bleaching, which would make the early frames look lit."""
+    structure = median_filtered((np.median(stack, axis=0) * sound).astype(np.float32))
+    terms = np.array([binned(structure * sound, _BIN).ravel(), binned(sound, _BIN).ravel()], float)
+    frames = np.array([binned(image * sound, _BIN).ravel() for image in stack], float)
+    amounts = np.linalg.lstsq(terms.T, frames.T)[0].T
+    times = np.vander(np.linspace(-1, 1, len(stack)), 3)
+    trend = times @ np.linalg.lstsq(times, amounts)[0]
+    for image, (scale, shift) in zip(stack, trend - trend.mean(axis=0), strict=True):
+        image -= scale * structure + shift
 
 
 def _ranked(ranked: NDArray[Any], rank: NDArray[Any]) -> NDArray[Any]:
