@@ -41,6 +41,8 @@ def setting(key: str, value: Any, kind: Any, folder: Path) -> Any:
     try:
         if isinstance(value, str) and key in _KEYWORDS:
             return plain(value).lower().rstrip(".")
+        if isinstance(value, list) and key == "depths":
+            return " ".join(str(_typed(depth, float, folder)) for depth in value)
         if isinstance(value, str) and key == "z_unit":
             return known_unit(value) or value
         if isinstance(value, str) and key in _DURATIONS:
