@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 import rotloc
-from rotloc.solution import Task
-from rotloc.tables import COORDINATES, ERRORS, columns_of, concatenate
+from rotloc.base.tables import COORDINATES, ERRORS, columns_of, concatenate
+from rotloc.methods.contract import Task
 
 PSF = rotloc.RotatingPSF()
 
@@ -52,9 +52,9 @@ def search():
         options = {"noise": noise, "boundary": "periodic"}
         scene = rotloc.simulate(PSF, sources=count, frames=50, seed=count, **options)
         localizer = rotloc.Localizer(PSF, (96, 96), **options)
-        (method,), gaps = localizer._methods, []
+        (method,), gaps = localizer._stages._methods, []
         for number, frame in enumerate(scene.frames):
-            exposure = localizer._sensor.expose(localizer._sensor.read(frame, None, None))
+            exposure = localizer._stages.sensor.expose(localizer._stages.sensor.read(frame))
             truth = columns_of("truth", scene.truth[scene.truth["frame"] == number])
             blind, informed = (method(Task(exposure, None), start) for start in (None, truth))
             gaps.append(blind.summary.objective - informed.summary.objective)

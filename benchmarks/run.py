@@ -11,8 +11,8 @@ import baseline
 import numpy as np
 
 import rotloc
-from rotloc.lattice.clustering import cluster
-from rotloc.lattice.models import MODELS
+from rotloc.methods.lattice.clustering import cluster
+from rotloc.methods.lattice.models import MODELS
 from rotloc.optics.dictionary import Dictionary
 
 PSF = rotloc.RotatingPSF()

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from rotloc.lattice.clustering import cluster
-from rotloc.lattice.flux import estimate_fluxes
+from rotloc.methods.lattice.clustering import cluster
+from rotloc.methods.lattice.flux import estimate_fluxes
 
 
 def test_clusters_grow_downhill_only():

@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 import rotloc
 from helpers import frame_of, rows, table
 from rotloc import Flag
-from rotloc.runtime import core
-from rotloc.tables import ERRORS, concatenate
+from rotloc.base.runtime import core
+from rotloc.base.tables import ERRORS, concatenate
 
 PAIR = np.array([(30.3, 31.6, 4.0, 5000), (33.1, 33.2, -6.0, 3000)])
 

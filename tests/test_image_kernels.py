@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from rotloc.auto.mismatch import blur_step
-from rotloc.filters import binned, blurred, smooth
-from rotloc.runtime import core
+from rotloc.base.filters import binned, blurred, smooth
+from rotloc.base.runtime import core
+from rotloc.methods.auto.mismatch import blur_step
 
 SHAPES = [(1, 1), (2, 9), (17, 3), (31, 40)]
 

@@ -7,7 +7,7 @@ from astropy import units
 import rotloc
 from helpers import PAPER_METHODS, frame_of, rows, table
 from rotloc import Camera, Flag, RotlocWarning
-from rotloc.tables import ERRORS, concatenate
+from rotloc.base.tables import ERRORS, concatenate
 
 SOURCES = [(20, 31, 6, 6000), (44.4, 17.7, -11, 4000)]
 CCD = Camera(offset=100, gain=0.46, read_noise=3)

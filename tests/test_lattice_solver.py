@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import operator_matrix
-from rotloc.runtime import core
+from rotloc.base.runtime import core
 
 SHAPE, BACKGROUND = (14, 17), 5.0
 

@@ -1,4 +1,5 @@
 import pickle
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -112,7 +113,7 @@ def test_bad_input_is_named(psf, image, options, message):
 def test_a_signal_ends_the_solver_from_within():
     assert "stopped in solve" in python("""
         import signal, traceback, numpy as np
-        from rotloc.runtime import core
+        from rotloc.base.runtime import core
         rng, grid = np.random.default_rng(0), core.Grid(300, 300, True)
         operator = core.Operator(rng.random((21, 31, 31)), grid, 0)
         ones = np.ones((300, 300))
@@ -131,3 +132,22 @@ def test_a_signal_ends_the_solver_from_within():
 def test_importing_leaves_the_heavy_packages_alone():
     loaded = python("import sys; from rotloc import *; print(*sys.modules)").split()
     assert not {"matplotlib", "h5py", "dask", "typer", "rotloc.cli"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "camera.Camera",
+        "errors.InputError",
+        "flags.Flag",
+        "io.psf_file.load_psf",
+        "lattice.models.Weights",
+        "localizer.Localizer",
+        "result.Result",
+        "solution.Summary",
+        "space.telescope.Telescope",
+    ],
+)
+def test_the_import_paths_of_the_first_release_still_work(path):
+    module, _, name = path.rpartition(".")
+    assert getattr(import_module(f"rotloc.{module}"), name) is getattr(rotloc, name)

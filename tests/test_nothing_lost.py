@@ -113,7 +113,7 @@ def test_a_corrupt_page_is_named_and_the_rest_are_kept(cli, movie):
 def test_a_bad_output_is_refused_before_the_work(cli, monkeypatch, movie, outputs, cause):
     Path("link.npy").symlink_to("movie.npy")
     before = set(Path().iterdir())
-    monkeypatch.delattr(rotloc.Localizer, "_localize")
+    monkeypatch.delattr("rotloc.pipeline.stages.Stages.__call__")
     assert cause in cli(*RUN[:-2], *outputs, status=2).err
     assert set(Path().iterdir()) == before
 

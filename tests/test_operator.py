@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import operator_matrix
-from rotloc.runtime import core
+from rotloc.base.runtime import core
 
 sides = st.integers(1, 13)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import rotloc
 from helpers import PAPER_METHODS, rows
-from rotloc.tables import ERRORS
+from rotloc.base.tables import ERRORS
 
 SIDES = st.integers(1, 45)
 SEEDS = st.integers(0, 1000)

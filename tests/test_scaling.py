@@ -15,10 +15,10 @@ from scipy.stats import kstest
 
 import rotloc
 from helpers import frame_of, python, rows, table
-from rotloc import batch
-from rotloc.tables import concatenate
-from rotloc.tiling import tiled
-from rotloc.tiling.layout import lay_out
+from rotloc.base.tables import concatenate
+from rotloc.methods.tiling import tiled
+from rotloc.methods.tiling.layout import lay_out
+from rotloc.pipeline import batch
 
 
 @given(st.integers(1, 900), st.integers(1, 900), st.integers(4, 28))

@@ -11,8 +11,8 @@ from scipy import ndimage
 import rotloc
 from helpers import frame_of, rows, table
 from rotloc import Camera, RotlocWarning
-from rotloc.filters import median_filtered
-from rotloc.tables import concatenate
+from rotloc.base.filters import median_filtered
+from rotloc.base.tables import concatenate
 
 SOURCES = [(20, 31, 3, 4000), (44.4, 17.7, -5, 3000), (40, 48, 0, 3000)]
 CCD = Camera(offset=100, gain=0.5, read_noise=1.5)

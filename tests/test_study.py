@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 import rotloc
 from helpers import rows, table
-from rotloc import assignment
+from rotloc.base import assignment
 from rotloc.study.tuning import localize_all
 
 

@@ -8,7 +8,7 @@ from matplotlib.image import imread
 import rotloc
 from helpers import frame_of, rows, table
 from rotloc import Flag, InputError
-from rotloc.tables import covariances_of
+from rotloc.base.tables import covariances_of
 
 METRES = ("x_m", "y_m", "z_m")
 

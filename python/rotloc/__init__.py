@@ -3,34 +3,36 @@
 The names in `__all__` are the public interface; the modules behind them are not.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from . import _aliases
+from .base.version import __version__ as __version__
+
 if TYPE_CHECKING:
+    from .base.errors import InputError, RotlocWarning
+    from .base.flags import Flag
     from .calibration.calibrate import CalibratedPSF, calibrate
-    from .camera import Camera
-    from .errors import InputError, RotlocWarning
-    from .flags import Flag
+    from .detector.camera import Camera
     from .io.frames import Frames, read_frames
-    from .io.psf_file import load_psf
     from .io.tables import read_table, write_table
-    from .lattice.models import Weights
-    from .localizer import Localizer, localize
+    from .methods.contract import Summary, Weights
     from .optics.bounds import cramer_rao
-    from .optics.psf import PSF, SampledPSF
+    from .optics.psf import PSF, SampledPSF, load_psf
     from .optics.pupil import PupilPSF
     from .optics.rotating import RotatingPSF
-    from .result import Result
-    from .solution import Summary
+    from .optics.telescope import Telescope
+    from .pipeline.localizer import Localizer, localize
+    from .pipeline.result import Result
     from .space.design import Design, design
-    from .space.telescope import Telescope
     from .study.evaluation import Score, evaluate
     from .study.reproduction import reproduce
     from .study.simulation import Simulation, simulate
     from .study.tuning import tune
     from .tracking.track import Tracking, track
 
-__version__ = "0.1.0"
+sys.meta_path.insert(0, _aliases.Finder())
 
 __all__ = [
     "PSF",
@@ -70,22 +72,20 @@ __all__ = [
 # Names load on first use, so that the command line starts without SciPy and Astropy.
 _MODULES = {
     ".calibration.calibrate": ("CalibratedPSF", "calibrate"),
-    ".camera": ("Camera",),
-    ".errors": ("InputError", "RotlocWarning"),
-    ".flags": ("Flag",),
+    ".detector.camera": ("Camera",),
+    ".base.errors": ("InputError", "RotlocWarning"),
+    ".base.flags": ("Flag",),
     ".io.frames": ("Frames", "read_frames"),
-    ".io.psf_file": ("load_psf",),
     ".io.tables": ("read_table", "write_table"),
-    ".lattice.models": ("Weights",),
-    ".localizer": ("Localizer", "localize"),
+    ".pipeline.localizer": ("Localizer", "localize"),
     ".optics.bounds": ("cramer_rao",),
-    ".optics.psf": ("PSF", "SampledPSF"),
+    ".optics.psf": ("PSF", "SampledPSF", "load_psf"),
     ".optics.pupil": ("PupilPSF",),
     ".optics.rotating": ("RotatingPSF",),
-    ".result": ("Result",),
-    ".solution": ("Summary",),
+    ".pipeline.result": ("Result",),
+    ".methods.contract": ("Summary", "Weights"),
     ".space.design": ("Design", "design"),
-    ".space.telescope": ("Telescope",),
+    ".optics.telescope": ("Telescope",),
     ".study.evaluation": ("Score", "evaluate"),
     ".study.reproduction": ("reproduce",),
     ".study.simulation": ("Simulation", "simulate"),
@@ -99,6 +99,8 @@ if not TYPE_CHECKING:
         for module, names in _MODULES.items():
             if name in names:
                 return getattr(import_module(module, __name__), name)
+        if name in _aliases.MOVED:
+            return import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

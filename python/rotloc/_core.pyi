@@ -3,7 +3,7 @@ from enum import Enum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Booleans, Floats, Singles
+from .base.arrays import Booleans, Floats, Singles
 
 def set_pyfftw_module(path: str, /) -> None: ...
 def describe_fftw() -> str: ...

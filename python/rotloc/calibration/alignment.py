@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Booleans, Floats, Singles
+from ..base.arrays import Booleans, Floats, Singles
 from .bead import LEAST_MISFIT, Bead
 from .matching import CLUMP, Pattern, find_clumps, shift_between
 

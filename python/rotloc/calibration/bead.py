@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
-from ..arrays import Booleans, Floats, Singles
+from ..base.arrays import Booleans, Floats, Singles
 
 LEAST_MISFIT = 0.1
 """Good beads in one field differ by up to this share of their r.m.s."""

@@ -7,7 +7,7 @@ a bad pixel is sharp in every slice, however far the bead is from focus.
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Booleans, Floats, Singles
+from ..base.arrays import Booleans, Floats, Singles
 from .filling import filled
 from .medians import median_in_depth, median_in_plane
 

@@ -7,10 +7,10 @@ import numpy as np
 from astropy.table import Table
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Floats, Singles
-from ..camera import Camera
-from ..errors import InputError, warn
+from ..base import checks
+from ..base.arrays import Floats, Singles
+from ..base.errors import InputError, warn
+from ..detector.camera import Camera
 from ..optics.psf import SampledPSF
 from .alignment import UNLIKE, align
 from .bead import Bead

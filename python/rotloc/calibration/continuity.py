@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from ..arrays import Floats, Singles
-from ..errors import InputError, warn
+from ..base.arrays import Floats, Singles
+from ..base.errors import InputError, warn
 from .bead import Bead
 from .medians import median_in_plane
 from .scans import Scan

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..arrays import Booleans, Singles
-from ..errors import InputError
-from ..filters import Cutter
+from ..base.arrays import Booleans, Singles
+from ..base.errors import InputError
+from ..base.filters import Cutter
 from .bead import Bead
 from .blemishes import bad_lines, bad_patches, mend
 from .filling import nearest_filled

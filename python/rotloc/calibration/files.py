@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from .. import checks
-from ..arrays import Floats
-from ..camera import Camera
-from ..errors import InputError
-from ..io.failure import reading
+from ..base import checks
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.failure import reading
+from ..detector.camera import Camera
 from ..io.frames import Frames
 from ..io.images import whole
 from ..io.text import decode, plain

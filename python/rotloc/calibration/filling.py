@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
-from ..arrays import Booleans, Singles
+from ..base.arrays import Booleans, Singles
 
 
 def nearest_filled(image: Singles, bad: Booleans) -> Singles:

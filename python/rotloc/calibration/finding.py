@@ -7,8 +7,8 @@ from itertools import count
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Booleans, Floats, Singles
-from ..noise import white_noise_level
+from ..base.arrays import Booleans, Floats, Singles
+from ..detector.noise import white_noise_level
 from .lobes import Island, join_lobes
 
 _BLUR = 1.5

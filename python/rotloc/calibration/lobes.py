@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ..arrays import Booleans, Floats, Singles
+from ..base.arrays import Booleans, Floats, Singles
 from .medians import median_in_depth, median_in_plane
 
 _LEAST_MOTION = 0.5  # Pixels, r.m.s. A whole bead's centre may wobble by less.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg, optimize
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .bead import LEAST_MISFIT, Bead
 
 Spectra = NDArray[np.complexfloating]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Singles
+from ..base.arrays import Singles
 
 
 def median_in_depth(stack: Singles) -> Singles:

@@ -7,10 +7,10 @@ import numpy as np
 from astropy.units import Quantity, UnitsError
 from numpy.typing import NDArray
 
-from .. import checks
-from ..arrays import Booleans, Floats, Singles
-from ..camera import Camera
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import Booleans, Floats, Singles
+from ..base.errors import InputError
+from ..detector.camera import Camera
 from .filling import nearest_filled
 
 MAX_STACKS = 1000

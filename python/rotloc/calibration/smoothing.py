@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 
 _ORDER = 3
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import typer
 
-from ..errors import InputError, RotlocWarning, topic_of
+from ..base.errors import InputError, RotlocWarning, topic_of
 from . import demo, info, localize, optics, plot, study, track
 from .console import report, standard_output
 from .groups import with_groups

@@ -11,7 +11,7 @@ import rotloc
 from . import flags
 
 if TYPE_CHECKING:
-    from ..arrays import Floats
+    from ..base.arrays import Floats
 
 _METHODS: dict[str, dict[str, Any]] = {
     "The paper's KL-NC": {"method": "kl-nc", "background": 5},
@@ -27,11 +27,11 @@ def demo(
     seed: flags.Seed = 0,
 ) -> None:
     """Localize a crowded frame, track a swarm in metres, and draw both."""
-    from .. import checks
-    from ..io.atomic import check_outputs
+    from ..base import checks
+    from ..base.atomic import check_outputs
+    from ..base.tables import columns_of
     from ..plots.comparison import truth_and_estimates
     from ..plots.panels import PICTURE_FORMATS, save
-    from ..tables import columns_of
 
     checks.count("sources", sources, 0, _MOST_SOURCES)
     check_outputs([(output, PICTURE_FORMATS)])
@@ -44,7 +44,7 @@ def demo(
 
 
 def _compare(psf: "rotloc.PSF", scene: "rotloc.Simulation") -> dict[str, "Floats"]:
-    from ..tables import columns_of
+    from ..base.tables import columns_of
 
     frame, estimates = scene.frames[0], {}
     print(f"{len(scene.truth)} sources of 2,000 photons in one frame of 96 × 96 pixels")
@@ -65,7 +65,7 @@ def _compare(psf: "rotloc.PSF", scene: "rotloc.Simulation") -> dict[str, "Floats
 
 
 def _track(seed: int) -> "rotloc.Tracking":
-    from ..tables import concatenate
+    from ..base.tables import concatenate
 
     telescope = rotloc.Telescope(
         aperture=0.2, wavelength=532e-9, focus=500, focal_length=2.6, pixel_pitch=3.45e-6

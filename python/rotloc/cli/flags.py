@@ -8,7 +8,7 @@ from typer import Option
 
 import rotloc
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .groups import Group, Length, NumberOrFile
 
 if TYPE_CHECKING:
@@ -82,12 +82,12 @@ class PsfFlags(Group):
     def _read(self, path: Path) -> "rotloc.PSF":
         import numpy as np
 
-        from .. import checks
+        from ..base import checks
+        from ..base.failure import reading
         from ..io.choice import Choice
-        from ..io.failure import reading
         from ..io.frames import Frames
         from ..io.images import whole
-        from ..io.psf_file import is_psf_file
+        from ..optics.psf_file import is_psf_file
 
         if not path.is_dir() and is_psf_file(path):
             psf = rotloc.load_psf(path)

@@ -1,11 +1,11 @@
 """rotloc info"""
 
-from .. import __version__
+from ..base.version import __version__
 
 
 def info() -> None:
     """Print the version, and the FFTW, vector level and threads in use."""
-    from ..runtime import available_cores, core
+    from ..base.runtime import available_cores, core
 
     print(f"rotloc   {__version__}")
     print(f"FFTW     {core.describe_fftw()}")

@@ -11,18 +11,18 @@ import numpy as np
 from astropy.table import Table
 from numpy.typing import NDArray
 
-from .. import __version__
-from ..arrays import Shape
-from ..batch import Batch, Outcome
-from ..errors import InputError, warn
-from ..io.atomic import Outputs
+from ..base.arrays import Shape
+from ..base.atomic import Outputs
+from ..base.errors import InputError, warn
+from ..base.version import __version__
 from ..io.frames import Frames
 from ..io.images import write_stack
 from ..io.journal import Entry, Journal
 from ..io.tables import add_table, provenance_cards, write_csv
-from ..localizer import Localizer
-from ..movie import Clip
-from ..result import Result
+from ..pipeline.batch import Batch, Outcome
+from ..pipeline.localizer import Localizer
+from ..pipeline.movie import Clip
+from ..pipeline.result import Result
 from .console import progress, report
 
 
@@ -30,7 +30,7 @@ from .console import progress, report
 class Job:
     frames: Frames
     plan: Callable[[Shape, dict[str, float], bool, Any], Localizer]
-    """For frames of a shape, with their header's camera, whether its gain is nominal, and region."""
+    """For frames of a shape, and their header's camera, doubt of its gain, and region."""
     mask: NDArray[Any] | None
     median: int | None
     lattice: bool
@@ -82,7 +82,7 @@ class Job:
         @lru_cache(4)
         def batch(shape: Shape, camera: Any, nominal: bool, region: Any) -> Batch:
             localizer = self.plan(shape, dict(camera), nominal, region)
-            return Batch(localizer, self.mask, self.median, reduce)
+            return Batch(localizer._stages, self.mask, self.median, reduce)
 
         for file, numbers in self.frames._runs():
             if not (wanted := numbers[max(done - numbers.start, 0) :]):

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import rotloc
 
-from ..errors import InputError
+from ..base.errors import InputError
 from . import flags
 from .console import report
 
@@ -34,11 +34,11 @@ def localize(
     machines: flags.MachineFlags,
 ) -> int:
     """Find the sources in frames, and write their table: by default, to standard output."""
-    from ..io.atomic import check_outputs, format_of
+    from ..base.atomic import check_outputs, format_of
+    from ..detector.photometry import HeaderCamera
     from ..io.images import IMAGE_FORMATS
     from ..io.microscopy import require_pixel_size
     from ..io.tables import TABLE_FORMATS
-    from ..photometry import HeaderCamera
     from .job import Job
 
     if resume and output is None:

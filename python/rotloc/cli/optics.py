@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import rotloc
 
-from ..errors import InputError
+from ..base.errors import InputError
 from . import flags
 from .console import report
 from .groups import Length
@@ -33,9 +33,9 @@ def calibrate(
     """Measure a PSF on one or more stacks of beads."""
     import numpy as np
 
+    from ..base.atomic import check_outputs
     from ..calibration.calibrate import pool
     from ..calibration.files import load_scans, scans_in
-    from ..io.atomic import check_outputs
     from ..plots.panels import PICTURE_FORMATS, save
 
     schedule, sheet = scan.make(), sheet or output.with_suffix(".png")
@@ -74,8 +74,8 @@ def mask(
     """Write the spiral mask, for a spatial light modulator or for fabrication."""
     from PIL import Image
 
-    from .. import checks
-    from ..io.atomic import Outputs, check_outputs, format_of
+    from ..base import checks
+    from ..base.atomic import Outputs, check_outputs, format_of
     from ..io.images import IMAGE_FORMATS, write_stack
 
     psf, greys = (
@@ -112,7 +112,7 @@ def design(
     telescope: flags.TelescopeFlags,
 ) -> None:
     """Show a telescope's working span, field of view and best precision."""
-    from ..io.atomic import check_outputs
+    from ..base.atomic import check_outputs
     from ..io.tables import OWN_FORMATS
     from ..plots.panels import PICTURE_FORMATS, save
 

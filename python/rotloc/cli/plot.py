@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import rotloc
 
-from ..errors import InputError
+from ..base.errors import InputError
 from . import flags
 from .scale import ScaleFlags
 
@@ -27,12 +27,12 @@ def plot(
     scale: ScaleFlags,
 ) -> None:
     """Draw sources on their frame, the residual, and the 3D cloud; or draw tracks."""
-    from ..io.atomic import check_outputs
-    from ..io.failure import reading
+    from ..base.atomic import check_outputs
+    from ..base.failure import reading
+    from ..base.tables import frames_of, tracks_of
     from ..plots.overview import overview
     from ..plots.panels import PICTURE_FORMATS, save
     from ..plots.tracks import draw_tracks
-    from ..tables import frames_of, tracks_of
 
     stacks = (
         files.open([frames]) if frames else None,

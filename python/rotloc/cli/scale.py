@@ -18,7 +18,7 @@ class ScaleFlags(Group):
     pixel_size: PixelSize
 
     def read(self, path: Path) -> "Table":
-        from .. import checks
+        from ..base import checks
 
         table = rotloc.read_table(path)
         if self.pixel_size is not None:

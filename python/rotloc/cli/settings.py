@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.failure import reading
 from ..io.config import read_config
-from ..io.failure import reading
 from ..io.names import LENGTHS, TIMES, known_unit
 from ..io.text import plain, with_decimal_point
 

@@ -39,7 +39,7 @@ def simulate(
     telescope: flags.TelescopeFlags,
 ) -> None:
     """Simulate frames with known sources."""
-    from ..io.atomic import Outputs, check_outputs
+    from ..base.atomic import Outputs, check_outputs
     from ..io.images import IMAGE_FORMATS, write_stack
     from ..io.tables import OWN_FORMATS, add_table, write_csv
 
@@ -86,8 +86,8 @@ def evaluate(
 
 def _positions(path: Path, scale: ScaleFlags) -> "Table":
     """Read a table, and name its file if it lacks any."""
-    from ..io.failure import reading
-    from ..tables import columns_of, frames_of
+    from ..base.failure import reading
+    from ..base.tables import columns_of, frames_of
 
     table = scale.read(path)
     with reading(path):

@@ -32,8 +32,8 @@ def track(
     telescope: flags.TelescopeFlags,
 ) -> None:
     """Link sources over frames."""
-    from ..io.atomic import Outputs, check_outputs
-    from ..io.failure import reading
+    from ..base.atomic import Outputs, check_outputs
+    from ..base.failure import reading
     from ..io.tables import OWN_FORMATS, add_table, write_csv
     from ..plots.panels import PICTURE_FORMATS, save
     from ..plots.tracks import ANIMATION_FORMATS

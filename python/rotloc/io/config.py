@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from .failure import reading
+from ..base.errors import InputError
+from ..base.failure import reading
 from .names import name_and_unit
 from .text import decode, plain, warn_of_code_page, with_decimal_point
 

@@ -8,7 +8,7 @@ from typing import IO, Any
 from astropy.table import Table
 from numpy.typing import NDArray
 
-from ..errors import InputError, warn
+from ..base.errors import InputError, warn
 from . import cells as read
 from . import remarks
 from .names import LENGTHS, TIMES, column_names, is_own, known_unit

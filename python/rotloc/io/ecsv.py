@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 from astropy.table import Table
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .records import QUOTED, write_rows
 from .text import LINE_END
 

@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 _LONGEST_NAME = 68  # What is left of a card.
 _WIDER = {"int8": np.int16, "float16": np.float32}  # FITS lacks these.

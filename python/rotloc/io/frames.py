@@ -10,11 +10,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .. import checks
-from ..arrays import Shape
-from ..errors import InputError, warn
+from ..base import checks
+from ..base.arrays import Shape
+from ..base.errors import InputError, warn
+from ..base.failure import reading
 from .choice import Choice
-from .failure import reading
 from .header import Stamp
 from .stack import OpenFile
 from .survey import Part, Survey

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from .atomic import Outputs, format_of
+from ..base.atomic import Outputs, format_of
+from ..base.errors import InputError
 from .choice import Choice
 from .frames import Frames
 from .readers.stored import MAX_BLOCK

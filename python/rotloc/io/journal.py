@@ -15,8 +15,8 @@ import numpy as np
 from numpy.lib.format import dtype_to_descr
 from numpy.typing import NDArray
 
-from ..errors import InputError, warn
-from .atomic import naming
+from ..base.atomic import naming
+from ..base.errors import InputError, warn
 
 _START = b"rotloc journal "
 _MAGIC = _START + b"1\n"

@@ -8,8 +8,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from .failure import reading
+from ..base.errors import InputError
+from ..base.failure import reading
 from .readers import SUFFIXES
 
 # A dash after a digit is no sign, and 2024.03.05 is no decimal.

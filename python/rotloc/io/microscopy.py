@@ -4,9 +4,9 @@ import numpy as np
 from astropy import units
 from astropy.table import Table
 
-from ..arrays import Floats
-from ..errors import InputError, warn
-from ..lengths import is_length, nanometres_per_unit
+from ..base.arrays import Floats
+from ..base.errors import InputError, warn
+from ..base.lengths import is_length, nanometres_per_unit
 from .names import is_own
 
 

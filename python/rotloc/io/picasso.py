@@ -8,12 +8,12 @@ from astropy import units
 from astropy.table import Table
 from numpy.typing import NDArray
 
-from .. import checks
-from ..errors import InputError, warn
-from ..lengths import lateral_scale, pixel_size_of, positions_in
-from ..tables import frames_of
-from .atomic import Outputs
-from .failure import reading
+from ..base import checks
+from ..base.atomic import Outputs
+from ..base.errors import InputError, warn
+from ..base.failure import reading
+from ..base.lengths import lateral_scale, pixel_size_of, positions_in
+from ..base.tables import frames_of
 from .microscopy import depths, floats, other_columns, require_pixel_size
 from .text import decode
 

@@ -10,10 +10,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .. import checks
-from ..errors import InputError
+from ..base import checks
+from ..base.errors import InputError
+from ..base.failure import reading
 from .choice import Choice, template_of
-from .failure import reading
 from .header import Index, Stamp
 from .readers import arrays_in
 from .readers.stored import Stored

@@ -5,11 +5,11 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..arrays import Shape
-from ..errors import InputError, topic_of
+from ..base.arrays import Shape
+from ..base.errors import InputError, topic_of
+from ..base.failure import reading
 from .choice import Choice, ChoiceError, chosen
 from .clock import Clock, Delay
-from .failure import reading
 from .listing import files_in, identity
 from .stack import OpenFile, Stack
 

@@ -12,11 +12,12 @@ from astropy.table import Column, Table
 from astropy.time import Time
 from astropy.units import Unit, UnrecognizedUnit
 
-from .. import __version__, checks
-from ..errors import InputError
+from ..base import checks
+from ..base.atomic import Outputs, format_of
+from ..base.errors import InputError
+from ..base.failure import reading
+from ..base.version import __version__
 from . import delimited, ecsv, fits_table, picasso, thunderstorm
-from .atomic import Outputs, format_of
-from .failure import reading
 from .names import column_names, is_own, known_unit, measure_and_unit
 from .text import characters, warn_of_code_page
 

@@ -10,11 +10,11 @@ import numpy as np
 from astropy.table import Table
 from astropy.units import Unit
 
-from .. import __version__
-from ..arrays import Floats
-from ..errors import InputError
-from ..tables import columns_of, unit_of
-from .atomic import replacing
+from ..base.arrays import Floats
+from ..base.atomic import replacing
+from ..base.errors import InputError
+from ..base.tables import columns_of, unit_of
+from ..base.version import __version__
 from .header import MJD_ZERO, utc_of
 
 

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..errors import InputError, warn
+from ..base.errors import InputError, warn
 
 LINE_END = re.compile(r"\r\n?|\n")
 FENCE = re.compile(r"```\w*")  # Round text that was copied out of Markdown.

@@ -6,8 +6,8 @@ import numpy as np
 from astropy import units
 from astropy.table import Column, Table
 
-from ..lengths import is_length, lateral_scale, pixel_size_of, positions_in
-from ..tables import frames_of
+from ..base.lengths import is_length, lateral_scale, pixel_size_of, positions_in
+from ..base.tables import frames_of
 from .microscopy import depths, floats, other_columns
 from .names import measure_and_unit
 

@@ -4,10 +4,9 @@ import numpy as np
 from astropy.table import Table
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..errors import InputError
-from ..options import NOISES
-from ..tables import ERRORS
+from ..base import checks
+from ..base.errors import InputError
+from ..base.tables import ERRORS
 from .psf import PSF, require_psf
 
 
@@ -40,7 +39,7 @@ def cramer_rao(
     depths = np.atleast_1d(depths).astype(float)
     psf._require_depths(depths)
     checks.positive("flux", flux)
-    poisson = checks.choice("noise", noise, NOISES) == "poisson"
+    poisson = checks.choice("noise", noise, checks.NOISES) == "poisson"
     if poisson == (noise_level is not None):
         raise InputError("noise_level must be given for Gaussian noise, and only then")
     steady = (

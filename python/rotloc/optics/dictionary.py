@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..arrays import Floats
-from ..runtime import core
+from ..base.arrays import Floats
+from ..base.runtime import core
 from .spline import Spline, without_denormals
 
 

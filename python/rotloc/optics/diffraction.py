@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 
 Complexes = NDArray[np.complex128]
 Field = Callable[[Floats, Floats], Complexes]

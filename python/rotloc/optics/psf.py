@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from .. import checks
-from ..arrays import Floats, Shape
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import Floats, Shape
+from ..base.errors import InputError
+from ..base.failure import reading
 from .spline import Spline
 
 
@@ -58,9 +59,9 @@ class PSF(ABC):
 
     def save(self, path: Any) -> None:
         """Write a FITS file that `load_psf` and `--psf` read."""
-        from ..io.psf_file import save_psf
+        from .psf_file import PsfFile
 
-        save_psf(self, checks.path(path))
+        PsfFile(self._stack, self._z, self.z_unit, self.pixel_size).write(checks.path(path))
 
     @abstractmethod
     def _images(self, z: Floats) -> Floats: ...
@@ -133,6 +134,17 @@ class SampledPSF(PSF):
         (rows, columns), (low, high) = self.shape, self.z_range
         depths = f"z {low:g} to {high:g} {self.z_unit or ''}".rstrip()
         return f"<{type(self).__name__}: {len(self._z)} slices of {rows} × {columns}, {depths}>"
+
+
+def load_psf(path: Any) -> SampledPSF:
+    """Read what `PSF.save` or `rotloc calibrate` wrote."""
+    from .psf_file import PsfFile
+
+    with reading(path := checks.path(path)):
+        file = PsfFile.read(path)
+        return SampledPSF(
+            file.stack, file.z, z_unit=file.z_unit, pixel_size=file.pixel_size, normalize=False
+        )
 
 
 def require_psf(psf: object) -> PSF:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import checks
-from ..arrays import Floats, Shape
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import Floats, Shape
+from ..base.errors import InputError
 from .diffraction import Complexes, diffract
 from .psf import PSF
 from .zernike import zernike

@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Floats
+from ..base import checks
+from ..base.arrays import Floats
 from .pupil import PupilPSF
 
 

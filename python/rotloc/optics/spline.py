@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import BSpline, CubicSpline
 
-from ..arrays import Booleans, Floats, Shape, Singles
-from ..checks import MAX_SLICES
-from ..runtime import core
+from ..base.arrays import Booleans, Floats, Shape, Singles
+from ..base.checks import MAX_SLICES
+from ..base.runtime import core
 
 
 class Spline:

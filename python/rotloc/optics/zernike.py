@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import eval_jacobi
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 
 
 def zernike(index: int, x: Floats, y: Floats) -> Floats:

@@ -7,7 +7,7 @@ from astropy.table import Table
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .panels import cloud, mark, new_figure, show_frame, title
 from .tracks import add_tracks
 

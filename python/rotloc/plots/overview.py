@@ -8,8 +8,8 @@ from astropy.table import Table
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..lengths import lateral_scale, pixel_size_of, positions_in
-from ..tables import columns_of, has_column, unit_of
+from ..base.lengths import lateral_scale, pixel_size_of, positions_in
+from ..base.tables import columns_of, has_column, unit_of
 from .panels import label_axes, mark, new_figure, show_frame, show_residual, space, title
 
 

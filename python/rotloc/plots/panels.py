@@ -10,9 +10,9 @@ from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..io.atomic import format_of, replacing
-from ..tables import unit_of
+from ..base.arrays import Floats
+from ..base.atomic import format_of, replacing
+from ..base.tables import unit_of
 
 PICTURE_FORMATS = {".png": "png", ".pdf": "pdf", ".svg": "svg"}
 TRUE, FOUND = "#12b5e5", "#ff7a1a"

@@ -7,7 +7,7 @@ from astropy.table import Table
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure, SubFigure
 
-from ..arrays import Floats, Singles
+from ..base.arrays import Floats, Singles
 from ..optics.bounds import cramer_rao
 from ..optics.psf import PSF
 from .panels import FOUND, TRUE, new_figure, show_frame, title

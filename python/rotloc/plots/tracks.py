@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from PIL import Image
 
-from ..arrays import Booleans, Floats
-from ..io.atomic import format_of, replacing
-from ..tables import columns_of, frames_of, unit_of
+from ..base.arrays import Booleans, Floats
+from ..base.atomic import format_of, replacing
+from ..base.tables import columns_of, frames_of, unit_of
 from .panels import label_axes, new_figure, space, title
 
 ANIMATION_FORMATS = {".gif": "gif"}

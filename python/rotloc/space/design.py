@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from astropy.table import Table
 
-from .. import checks
-from ..arrays import Shape
-from ..errors import InputError
+from ..base import checks
+from ..base.arrays import Shape
+from ..base.errors import InputError
+from ..base.tables import concatenate
 from ..optics.bounds import cramer_rao
-from ..tables import concatenate
-from .telescope import Telescope
+from ..optics.telescope import Telescope
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,10 +7,10 @@ import numpy as np
 from astropy.table import Table
 from scipy.spatial import cKDTree
 
-from .. import checks
-from ..arrays import Booleans, Floats, Integers
-from ..assignment import assign
-from ..tables import frames_of, has_column, tracks_of
+from ..base import checks
+from ..base.arrays import Booleans, Floats, Integers
+from ..base.assignment import assign
+from ..base.tables import frames_of, has_column, tracks_of
 from .identity import identity_f1, identity_switches
 from .units import common_fluxes, common_positions
 

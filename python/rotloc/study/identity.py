@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Integers
-from ..assignment import assign
+from ..base.arrays import Integers
+from ..base.assignment import assign
 
 
 def identity_f1(ours: Integers, true: Integers, our_total: int, true_total: int) -> float:

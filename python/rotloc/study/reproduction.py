@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from .. import checks
-from ..errors import InputError
-from ..localizer import Localizer
+from ..base import checks
+from ..base.errors import InputError
+from ..base.tables import concatenate
 from ..optics.rotating import RotatingPSF, paper_psf
-from ..result import Result
-from ..tables import concatenate
+from ..pipeline.localizer import Localizer
 from . import published
-from .evaluation import Score, evaluate
-from .simulation import Simulation, simulate
+from .evaluation import evaluate
+from .experiment import Experiment
+from .simulation import simulate
 from .tuning import tune
 
 
@@ -32,21 +32,6 @@ class Protocol:
 FULL = Protocol(training_frames=20, trials=16, test_frames=50)
 QUICK = Protocol(training_frames=3, trials=4, test_frames=10)
 _SCENE: dict[str, Any] = {"background": 5.0, "boundary": "periodic"}
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """One cell of the paper's tables."""
-
-    noise: str
-    method: str
-    density: int
-    test: Simulation
-    example: Result
-    """Of the first test frame."""
-    score: Score
-    seconds: float
-    """Per frame."""
 
 
 def reproduce(
@@ -86,7 +71,7 @@ def reproduce(
         if progress is not None:
             progress(len(experiments), len(cells))
     if folder is not None:
-        from ..plots.paper import draw_paper_figures
+        from .figures import draw_paper_figures
 
         draw_paper_figures(experiments, Path(folder))
     return Table([_row(experiment) for experiment in experiments])

@@ -9,17 +9,16 @@ from astropy import units
 from astropy.table import Table
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Floats, Shape, Singles
-from ..camera import Camera
-from ..errors import InputError
-from ..lengths import is_length, positions_in
+from ..base import checks
+from ..base.arrays import Floats, Shape, Singles
+from ..base.errors import InputError
+from ..base.lengths import is_length, positions_in
+from ..base.runtime import core
+from ..base.tables import COORDINATES, columns_of, frames_of, has_column, unit_of
+from ..detector.camera import Camera
 from ..optics.psf import PSF, require_psf
 from ..optics.rotating import paper_psf
-from ..options import BOUNDARIES, NOISES
-from ..runtime import core
-from ..space.telescope import Telescope
-from ..tables import COORDINATES, columns_of, frames_of, has_column, unit_of
+from ..optics.telescope import Telescope
 from .swarm import swarm
 
 # The paper's sources keep this far from the edges, and to this share of the range of depth.
@@ -78,11 +77,11 @@ def simulate(
         raise InputError(f"telescope must be a Telescope, not {type(telescope).__name__}")
     psf = require_psf(psf if psf is not None else telescope.psf() if telescope else paper_psf())
     shape = checks.frame_shape(shape)
-    grid = core.Grid(*shape, checks.choice("boundary", boundary, BOUNDARIES) == "periodic")
+    grid = core.Grid(*shape, checks.choice("boundary", boundary, checks.BOUNDARIES) == "periodic")
     floor = checks.finite_array("the background", background, 0, 2)
     checks.fits_frame("the background", floor, shape)
     checks.number("the background", abs(floor).max(), high=checks.MAX_PHOTONS)
-    if noise is not None and checks.choice("noise", noise, NOISES) == "poisson":
+    if noise is not None and checks.choice("noise", noise, checks.NOISES) == "poisson":
         checks.number("the background", floor.min(), low=0)
     if noise_level is not None:
         checks.number(

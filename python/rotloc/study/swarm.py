@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Shape
+from ..base.arrays import Floats, Integers, Shape
 from ..optics.psf import PSF
-from ..space.telescope import Telescope
+from ..optics.telescope import Telescope
 
 
 def swarm(

@@ -8,12 +8,12 @@ import numpy as np
 from astropy.table import Table
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..lattice.models import MODELS, Weights
-from ..localizer import Localizer
+from ..base import checks
+from ..base.tables import concatenate
+from ..methods.lattice.models import MODELS, Weights
 from ..optics.psf import PSF
 from ..optics.rotating import paper_psf
-from ..tables import concatenate
+from ..pipeline.localizer import Localizer
 from .evaluation import RULES, evaluate
 
 _STEP = 2**0.25  # The finest ratio between the weights that are tried.

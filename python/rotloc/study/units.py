@@ -4,10 +4,10 @@ from typing import Any
 
 from astropy import units
 
-from ..arrays import Floats
-from ..errors import InputError, warn
-from ..lengths import from_corner, is_length, nanometres_per_unit, pixel_size_of, positions_in
-from ..tables import columns_of, has_column, unit_of
+from ..base.arrays import Floats
+from ..base.errors import InputError, warn
+from ..base.lengths import from_corner, is_length, nanometres_per_unit, pixel_size_of, positions_in
+from ..base.tables import columns_of, has_column, unit_of
 
 _LABELS = "the found table", "the truth"
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
 from .motion import Motion, States
 
 # Misses follow Student's law, because crowding makes some far larger than their errors.

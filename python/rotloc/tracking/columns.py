@@ -7,10 +7,10 @@ from astropy import units
 from astropy.table import Table
 from astropy.time import Time, TimeDelta
 
-from .. import checks
-from ..arrays import Floats, Integers
-from ..errors import InputError
-from ..tables import covariances_of, unit_of
+from ..base import checks
+from ..base.arrays import Floats, Integers
+from ..base.errors import InputError
+from ..base.tables import covariances_of, unit_of
 
 LABEL = "the table of sources"
 _LARGEST = 1e30  # A determinant multiplies six such numbers, and must not overflow.

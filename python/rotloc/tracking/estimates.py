@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from astropy.table import Table
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
+from ..base.tables import correlation_columns
 from ..io.header import DAY
-from ..tables import correlation_columns
 from .approach import closest_approach, time_to_approach
 from .detections import Detections, Space
 from .linking import ends_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
 from .detections import Detections
 from .kinds import kinds_of, stretches_of
 from .likelihood import likelihoods

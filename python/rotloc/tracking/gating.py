@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
 from .beliefs import Beliefs
 from .detections import Detections
 

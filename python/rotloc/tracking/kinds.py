@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Integers
+from ..base.arrays import Integers
 from .beliefs import Beliefs
 from .detections import Detections
 from .linking import in_steps

@@ -6,7 +6,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
 from .detections import Detections
 from .fitting import fit
 from .linking import Links, link

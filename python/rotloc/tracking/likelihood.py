@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
 from .detections import Detections
 
 _OUTLIER = 20.0  # Beyond so many squared standard deviations, a miss costs little more.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..assignment import assign
+from ..base.arrays import Floats, Integers
+from ..base.assignment import assign
 from .detections import Detections
 from .gating import pair_up
 from .motion import Motion

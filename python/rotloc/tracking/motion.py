@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 
 STILL = 1e-3
 """A noise, in squared errors, that takes some tens of frames to show."""

@@ -4,11 +4,11 @@ import numpy as np
 from astropy import units
 from astropy.table import Table
 
-from ..arrays import Booleans, Floats, Integers
-from ..errors import InputError, warn
-from ..flags import Flag
+from ..base.arrays import Booleans, Floats, Integers
+from ..base.errors import InputError, warn
+from ..base.flags import Flag
+from ..base.tables import frames_of, unit_of
 from ..io.header import DAY
-from ..tables import frames_of, unit_of
 from .columns import LABEL, covariances_in, numbers_of, times_in, values_in
 from .detections import Detections, Space
 from .runs import find_runs, frame_with_two_times, numbered

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import InputError, warn
+from ..base.arrays import Floats, Integers
+from ..base.errors import InputError, warn
 
 _FEWEST_FRAMES = 3  # Rows in no order rise through two frames all the time.
 _PAUSE = 2.0  # In usual intervals: more than an uneven clock makes of one.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
 from .beliefs import Beliefs
 from .detections import Detections
 from .gating import pair_up

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..base.arrays import Floats, Integers
 from .detections import Detections
 from .kinds import kinds_of
 from .linking import ends_of, in_steps

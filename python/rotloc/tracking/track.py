@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from astropy.table import Table
 
-from .. import checks
-from ..arrays import Floats, Integers
-from ..errors import InputError
-from ..tables import as_table, concatenate
+from ..base import checks
+from ..base.arrays import Floats, Integers
+from ..base.errors import InputError
+from ..base.tables import as_table, concatenate
 from .detections import Detections
 from .estimates import Estimates
 from .learning import learn

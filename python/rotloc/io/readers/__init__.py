@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
-from ...errors import InputError
+from ...base.errors import InputError
 from .stored import Stored
 
 SUFFIXES = (

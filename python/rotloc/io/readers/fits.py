@@ -13,8 +13,8 @@ import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from ...errors import InputError
-from ..failure import overhearing
+from ...base.errors import InputError
+from ...base.failure import overhearing
 from ..header import Header, Index, Stamp
 from .cut import open_to_the_cut
 from .fits_cards import Cards

@@ -12,7 +12,7 @@ from astropy.time import Time
 from astropy.wcs import WCS
 from astropy.wcs.utils import wcs_to_celestial_frame
 
-from ..failure import overhearing
+from ...base.failure import overhearing
 from .fits_cards import Cards
 
 _LOCK = threading.Lock()  # WCSLIB keeps its scratch space in the object.

@@ -11,8 +11,8 @@ from typing import Any
 
 import tifffile
 
-from ...errors import InputError
-from ..failure import overhearing, reading
+from ...base.errors import InputError
+from ...base.failure import overhearing, reading
 from ..header import Header, number_in
 from .planes import Pages, Place, Plane, acquisition, offsets_in
 from .stored import Stored

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import tifffile
 
-from ...errors import InputError
+from ...base.errors import InputError
 from ..header import Header, number_in, seconds_in, utc_of
 from .planes import Pages, Place, Plane, acquisition, offsets_in
 from .stored import Stored

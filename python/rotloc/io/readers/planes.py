@@ -9,8 +9,8 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ...errors import InputError
-from ..failure import overhearing
+from ...base.errors import InputError
+from ...base.failure import overhearing
 from ..header import Header, Index, Stamp
 from .stored import Stored
 

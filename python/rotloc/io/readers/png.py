@@ -7,7 +7,7 @@ from pathlib import Path
 
 import imagecodecs
 
-from ... import checks
+from ...base import checks
 from .stored import Stored
 
 

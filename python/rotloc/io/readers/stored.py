@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
+from ...base.errors import InputError
 from ..header import Header, Index
 
 Reader = Callable[[Index], NDArray[Any]]

@@ -12,8 +12,8 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ...errors import InputError
-from ..failure import overhearing
+from ...base.errors import InputError
+from ...base.failure import overhearing
 from ..header import Header
 from .descriptions import imagej_layout, outer_axes, shaped_layout, with_interval
 from .micro_manager import is_micro_manager, read_micro_manager

@@ -1,0 +1,1 @@
+"""What everything else stands on: errors, checks, arrays, tables, files and the compiled core."""

@@ -1,0 +1,1 @@
+"""Cameras: from counts to photons, with their noise and defects."""

@@ -1,0 +1,173 @@
+"""From pixels and defocus to angles and metres."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+from numpy.typing import ArrayLike
+
+from ..base import checks
+from ..base.arrays import Floats, Shape
+from ..base.errors import InputError
+from ..base.flags import Flag
+from ..base.lengths import is_length
+from ..base.tables import (
+    as_table,
+    columns_of,
+    correlation_columns,
+    covariances_of,
+    has_column,
+    unit_of,
+)
+from .psf import PSF, SampledPSF
+from .pupil import PupilPSF
+from .rotating import RotatingPSF
+
+# A plain number above these is in some other unit than metres.
+_LARGEST = {"aperture": 50, "wavelength": 1e-3, "focal_length": 1000, "pixel_pitch": 1e-2}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Telescope:
+    """Lengths are given in metres, as Quantities, or as text such as "532 nm", and kept in metres.
+
+    Its frame has x and y along the image's, and z along the optical axis.
+
+    Attributes:
+        aperture: The pupil's diameter, 2R.
+        wavelength: Of the light.
+        focus: The range that is in focus. It may be infinite.
+        focal_length: Of the whole system.
+        pixel_pitch: On the sensor.
+        axis: The x and y at which the optical axis meets the frame. By default its centre.
+    """
+
+    aperture: float
+    wavelength: float
+    focus: float
+    focal_length: float
+    pixel_pitch: float
+    axis: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self) if field.name != "axis"):
+            metres = checks.length(name, getattr(self, name), "m", infinite=name == "focus")
+            if metres > _LARGEST.get(name, math.inf):
+                raise InputError(f"{name} is {metres:g} m: give it with its unit, such as nm or mm")
+            object.__setattr__(self, name, metres)
+        if self.focus <= self.focal_length:
+            raise InputError(f"focus, {self.focus:g} m, must lie beyond the focal length")
+        if self.axis is not None:
+            axis = tuple(checks.number("axis", at) for at in checks.pair("axis", self.axis))
+            object.__setattr__(self, "axis", axis)
+
+    @property
+    def pixel_angle(self) -> float:
+        """In radians."""
+        return self.pixel_pitch * (1 / self.focal_length - 1 / self.focus)
+
+    @property
+    def sampling(self) -> float:
+        """Pixels per λ/R of angle, as `RotatingPSF` takes it. 4 is the Nyquist rate."""
+        return self.wavelength / (self.aperture / 2) / self.pixel_angle
+
+    @property
+    def _strength(self) -> float:
+        """πR²/λ"""
+        return math.pi * (self.aperture / 2) ** 2 / self.wavelength
+
+    def defocus(self, range: ArrayLike) -> Any:
+        """ζ = (πR²/λ)(1/range − 1/focus), for ranges in metres."""
+        return self._strength * (1 / np.asarray(range, float) - 1 / self.focus)
+
+    def range(self, defocus: ArrayLike) -> Any:
+        """In metres. NaN where no positive range has that defocus."""
+        nearness = np.asarray(defocus, float) / self._strength + 1 / self.focus
+        return 1 / np.where(nearness > 0, nearness, np.nan)
+
+    def psf(self, zones: int = 7, **pupil: Any) -> RotatingPSF:
+        """The rotating PSF on these pixels. Further keywords are those of `RotatingPSF`."""
+        if not 0.5 <= self.sampling <= 32:
+            raise InputError(
+                f"this telescope has {self.sampling:.3g} pixels per λ/R, and 4 to 8 would suit: "
+                "check its focal length and pixel pitch"
+            )
+        return RotatingPSF(zones, **{"integrate": True, "sampling": self.sampling, **pupil})
+
+    def locate(self, sources: Any, shape: Shape | None = None) -> Table:
+        """A copy of a table, with the columns that `Localizer(telescope=...)` would have added.
+
+        The frame's `shape` gives the axis, unless the telescope or the table's metadata does.
+        """
+        table = as_table("sources", sources)
+        self._annotate(table, shape or table.meta.get("shape"))
+        return table
+
+    def _annotate(self, table: Table, shape: Shape | None) -> None:
+        if self.axis is None and shape is None:
+            raise InputError("the table does not say how large its frames were: give the axis")
+        pixels = columns_of("the table", table, "xyz")
+        if any(is_length(unit_of(table, name)) for name in "xyz"):
+            raise InputError("a telescope needs x and y in pixels and z as defocus, not as lengths")
+        axis = self.axis or (np.array(checks.frame_shape(shape)[::-1]) - 1) / 2
+        slopes = (pixels[:, :2] - axis) * self.pixel_angle
+        rays = np.column_stack([slopes, np.ones(len(slopes))])
+        directions = rays / np.linalg.norm(rays, axis=1, keepdims=True)
+        ranges = self.range(pixels[:, 2])
+
+        angles = dict(zip(("x_angle", "y_angle"), np.degrees(np.arctan(slopes.T)), strict=True))
+        metres = {"range": ranges}
+        metres |= {f"{a}_m": ranges * u for a, u in zip("xyz", directions.T, strict=True)}
+        correlations = {}
+        if all(has_column(table, f"{axis}_err") for axis in "xyz"):
+            measured = covariances_of("the table", table)
+            errors = np.sqrt(np.einsum("nii->in", measured))
+            turns = np.degrees(errors[:2] * self.pixel_angle / (1 + slopes.T**2))
+            angles |= {"x_angle_err": turns[0], "y_angle_err": turns[1]}
+            jacobian = self._jacobian(directions, ranges)
+            covariance = jacobian @ measured @ jacobian.mT
+            metres["range_err"] = errors[2] * ranges**2 / self._strength
+            metres |= {f"{a}_err_m": covariance[:, k, k] ** 0.5 for k, a in enumerate("xyz")}
+            correlations = correlation_columns(covariance, "xyz", "_m")
+
+        for columns, unit in ((angles, "deg"), (metres, "m"), (correlations, None)):
+            for name, values in columns.items():
+                table[name] = values
+                table[name].unit = unit
+        flagged = "flags" in table.colnames
+        flags = columns_of("the table", table, ["flags"])[:, 0].astype(int) if flagged else 0
+        table["flags"] = flags & ~Flag.NO_RANGE.value | np.isnan(ranges) * Flag.NO_RANGE.value
+
+    def _jacobian(self, directions: Floats, ranges: Floats) -> Floats:
+        """Of the position in metres, by x, y and ζ."""
+        across = np.eye(3) - directions[:, :, None] * directions[:, None, :]
+        jacobian = across * (ranges * directions[:, 2] * self.pixel_angle)[:, None, None]
+        jacobian[:, :, 2] = -directions * (ranges**2 / self._strength)[:, None]
+        return np.asarray(jacobian)
+
+    def _window(self, name: str, ranges: Any) -> tuple[float, float]:
+        """The least and greatest defocus of two ranges."""
+        ends = [checks.length(name, end, "m", infinite=True) for end in checks.pair(name, ranges)]
+        if ends[0] == ends[1]:
+            raise InputError(f"{name} must have two different ends, not {ends[0]:g} m twice")
+        return float(self.defocus(max(ends))), float(self.defocus(min(ends)))
+
+    def _searched(self, psf: PSF, range_window: Any) -> PSF:
+        """The part of a PSF that lies in the window, if the PSF can be this telescope's."""
+        if psf.z_unit not in (None, "rad"):
+            raise InputError(f"a telescope's PSF has the defocus ζ as its depth, not {psf.z_unit}")
+        if isinstance(psf, PupilPSF) and abs(psf.sampling / self.sampling - 1) > 0.02:
+            raise InputError(
+                f"the PSF's sampling is {psf.sampling:.3g}, but the telescope's is "
+                f"{self.sampling:.3g}: use telescope.psf()"
+            )
+        if range_window is None:
+            return psf
+        low, high = np.clip(self._window("range_window", range_window), *psf.z_range)
+        if high - low < 1e-3:
+            far, near = np.nan_to_num(self.range(psf.z_range), nan=np.inf)
+            raise InputError(f"the range window lies outside the PSF's {near:.4g} to {far:.4g} m")
+        z = np.linspace(low, high, max(int(((psf._z > low) & (psf._z < high)).sum()) + 2, 4))
+        return SampledPSF(psf(z), z, z_unit=psf.z_unit, normalize=False)

@@ -1,0 +1,92 @@
+"""One frame's way from counts to a result: the sensor, the methods, and the columns' units."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from astropy.table import Table
+from numpy.typing import ArrayLike
+
+from ..base import checks
+from ..base.arrays import Shape
+from ..base.errors import warn
+from ..base.runtime import available_cores
+from ..detector.photometry import Photometry
+from ..detector.sensor import Sensor
+from ..methods.auto.method import AutoMethod
+from ..methods.contract import Task
+from ..methods.lattice.method import PaperMethod
+from ..methods.tiling.tiled import Planner, for_any_size
+from ..optics.dictionary import Dictionary
+from ..optics.psf import PSF
+from .movie import Shot
+from .options import Options
+from .physical import FrameUnits, SampleScale
+from .result import Result
+
+_POOR_PSF = 0.2
+
+
+class Stages:
+    """Immutable and thread-safe. It is pickled as its arguments, and planned anew from them."""
+
+    def __init__(self, psf: PSF, shape: Shape, options: Options) -> None:
+        self.psf, self.shape, self.options = psf, shape, options
+        self._annotators: list[Callable[[Table], None]] = [FrameUnits(psf.z_unit, shape)]
+        if (scale := SampleScale.of(options.pixel_size, psf)) is not None:
+            self._annotators.append(scale)
+        if options.telescope is not None:
+            psf = options.telescope._searched(psf, options.range_window)
+            self._annotators.append(partial(options.telescope._annotate, shape=shape))
+        self.sensor = Sensor(
+            Dictionary(psf._spline, 5).kernels,
+            shape,
+            options.camera,
+            options.region,
+            options.noise == "gaussian",
+            options.noise_level,
+        )
+        self._background = None
+        if options.background is not None:
+            background = np.asarray(options.background)
+            checks.fits_frame("the background", background, shape)
+            self._background = np.broadcast_to(background, shape)[self.sensor.region]
+        self._methods = [
+            for_any_size(plan, psf._spline, self.sensor.shape, options.periodic)
+            for plan in _planners(psf, options)
+        ]
+
+    def __reduce__(self) -> tuple[type, tuple[PSF, Shape, Options]]:
+        return Stages, (self.psf, self.shape, self.options)
+
+    @property
+    def threads(self) -> int:
+        return self.options.threads or available_cores()
+
+    def __call__(
+        self, shot: Shot, mask: ArrayLike | None, threads: int, pooled: Photometry | None = None
+    ) -> Result:
+        exposure = self.sensor.expose(shot.read(self.sensor, mask), pooled)
+        task = Task(exposure, self._background, threads)
+        solution = self._methods[0](task)
+        for method in self._methods[1:]:
+            least = 0 if task.exposure.poisson else -np.inf
+            solution = method(
+                Task(solution.exposure, np.maximum(solution.background, least), threads)
+            )
+        if (error := solution.summary.psf_error or 0) > _POOR_PSF:
+            warn(
+                f"the PSF does not describe the frame well: it is {error:.0%} off, which the "
+                "errors allow for; check its depths, its pixel size, and that the frame is not "
+                "mirrored or transposed"
+            )
+        return Result(solution, shot.number, self.sensor.origin, [*self._annotators, shot.stamp])
+
+
+def _planners(psf: PSF, options: Options) -> list[Planner]:
+    """The paper's methods take the background as known, so the default method may go first."""
+    auto = partial(AutoMethod, psf, options.false_alarm_rate)
+    if options.method == "auto":
+        return [auto]
+    paper = partial(PaperMethod, psf, options.method, options.weights)
+    return [auto, paper] if options.background is None else [paper]
