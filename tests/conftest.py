@@ -26,6 +26,17 @@ def small_psf():
 
 
 @pytest.fixture(scope="session")
+def astigmatic_psf():
+    """A Gaussian whose two widths are least at ±250 nm."""
+    z, pixels = np.linspace(-400, 400, 21), np.arange(-8, 9)
+    down, across = (
+        np.exp(-((pixels / 1.15) ** 2) / (2 + 2 * ((z[:, None] + focus) / 400) ** 2))
+        for focus in (-250, 250)
+    )
+    return rotloc.SampledPSF(down[:, :, None] * across[:, None], z, z_unit="nm")
+
+
+@pytest.fixture(scope="session")
 def telescope():
     return rotloc.Telescope(
         aperture=0.2, wavelength="532 nm", focus=500, focal_length=2.6, pixel_pitch="3.45 um"

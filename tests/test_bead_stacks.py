@@ -178,7 +178,7 @@ def test_files_make_up_the_right_scans(cli, monkeypatch, files, words, stacks):
     ("words", "cause"),
     [
         (f"{ENDS} --size 1000000", "size must be at most 99"),
-        (f"{ENDS} --frames-per-step 99999999", "at most 10000"),
+        (f"{ENDS} --frames-per-step 99999999", "at most 10,000"),
         (f"{ENDS} --frames-per-step 2", "15 frames"),
         (f"{ENDS} --depths 1,2,3", "one of"),
         ("--depths 1,2,3", "not 3 steps"),

@@ -131,15 +131,14 @@ def test_the_median_follows_bleaching_and_flicker(small_psf, rng):
     assert 24 <= sum(len(result.sources) for result in results) <= 26
 
 
-def test_the_median_leaves_out_a_place_that_is_lit_in_most_frames(small_psf):
+def test_the_median_leaves_out_a_place_that_is_lit_in_most_frames(astigmatic_psf):
     lit = np.arange(20) % 5 < 3
     frames = [
-        frame_of(small_psf, (24, 24, 0, 3000 * on + 1e-3), shape=(48, 48), seed=k)
+        frame_of(astigmatic_psf, (24, 24, 0, 3000 * on + 1e-3), shape=(48, 48), seed=k)
         for k, on in enumerate(lit)
     ]
-    results = rotloc.Localizer(small_psf, (48, 48), camera=PHOTONS).map(frames, median=20)
+    results = rotloc.Localizer(astigmatic_psf, (48, 48), camera=PHOTONS).map(frames, median=20)
     found = concatenate([result.sources for result in results])
-    found = found[found["flux"] > 1000]
     assert list(found["frame"]) == list(np.flatnonzero(lit))
     assert np.mean(found["flux"]) == pytest.approx(3000, rel=0.1)
 
@@ -147,7 +146,7 @@ def test_the_median_leaves_out_a_place_that_is_lit_in_most_frames(small_psf):
 @pytest.mark.parametrize("median", [None, 6])
 def test_a_refilled_buffer_gives_what_its_copies_give(small_psf, median):
     frames = rotloc.simulate(small_psf, (40, 40), sources=1, frames=12, seed=1).frames
-    localizer, buffer = rotloc.Localizer(small_psf, (40, 40), threads=2), np.empty((40, 40))
+    localizer, buffer = rotloc.Localizer(small_psf, (40, 40), threads=2), np.empty_like(frames[0])
 
     def stream():
         for frame in frames:

@@ -100,7 +100,7 @@ def test_rows_without_a_time_are_placed_by_their_frames():
 def test_a_tracking_owns_its_table_and_replaces_old_tracks():
     table = lines()
     table["track"], table.meta["notes"] = "old", ["kept"]
-    tracking = rotloc.track(table, max_gap=10**30)
+    tracking = rotloc.track(table, max_gap=10**9)
     table["x"][:] = 0
     table.meta["notes"].clear()
     assert list(tracking.sources["track"]) == [0, 1] * FRAMES
