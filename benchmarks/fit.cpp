@@ -7,12 +7,10 @@ namespace {
 
 void time_fit(int count) {
   const Grid grid{side, side, Boundary::periodic};
-  const Scene scene(grid, count);
-  const Problem problem{std::make_shared<SplinePsf>(scene.psf),
-                        scene.observation,
-                        filled(grid, background_level),
-                        {},
-                        grid.box()};
+  const auto tables = turning_lobe_tables();
+  const Scene scene(tables->psf(), grid, count);
+  const Plane plane{tables, scene.observation, Image(grid, background_level), {}, {}};
+  const Problem problem{{plane}, grid.box()};
   const auto report = [](const char* name, double time) {
     std::printf("  %-36s %8.1f us\n", name, 1e6 * time);
   };
@@ -20,30 +18,30 @@ void time_fit(int count) {
 
   Image mean;
   report("render", seconds([&] {
-           mean = problem.fixed;
-           for (const Source& source : scene.sources) {
-             scene.psf.add(source, grid, mean);
+           mean = plane.fixed;
+           for (const Emitter& emitter : scene.emitters) {
+             tables->psf().add(emitter, grid, mean);
            }
          }));
   Slopes slopes{Image(grid), Image(grid)};
   report("likelihood", seconds([&] { misfit(scene.observation, mean, slopes); }));
 
   NormalEquations equations;
-  for (const Footprint footprint : {Footprint{13, false}, Footprint{17, true}}) {
+  for (const Footprint footprint : {Footprint{Reach::core, false}, Footprint{Reach::wide, true}}) {
     report(footprint.wings ? "normal equations, with wings" : "normal equations, cores only",
-           seconds(
-               [&] { equations.assemble(scene.psf, footprint, scene.sources, {}, grid, slopes); }));
+           seconds([&] { equations.assemble(problem, scene.emitters, footprint, {&slopes, 1}); }));
   }
   EnvelopeMatrix factor;
   report("Cholesky", seconds([&] { (factor = equations.matrix()).factorise(); }));
 
   Fitter fitter;
   report("a fit from half a pixel away", seconds([&] {
-           Parameters parameters{scene.sources, {}};
-           for (Source& source : parameters.sources) {
-             source.x += 0.5;
+           Parameters parameters{scene.emitters, {}};
+           for (Emitter& emitter : parameters.emitters) {
+             emitter.x += 0.5;
            }
-           fitter.fit(problem, parameters, {.footprint = {17, true}, .tolerance = 0.1}, [] {});
+           fitter.fit(problem, parameters, {.footprint = {Reach::wide, true}, .tolerance = 0.1},
+                      [] {});
          }));
 }
 

@@ -11,9 +11,8 @@ import baseline
 import numpy as np
 
 import rotloc
-from rotloc.methods.lattice.clustering import cluster
+from rotloc.base.runtime import core
 from rotloc.methods.lattice.models import MODELS
-from rotloc.optics.dictionary import Dictionary
 
 PSF = rotloc.RotatingPSF()
 DENSITIES = (5, 10, 15, 20, 30, 40)
@@ -53,10 +52,10 @@ def sky(side, sources=None):
 
 def methods():
     """Against the paper's scheme in NumPy, over its six densities, on one thread."""
-    example, kernels = paper_frames(20, 1), Dictionary(PSF._spline, 21).kernels
+    example, kernels = paper_frames(20, 1), PSF._spline.dictionary(21).kernels
     reference, lattice = timed(lambda: baseline.kl_nc(example.frames[0], kernels, 5, 30, 30))
-    voxels = np.column_stack([*np.nonzero(lattice)[::-1], lattice[lattice > 0]])
-    x, y, k, amplitude = cluster(voxels).T
+    voxels = np.column_stack([*np.nonzero(lattice), lattice[lattice > 0]])
+    k, y, x, amplitude = core.cluster(voxels, core.Grid(96, 96, True)).T
     kept = amplitude > 0.05 * amplitude.max()
     found = {"x": x[kept], "y": y[kept], "z": 2.1 * k[kept] - 21}
     f1 = rotloc.evaluate(found, example.truth, rule="paper").f1

@@ -7,11 +7,12 @@
 #include <cstdio>
 #include <exception>
 #include <limits>
+#include <memory>
 #include <random>
 #include <vector>
 
 #include "base/likelihood.hpp"
-#include "fit/spline_psf.hpp"
+#include "fit/emitter.hpp"
 
 namespace rotloc::benchmarks {
 
@@ -46,35 +47,31 @@ inline Stack turning_lobe(int count, int outside, bool unit_norm) {
   return stack;
 }
 
-inline Image filled(const Grid& grid, float value) {
-  Image image(grid);
-  for (int r = 0; r < grid.rows; ++r) {
-    std::fill_n(image.at(r), grid.cols, value);
-  }
-  return image;
+inline std::shared_ptr<const PsfTables> turning_lobe_tables() {
+  return std::make_shared<PsfTables>(SplinePsf(turning_lobe(slices + 2, 1, false), true));
 }
 
 // Sources of 2,000 photons under Poisson noise.
 struct Scene {
-  SplinePsf psf{turning_lobe(slices + 2, 1, false)};
-  std::vector<Source> sources;
+  std::vector<Emitter> emitters;
   Observation observation;
 
-  Scene(const Grid& grid, int count) {
-    std::mt19937 random(count);
+  Scene(const SplinePsf& psf, const Grid& grid, int count, int seed = 0) {
+    std::mt19937 random(count + 1000 * seed);
     std::uniform_real_distribution<double> lateral(14, side - 14);
     std::uniform_real_distribution<double> depth(0.5, psf.last_depth() - 0.5);
-    Image frame = filled(grid, background_level);
+    Image frame(grid, background_level);
     for (int i = 0; i < count; ++i) {
-      sources.push_back({lateral(random), lateral(random), depth(random), 2000});
-      psf.add(sources.back(), grid, frame);
+      emitters.push_back({{lateral(random), lateral(random), depth(random), 2000}});
+      psf.add(emitters.back(), grid, frame);
     }
+    Image counts(grid);
     for (int r = 0; r < grid.rows; ++r) {
-      std::transform(frame.at(r), frame.at(r, grid.cols), frame.at(r), [&](float mean) {
+      std::transform(frame.at(r), frame.at(r, grid.cols), counts.at(r), [&](float mean) {
         return static_cast<float>(std::poisson_distribution<int>(mean)(random));
       });
     }
-    observation = {grid, Noise::poisson, frame, filled(grid, 0.01F), filled(grid, 1)};
+    observation = {grid, Noise::poisson, counts, Image(grid, 0.01F), Image(grid, 1)};
   }
 };
 

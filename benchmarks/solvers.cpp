@@ -10,9 +10,9 @@ void time_solvers() {
   const Grid grid{side, side, Boundary::periodic};
   const Operator op(turning_lobe(slices, 0, true), grid, 0);
   const Stack compact = compact_kernels(op.dictionary(), 14);
-  const Image background = filled(grid, background_level);
-  const Observation poisson = Scene(grid, 20).observation;
-  const Observation squares{grid, Noise::gaussian, poisson.data, filled(grid, 1), filled(grid, 1)};
+  const Image background = Image(grid, background_level);
+  const Observation poisson = Scene(turning_lobe_tables()->psf(), grid, 20).observation;
+  const Observation squares{grid, Noise::gaussian, poisson.data, Image(grid, 1), Image(grid, 1)};
 
   const auto time = [&](const char* name, const Observation& frame, const Penalty& penalty) {
     const LatticeOptions options{.reweightings = std::holds_alternative<L1>(penalty) ? 1 : 2};

@@ -2,8 +2,14 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from rotloc.methods.lattice.clustering import cluster
+from rotloc.base.runtime import core
 from rotloc.methods.lattice.flux import estimate_fluxes
+
+
+def cluster(voxels, periodic=False):
+    """Of rows of x, y, slice and amplitude in a frame of 10 × 20. The core has the slice first."""
+    order = [2, 1, 0, 3]
+    return core.cluster(voxels[:, order], core.Grid(10, 20, periodic))[:, order]
 
 
 def test_clusters_grow_downhill_only():
@@ -14,7 +20,7 @@ def test_clusters_grow_downhill_only():
 
 def test_clusters_cross_periodic_edges():
     voxels = np.array([[19, 9, 0, 3], [0, 0, 0, 1]], float)
-    np.testing.assert_allclose(cluster(voxels, (10, 20)), [[19.25, 9.25, 0, 4]])
+    np.testing.assert_allclose(cluster(voxels, periodic=True), [[19.25, 9.25, 0, 4]])
     assert len(cluster(voxels)) == 2
 
 

@@ -36,8 +36,12 @@ def test_analytic_derivatives_match_finite_differences(psf, z):
     source = np.array([[20.37, 41.81, z, 1000]])
     spline = psf._spline
     analytic = spline.core.differentiate(spline.to_knots(source), core.Grid(64, 64, False))
+    # Where the spline rings below zero its image is cut off, but not its slopes.
+    lit = render(psf, source).ravel() > 1e-3
     for exact, unit, estimate in zip(analytic, spline.units, jacobian(psf, source), strict=False):
-        assert np.linalg.norm(exact.ravel() / unit - estimate) < 2e-3 * np.linalg.norm(estimate)
+        miss = (exact.ravel() / unit - estimate) / np.linalg.norm(estimate)
+        assert np.linalg.norm(miss[lit]) < 2e-4
+        assert np.linalg.norm(miss) < 0.03
 
 
 @pytest.mark.parametrize("noise", ["poisson", "gaussian"])
@@ -177,6 +181,25 @@ def test_flags(psf, sources, flag):
         frame_of(psf, *sources, noise=None), psf, noise="gaussian", noise_level=3
     ).sources
     assert list(found["flags"]) == [flag] * len(sources)
+
+
+@pytest.mark.parametrize(
+    ("full", "flags"), [(None, Flag.MASKED), (100, Flag.MASKED | Flag.SATURATED)]
+)
+def test_flags_of_lost_pixels(psf, full, flags):
+    frame = frame_of(psf, (32, 32, 0, 5000))
+    camera = rotloc.Camera(offset=0, gain=1, saturation=full)
+    mask = None if full else frame == frame.max()
+    assert list(rotloc.localize(frame, psf, mask=mask, camera=camera).sources["flags"]) == [flags]
+
+
+def test_the_flag_of_a_source_that_a_star_outshines(psf):
+    y, x = np.mgrid[:64, :64]
+    star = 1e4 / 36.3 * (1 + ((x - 38) ** 2 + (y - 32) ** 2) / 34.7) ** -4
+    frame = frame_of(psf, (32, 32, 0, 3000), background=10 + star)
+    result = rotloc.localize(frame, psf)
+    assert result.summary.stars == 1
+    assert list(result.sources["flags"]) == [Flag.STAR]
 
 
 def test_wrong_depths_of_faint_sources_are_mostly_flagged(psf):

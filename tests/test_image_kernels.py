@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from rotloc.base.filters import binned, blurred, smooth
+import rotloc
+from rotloc.base.filters import binned, smooth
 from rotloc.base.runtime import core
-from rotloc.methods.auto.mismatch import blur_step
 
 SHAPES = [(1, 1), (2, 9), (17, 3), (31, 40)]
 
@@ -25,7 +25,6 @@ def test_filters_agree_with_scipy(shape):
     image = noise(shape)
     means = ndimage.uniform_filter(image, 3, mode="constant")
     np.testing.assert_allclose(smooth(image), means, rtol=1e-5)
-    np.testing.assert_allclose(blurred(image, 2.5), ndimage.gaussian_filter(image, 2.5), rtol=1e-5)
 
     sums = np.add.reduceat(image, range(0, shape[0], 4))
     sums = np.add.reduceat(sums, range(0, shape[1], 4), axis=1)
@@ -33,13 +32,18 @@ def test_filters_agree_with_scipy(shape):
     np.testing.assert_allclose(binned(image.T, 4), sums.T, rtol=1e-5)
 
 
-def test_a_small_blur_is_measured_as_the_difference_of_two_covariances():
-    light = 1e5 * gaussian(20, 20, 9, 9)
-    residual = 1e5 * gaussian(20, 20, 9.2, 8.9, 0.15) - light
-    step, left = blur_step(light, residual, np.ones_like(light))
-    np.testing.assert_allclose(step, [0.2, -0.1, 0.15], atol=0.02)
-    assert abs(left).max() < 0.05 * abs(residual).max()
-    assert blur_step(light, noise(light.shape), np.ones_like(light)) is None
+def test_a_small_blur_is_measured_as_the_difference_of_two_covariances(rng):
+    depths = np.linspace(-2, 2, 9)
+    psf = rotloc.SampledPSF([gaussian(20, 20, 9 + z, 9 - z, 0) for z in depths], depths)
+    places = [(20.3, 19.8, -1), (60.5, 20.1, 1)]
+    for blur in ([0.2, 0.2, 0.15], [0.1, 0.1, -0.1], [0, 0, 0]):
+        spots = [gaussian(x, y, *np.add([9 + z, 9 - z, 0], blur), side=81) for x, y, z in places]
+        result = rotloc.localize(rng.poisson(20 + 1e6 * sum(spots)[:41]), psf)
+        assert len(result.sources) == 2
+        # A change of depth can stand for any difference between xx and yy.
+        xx, yy, xy = result.summary.blur
+        assert [xx + yy, xy] == pytest.approx([blur[0] + blur[1], blur[2]], abs=0.04)
+        assert result.summary.chi_square == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("pixel", [(0, 0), (0, 30), (40, 40), (33, 7)])
@@ -51,14 +55,17 @@ def test_a_hot_pixel_is_a_defect_anywhere_and_a_bright_spot_is_not(pixel):
     assert np.argwhere(core.find_defects(image, variance, observed, 1, 3)).tolist() == [[*pixel]]
 
 
-@pytest.mark.parametrize("peak", [(20, 20), (22, 19)])
-def test_a_spot_explains_a_gaussian_that_is_off_the_centre_of_its_square(psf, peak):
+@pytest.mark.parametrize("start", [(20, 20), (22, 19)])
+def test_a_star_explains_a_gaussian_that_is_off_its_start(small_psf, start):
     light = 1e3 * gaussian(20.4, 19.7, 3, 3) + 7
-    images = np.zeros_like(light), light, np.ones_like(light)
-    misfits = core.try_spots(psf._spline.core, [[20, 20, 5, 1e3]], [peak], *images, 9, True, True)
-    assert misfits["spot"][0] < 0.01 * ((light - 7) ** 2).sum()
+    ones = np.ones_like(light)
+    observation = core.Observation(core.Grid(41, 41, False), False, light, ones, ones)
+    plane = core.Plane(small_psf._spline.core, observation, [[1, 0, 0], [0, 1, 0]], 1)
+    (star,), _, _, (mean,), _, _ = core.fit([plane], [[*start, 2, 500, 0, 1]], [5], 20)
+    assert star[:2] == pytest.approx([20.4, 19.7], abs=0.01)
+    assert ((light - mean) ** 2).sum() < 0.01 * ((light - 7) ** 2).sum()
 
 
 def test_images_of_different_shapes_are_refused():
-    with pytest.raises(ValueError, match="differ in shape"):
-        core.blur_products(np.ones((5, 5)), np.ones((5, 4)), np.ones((5, 5)))
+    with pytest.raises(ValueError, match="frame's shape"):
+        core.find_defects(np.ones((5, 5)), np.ones((5, 4)), np.ones((5, 5)), 1, 3)

@@ -6,6 +6,7 @@ import pytest
 
 import rotloc
 from helpers import PAPER_METHODS, frame_of, python, rows, table
+from rotloc import _aliases
 
 SOURCES = [(20, 31, 6, 6000), (44.4, 17.7, -11, 4000)]
 METHODS = ["auto", *PAPER_METHODS]
@@ -151,3 +152,8 @@ def test_importing_leaves_the_heavy_packages_alone():
 def test_the_import_paths_of_the_first_release_still_work(path):
     module, _, name = path.rpartition(".")
     assert getattr(import_module(f"rotloc.{module}"), name) is getattr(rotloc, name)
+
+
+@pytest.mark.parametrize(("old", "new"), _aliases.MOVED.items())
+def test_an_old_name_of_a_module_gives_the_module_itself(old, new):
+    assert import_module(f"rotloc.{old}") is import_module(f"rotloc.{new}")

@@ -61,7 +61,10 @@ def test_periodic_edges_wrap_all_the_light(psf):
         frame_of(psf, (x, y, 5, 1), **options) for x, y in ((20.3, 9.6), (49.3, 39.6))
     )
     np.testing.assert_allclose(np.roll(inside, (30, 29), (0, 1)), across, atol=1e-7)
-    assert inside.sum() == pytest.approx(psf(5).sum(), rel=1e-4)
+    whole = frame_of(psf, (60.3, 60.6, 5, 1), shape=(120, 120), noise=None, background=0)
+    assert inside.sum() == pytest.approx(whole.sum(), rel=1e-5)
+    # Cutting off the spline's ringing at zero adds a trace of light.
+    assert whole.sum() == pytest.approx(psf(5).sum(), rel=3e-4)
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def test_tiles_leave_no_seam(psf, monkeypatch, boundary):
     lines = np.vstack([np.c_[along, across], np.c_[across, along][abs(along - 128) > 25]])
     sources = np.c_[lines, np.linspace(-19, 19, len(lines)), np.full(len(lines), 8000)]
     sources = np.vstack([sources, (165, 165, 5, 3e5)])
-    frame = frame_of(psf, *sources, shape=(256, 256), boundary=boundary)
+    frame = frame_of(psf, *sources, shape=(256, 256), boundary=boundary, seed=1)
     one, two = (rotloc.localize(frame, psf, boundary=boundary, threads=n) for n in (1, 2))
     np.testing.assert_array_equal(rows(one.sources), rows(two.sources))
     assert rotloc.evaluate(one.sources, table(*sources)).jaccard == 1

@@ -67,6 +67,13 @@ def test_a_sensors_fault_is_named_and_costs_no_source(small_psf, rng, spoil, cau
     assert rotloc.evaluate(result.sources, table(*truth)).jaccard == 1
 
 
+def test_the_flat_background_of_a_frame_without_noise_is_no_border(psf):
+    frame = rotloc.simulate(psf, (128, 128), sources=2, noise=None, seed=1).frames[0]
+    result, said = heard(lambda: rotloc.localize(frame, psf))
+    assert said == []
+    assert np.isfinite(result.residual).all()
+
+
 def test_hot_pixels_do_not_raise_the_gaussian_noise_level(small_psf, rng):
     frame = hot_pixels(frame_of(small_psf, *SOURCES, noise="gaussian", noise_level=3), rng)
     result, _ = heard(lambda: rotloc.localize(frame, small_psf, noise="gaussian"))
@@ -131,8 +138,8 @@ def test_the_median_follows_bleaching_and_flicker(small_psf, rng):
     assert 24 <= sum(len(result.sources) for result in results) <= 26
 
 
-def test_the_median_leaves_out_a_place_that_is_lit_in_most_frames(astigmatic_psf):
-    lit = np.arange(20) % 5 < 3
+@pytest.mark.parametrize("lit", [np.arange(20) % 5 < 3, np.arange(20) < 12], ids=["blinks", "ends"])
+def test_the_median_leaves_out_a_place_that_is_lit_in_most_frames(astigmatic_psf, lit):
     frames = [
         frame_of(astigmatic_psf, (24, 24, 0, 3000 * on + 1e-3), shape=(48, 48), seed=k)
         for k, on in enumerate(lit)
@@ -140,7 +147,7 @@ def test_the_median_leaves_out_a_place_that_is_lit_in_most_frames(astigmatic_psf
     results = rotloc.Localizer(astigmatic_psf, (48, 48), camera=PHOTONS).map(frames, median=20)
     found = concatenate([result.sources for result in results])
     assert list(found["frame"]) == list(np.flatnonzero(lit))
-    assert np.mean(found["flux"]) == pytest.approx(3000, rel=0.1)
+    assert np.mean(found["flux"]) == pytest.approx(3000, rel=0.02)
 
 
 @pytest.mark.parametrize("median", [None, 6])

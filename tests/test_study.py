@@ -27,6 +27,18 @@ def test_simulated_noise_has_the_papers_variance(psf, noise):
     assert np.std((noisy - clean) / sigma) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.parametrize("kind", [dict, lambda table: table, lambda table: table.as_array()])
+def test_a_simulation_shares_no_memory_with_its_arguments(small_psf, kind):
+    given = table((12, 14, 1, 900), (20, 9, -3, 700))
+    given["frame"] = [0, 0]
+    sources, background = kind(given), np.full((32, 32), 5, np.float32)
+    scene = rotloc.simulate(small_psf, (32, 32), sources=sources, background=background, noise=None)
+    np.testing.assert_array_equal(rows(scene.truth), rows(given))
+    for ours in (scene.frames, *scene.truth.columns.values()):
+        for theirs in (background, *(sources[name] for name in given.colnames)):
+            assert not np.shares_memory(ours, theirs)
+
+
 def test_scores_by_hand():
     truth = table((10, 10, 0, 100), (30, 30, 5, 100))
     found = table((11, 10, 0.5, 90), (30, 30, 7, 100), (50, 50, 0, 100))

@@ -39,6 +39,15 @@ def test_times_tell_runs_apart_in_any_order_of_rows(rng, clock):
     assert_two_runs(rotloc.track(table), [10, 10.1])
 
 
+@pytest.mark.parametrize("text", ["2020-01-31T12:00:00", "", b"noon"])
+@pytest.mark.parametrize("interval", [None, 0.1])
+def test_text_in_the_mjd_column_is_refused(text, interval):
+    table = lines()
+    table["mjd"] = [text] * len(table)
+    with pytest.raises(InputError, match=r"'mjd' .* does not hold a number"):
+        rotloc.track(table, frame_interval=interval)
+
+
 def test_stacked_runs_may_overlap_in_time():
     table = vstack([lines(start=0), lines(start=0, interval=0.2)])
     assert_two_runs(rotloc.track(table), [10, 5])

@@ -6,14 +6,16 @@
 #include <pybind11/pybind11.h>
 
 #include <algorithm>
+#include <array>
 #include <chrono>
 #include <cmath>
+#include <span>
 #include <string>
 #include <vector>
 
 #include "base/image.hpp"
 #include "base/runtime.hpp"
-#include "fit/spline_psf.hpp"
+#include "fit/emitter.hpp"
 
 namespace rotloc::bindings {
 
@@ -24,8 +26,9 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
 void bind_lattice(py::module_& module);
 void bind_fit(py::module_& module);
-void bind_search(py::module_& module);
-void bind_inspect(py::module_& module);
+void bind_psf(py::module_& module);
+void bind_method(py::module_& module);
+void bind_detector(py::module_& module);
 
 inline void require(bool condition, const std::string& message) {
   if (!condition) {
@@ -38,15 +41,21 @@ inline Image to_image(const Array<float>& array, const Grid& grid) {
           "an image does not have the frame's shape");
   Image image(grid);
   for (int r = 0; r < grid.rows; ++r) {
-    std::copy_n(array.data(r), grid.cols, image.at(r));
+    std::copy_n(array.data() + std::ptrdiff_t{r} * grid.cols, grid.cols, image.at(r));
   }
   return image;
 }
 
-inline Array<float> to_array(const Image& image) {
-  Array<float> array({image.rows(), image.cols()});
+inline Image to_image(const Array<float>& array) {
+  require(array.ndim() == 2, "an image must have two axes");
+  return to_image(array, {static_cast<int>(array.shape(0)), static_cast<int>(array.shape(1))});
+}
+
+template <class T = float>
+Array<T> to_array(const Image& image) {
+  Array<T> array({image.rows(), image.cols()});
   for (int r = 0; r < image.rows(); ++r) {
-    std::copy_n(image.at(r), image.cols(), array.mutable_data(r));
+    std::copy_n(image.at(r), image.cols(), array.mutable_data() + std::ptrdiff_t{r} * image.cols());
   }
   return array;
 }
@@ -64,19 +73,39 @@ inline Stack to_stack(const Array<float>& array) {
   return stack;
 }
 
-// Sources cross as rows of x, y, z and flux.
-inline std::vector<Source> to_sources(const Array<double>& array, const SplinePsf& psf) {
+// Emitters cross as rows of x, y, z and flux, and perhaps of size and whether they are stars.
+// Depths are in knots, and sizes are standard deviations.
+inline constexpr py::ssize_t emitter_columns = 6;
+
+inline std::vector<Emitter> to_emitters(const Array<double>& array, const PsfTables& tables) {
   constexpr double farthest = 1e6;
-  require(array.ndim() == 2 && array.shape(1) == 4, "sources must have four columns");
-  std::vector<Source> sources;
+  require(array.ndim() == 2 && (array.shape(1) == 4 || array.shape(1) == emitter_columns),
+          "emitters must have four or six columns");
+  std::vector<Emitter> emitters;
   for (py::ssize_t i = 0; i < array.shape(0); ++i) {
-    const double* row = array.data(i);
-    require(std::abs(row[0]) < farthest && std::abs(row[1]) < farthest && std::isfinite(row[2]) &&
-                std::isfinite(row[3]),
+    std::array<double, emitter_columns> row{};
+    std::copy_n(array.data(i), array.shape(1), row.begin());
+    const auto [x, y, z, flux, size, star] = row;
+    require(std::abs(x) < farthest && std::abs(y) < farthest && std::isfinite(z + flux + size),
             "a source is not finite, or lies over a million pixels away");
-    sources.push_back({row[0], row[1], psf.span_at(row[2]).clamp(row[2]), row[3]});
+    const double last = (star > 0 ? PsfTables::stars() : tables.psf()).last_depth();
+    const Kind kind = size > 0 ? Kind::sized : Kind::point;
+    emitters.push_back({{x, y, std::clamp(z, 0.0, last), flux},
+                        star > 0 ? Kind::star : kind,
+                        std::min(size * size, tables.largest_size())});
   }
-  return sources;
+  return emitters;
+}
+
+inline Array<double> to_array(std::span<const Emitter> emitters) {
+  Array<double> array({std::ssize(emitters), emitter_columns});
+  double* out = array.mutable_data();
+  for (const Emitter& e : emitters) {
+    out = std::ranges::copy(
+              std::array{e.x, e.y, e.z, e.flux, std::sqrt(e.size), e.is_star() ? 1.0 : 0.0}, out)
+              .out;
+  }
+  return array;
 }
 
 // Lets Python handle its signals ten times a second, so that Ctrl-C ends a computation.

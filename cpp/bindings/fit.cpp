@@ -1,60 +1,63 @@
+// The fit on its own, over any planes, so that tests can hold it against finite differences.
+#include <pybind11/stl.h>
+
 #include "convert.hpp"
-#include "fit/spline_sweep.hpp"
+#include "fit/fitter.hpp"
 
 namespace rotloc::bindings {
 namespace {
 
 using namespace py::literals;
 
-Array<float> render(const SplinePsf& psf, const Array<double>& array, const Grid& grid) {
-  const auto sources = to_sources(array, psf);
-  return to_array(without_gil([&] {
-    const Checkpoint checkpoint = signal_checkpoint();
-    Image image(grid);
-    for (const Source& source : sources) {
-      checkpoint();
-      psf.add(source, grid, image);
+// Its background is flat.
+Plane make_plane(const std::shared_ptr<PsfTables>& tables, const Observation& observation,
+                 const std::array<std::array<double, 3>, 2>& transform, double share) {
+  const Grid& grid = observation.grid;
+  const Surface flat{AxisBasis(Image({1, grid.rows}, 1.0F)),
+                     AxisBasis(Image({1, grid.cols}, 1.0F))};
+  return {tables, observation, Image(grid), flat, {transform[0], transform[1], share}};
+}
+
+// After so many steps: the emitters, the backgrounds, the misfit, the planes' means, and the normal
+// equations' descent and the lower triangle of their matrix.
+py::tuple fit(const std::vector<Plane>& planes, const Array<double>& emitters,
+              const std::vector<double>& backgrounds, int max_iterations) {
+  require(!planes.empty() && backgrounds.size() == planes.size(), "each plane needs a background");
+  const Problem problem{planes, planes[0].grid().box()};
+  Parameters parameters{to_emitters(emitters, *planes[0].tables), backgrounds};
+  const FitOptions options{
+      .footprint = {Reach::wide, true}, .tolerance = 1e-4, .max_iterations = max_iterations};
+  Fitter fitter;
+  const double misfit = fitter.fit(problem, parameters, options, [] {}).misfit;
+
+  std::vector<Array<float>> means;
+  std::vector<Slopes> slopes;
+  for (int p = 0; p < std::ssize(planes); ++p) {
+    means.push_back(to_array(fitter.mean(p)));
+    slopes.push_back(fitter.slopes(p));
+  }
+  NormalEquations equations;
+  equations.assemble(problem, parameters.emitters, options.footprint, slopes);
+  const auto size = static_cast<int>(equations.descent().size());
+  const EnvelopeMatrix& envelope = equations.matrix();
+  Array<double> matrix({size, size});
+  for (int i = 0; i < size; ++i) {
+    for (int j = 0; j < size; ++j) {
+      const bool stored = j <= i && j / block_size >= envelope.first(i / block_size);
+      matrix.mutable_at(i, j) =
+          stored ? envelope.row(i / block_size)[j / block_size](i % block_size, j % block_size) : 0;
     }
-    return image;
-  }));
-}
-
-SplinePsf blurred(const SplinePsf& psf, float xx, float yy, float xy) {
-  require(std::abs(xx) + std::abs(yy) + std::abs(xy) < 100, "the blur is not small");
-  return without_gil([&] { return psf.blurred({xx, yy, xy}); });
-}
-
-// The derivatives of one source's image by its x, y, z and flux.
-py::tuple differentiate(const SplinePsf& psf, const Array<double>& array, const Grid& grid) {
-  const auto sources = to_sources(array, psf);
-  require(sources.size() == 1 && !grid.periodic(),
-          "derivatives are of one source, with open edges");
-  const Source& source = sources[0];
-  const auto flux = static_cast<float>(source.flux);
-  std::vector<Image> images(4, Image(grid));
-  grid.for_each_piece(psf.extent(), source.row(), source.col(), [&](const Piece& piece) {
-    SplineSweep(psf, source).operator()<true>(piece, [&](int r, int c, const Samples& samples) {
-      store(images[0].at(r, c), flux * samples.by_x);
-      store(images[1].at(r, c), flux * samples.by_y);
-      store(images[2].at(r, c), flux * samples.by_z);
-      store(images[3].at(r, c), samples.value);
-    });
-  });
-  return py::make_tuple(to_array(images[0]), to_array(images[1]), to_array(images[2]),
-                        to_array(images[3]));
+  }
+  return py::make_tuple(to_array(parameters.emitters), parameters.background, misfit, means,
+                        Array<double>(size, equations.descent().data()), matrix);
 }
 
 }  // namespace
 
 void bind_fit(py::module_& module) {
-  py::class_<SplinePsf, std::shared_ptr<SplinePsf>>(module, "SplinePsf")
-      .def(py::init([](const Array<float>& table, int first_slices) {
-             return SplinePsf(to_stack(table), first_slices);
-           }),
-           "coefficients"_a, "first_slices"_a = 0)
-      .def("blurred", blurred, "xx"_a, "yy"_a, "xy"_a)
-      .def("render", render, "sources"_a, "grid"_a)
-      .def("differentiate", differentiate, "source"_a, "grid"_a);
+  py::class_<Plane>(module, "Plane")
+      .def(py::init(&make_plane), "tables"_a, "observation"_a, "transform"_a, "share"_a);
+  module.def("fit", fit, "planes"_a, "emitters"_a, "backgrounds"_a, "max_iterations"_a);
 }
 
 }  // namespace rotloc::bindings

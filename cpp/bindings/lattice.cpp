@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "convert.hpp"
+#include "lattice/clustering.hpp"
 #include "lattice/irl1.hpp"
 #include "lattice/quadratic_model.hpp"
 
@@ -73,9 +74,21 @@ LatticeSolution solve(const Operator& op, const Observation& observation,
   });
 }
 
+Array<double> clusters(const Array<double>& array, const Grid& grid) {
+  constexpr int far = 1 << 20;
+  const auto found = cluster(to_atoms(array, {far, Box::around(0, 0, far)}), grid);
+  Array<double> rows({std::ssize(found), py::ssize_t{4}});
+  double* out = rows.mutable_data();
+  for (const auto& [slice, row, col, amplitude] : found) {
+    out = std::ranges::copy(std::array{slice, row, col, amplitude}, out).out;
+  }
+  return rows;
+}
+
 }  // namespace
 
 void bind_lattice(py::module_& module) {
+  module.def("cluster", clusters, "atoms"_a, "grid"_a);
   py::class_<L1>(module, "L1").def(py::init<float>());
   py::class_<NonConvex>(module, "NonConvex").def(py::init<float, float>());
   py::class_<Cel0>(module, "Cel0").def(py::init<float>());

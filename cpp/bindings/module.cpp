@@ -37,7 +37,8 @@ void bind_base(py::module_& module) {
 PYBIND11_MODULE(_core, module) {
   rotloc::bindings::bind_base(module);
   rotloc::bindings::bind_lattice(module);
+  rotloc::bindings::bind_psf(module);
   rotloc::bindings::bind_fit(module);
-  rotloc::bindings::bind_search(module);
-  rotloc::bindings::bind_inspect(module);
+  rotloc::bindings::bind_method(module);
+  rotloc::bindings::bind_detector(module);
 }

@@ -2,29 +2,44 @@ find_package(OpenMP REQUIRED COMPONENTS CXX)
 
 add_library(rotloc_core STATIC
   base/fftw.cpp
+  base/filters.cpp
   base/fourier.cpp
   base/likelihood.cpp
   base/runtime.cpp
+  detector/defects.cpp
+  fit/emitter.cpp
   fit/envelope.cpp
   fit/fitter.cpp
   fit/jacobian.cpp
   fit/model.cpp
   fit/normal_equations.cpp
-  fit/spline_psf.cpp
   fit/surface.cpp
-  inspect/blur.cpp
-  inspect/defects.cpp
-  inspect/filters.cpp
-  inspect/spots.cpp
+  lattice/clustering.cpp
   lattice/irl1.cpp
   lattice/operator.cpp
   lattice/quadratic_model.cpp
   lattice/weighted_l1.cpp
-  search/atlas.cpp
+  method/background.cpp
+  method/excess_variance.cpp
+  method/explanation.cpp
+  method/initial_guess.cpp
+  method/method.cpp
+  method/plan.cpp
+  method/prices.cpp
+  method/report.cpp
+  method/shared_blur.cpp
+  psf/blur.cpp
+  psf/dictionary.cpp
+  psf/spline_psf.cpp
+  psf/tables.cpp
   search/estimate.cpp
   search/evidence.cpp
+  search/kinds.cpp
+  search/moves.cpp
   search/scene.cpp
   search/search.cpp
+  search/similarity.cpp
+  search/similarity_setup.cpp
   search/trial.cpp
 )
 target_include_directories(rotloc_core PUBLIC .)

@@ -21,6 +21,9 @@ struct Box {
   int rows() const { return bottom - top; }
   int cols() const { return right - left; }
   bool empty() const { return bottom <= top || right <= left; }
+  bool holds(int row, int col) const {
+    return row >= top && row < bottom && col >= left && col < right;
+  }
   bool inside(const Box& other) const {
     return top >= other.top && left >= other.left && bottom <= other.bottom && right <= other.right;
   }

@@ -33,6 +33,11 @@ class Image {
   Image() = default;
   Image(int rows, int cols) { reset(rows, cols); }
   explicit Image(const Grid& grid) : Image(grid.rows, grid.cols) {}
+  Image(const Grid& grid, float value) : Image(grid) {
+    for (int r = 0; r < rows_; ++r) {
+      std::fill_n(at(r), cols_, value);
+    }
+  }
 
   // Makes a zero image of the given shape, in the same memory where it fits.
   void reset(int rows, int cols) {
@@ -49,6 +54,8 @@ class Image {
 
   int rows() const { return rows_; }
   int cols() const { return cols_; }
+  bool empty() const { return pixels_.empty(); }
+  Box box() const { return {0, 0, rows_, cols_}; }
   std::ptrdiff_t stride() const { return lanes_ceil(cols_); }
   std::ptrdiff_t size() const { return std::ssize(pixels_); }
 

@@ -49,6 +49,14 @@ inline Lanes max(Lanes a, Lanes b) {
   return a > b ? a : b;
 }
 
+inline Lanes max(Lanes a, float b) {
+  return max(a, broadcast(b));
+}
+
+inline Lanes min(Lanes a, Lanes b) {
+  return a < b ? a : b;
+}
+
 inline float sum(Lanes v) {
   return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
 }

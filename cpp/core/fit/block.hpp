@@ -33,6 +33,12 @@ struct Block {
     return {{a * b.columns[0], a * b.columns[1], a * b.columns[2], a * b.columns[3]}};
   }
 
+  void operator+=(const Block& b) {
+    for (int j = 0; j < block_size; ++j) {
+      columns[j] += b.columns[j];
+    }
+  }
+
   // Subtracts a b'.
   void subtract_product(const Block& a, const Block& b) {
 #pragma GCC unroll 4

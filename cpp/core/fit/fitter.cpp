@@ -1,17 +1,17 @@
 #include "fit/fitter.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
+
+#include "base/pixelwise.hpp"
 
 namespace rotloc {
 namespace {
 
-// The steps over which a source's image stays roughly linear: in pixels, as a share of the range of
-// depth, and the whole flux. Damping in these units, rather than in Marquardt's, holds back
-// the faint sources without slowing the bright ones along their narrow valleys.
-constexpr double lateral_reach = 1.5;
-constexpr double depth_reach = 0.08;
+// Damping is in reaches, over which an image stays linear. Unlike Marquardt's, that holds back the
+// faint sources without slowing the bright ones along their narrow valleys.
 constexpr double max_reaches = 2;  // In one step.
 constexpr double least_damping = 0.3;
 // A step changes a flux by at most this factor. Removing a source is the search's decision.
@@ -25,17 +25,51 @@ constexpr double max_drift = 2;
 constexpr double least_left = 0.15;
 constexpr double immovable = 1e30;
 
+// An unknown's bounds, and the step over which the image is linear in it.
+struct Freedom {
+  double Emitter::* value;
+  double low;
+  double high;
+  double reach;
+};
+
+constexpr int flux_index = 3;
+using Freedoms = std::array<Freedom, block_size + 1>;
+
+// In the order of the unknowns. Only a sized emitter has the last.
+Freedoms freedoms_of(const Problem& problem, const Emitter& emitter) {
+  const Plane& plane = problem.planes[0];
+  const SplinePsf& table = plane.table_of(emitter);
+  const Box& box = problem.bounds;
+  const double pixels = std::sqrt(
+      std::pow(linear_angle / std::max(table.at(emitter.z).lateral_turn, 1e-3), 2) + emitter.size);
+  const double knots = table.last_depth() * linear_angle / std::max(table.depth_angle(), 3.0);
+  return {{{&Emitter::x, 1.0 * box.left, 1.0 * box.right, pixels},
+           {&Emitter::y, 1.0 * box.top, 1.0 * box.bottom, pixels},
+           {&Emitter::z, 0, table.last_depth(), knots},
+           {&Emitter::flux, 0, immovable, emitter.flux},
+           {&Emitter::size, 0, plane.tables->largest_size(), pixels * pixels}}};
+}
+
+int unknowns_of(const Emitter& emitter) {
+  return emitter.kind == Kind::sized ? block_size + 1 : block_size;
+}
+
 }  // namespace
 
 FitOutcome Fitter::fit(const Problem& problem, Parameters& parameters, const FitOptions& options,
                        const Checkpoint& checkpoint) {
-  painter_.draw(problem, parameters, mean_);
-  return resume(problem, parameters, mean_, options, checkpoint);
+  means_.resize(problem.planes.size());
+  painter_.draw(problem, parameters, means_);
+  return resume(problem, parameters, means_, options, checkpoint);
 }
 
-FitOutcome Fitter::resume(const Problem& problem, Parameters& parameters, const Image& mean,
-                          const FitOptions& options, const Checkpoint& checkpoint) {
-  mean_ = mean;
+FitOutcome Fitter::resume(const Problem& problem, Parameters& parameters,
+                          std::span<const Image> means, const FitOptions& options,
+                          const Checkpoint& checkpoint) {
+  if (means.data() != means_.data()) {
+    means_.assign(means.begin(), means.end());
+  }
   FitOutcome outcome = descend(problem, parameters, options, checkpoint);
   if (painter_.release_wings()) {
     outcome.misfit = redraw_wings(problem, parameters);
@@ -53,8 +87,7 @@ FitOutcome Fitter::descend(const Problem& problem, Parameters& parameters,
     checkpoint();
     const bool renew = outcome.iterations == 0 || drift > max_drift;
     drift = renew ? 0 : drift;
-    equations_.assemble(*problem.psf, options.footprint, parameters.sources, problem.surface,
-                        problem.observation.grid, slopes_, renew);
+    equations_.assemble(problem, parameters.emitters, options.footprint, slopes_, renew);
     const auto descent = equations_.descent();
     if (outcome.iterations > 0) {
       secants_.arrive(descent);
@@ -72,11 +105,11 @@ FitOutcome Fitter::descend(const Problem& problem, Parameters& parameters,
     }
 
     if (outcome.iterations == 0 && !options.footprint.wings) {
-      painter_.hold_wings(problem, parameters, mean_, options.footprint.core_radius);
+      painter_.hold_wings(problem, parameters, means_, options.footprint.reach);
     }
     const double misfit = line_search(problem, parameters, outcome.misfit);
     if (!(misfit < outcome.misfit)) {
-      painter_.draw(problem, parameters, mean_);
+      painter_.draw(problem, parameters, means_);
       outcome.misfit = rescore(problem);
       return outcome;
     }
@@ -101,44 +134,51 @@ FitOutcome Fitter::descend(const Problem& problem, Parameters& parameters,
 // What the wings have gained while they were held is nearly even, so the background gives way to
 // it.
 double Fitter::redraw_wings(const Problem& problem, Parameters& parameters) {
-  painter_.draw(problem, parameters, mean_);
-  const Totals totals = score(problem.observation, mean_, problem.observation.grid.box(), slopes_);
-  const double shift = totals.residual / (totals.weight + 1e-30);
-  problem.surface.add(std::vector(parameters.background.size(), shift), mean_);
-  for (double& coefficient : parameters.background) {
-    coefficient += shift;
+  painter_.draw(problem, parameters, means_);
+  rescore(problem);
+  std::span<double> rest = parameters.background;
+  for (std::size_t p = 0; p < means_.size(); ++p) {
+    const Surface& surface = problem.planes[p].surface;
+    const double shift = totals_[p].residual / (totals_[p].weight + 1e-30);
+    surface.add(std::vector(surface.size(), shift), means_[p]);
+    std::ranges::for_each(rest.first(surface.size()), [=](double& value) { value += shift; });
+    rest = rest.subspan(surface.size());
   }
   return rescore(problem);
 }
 
 double Fitter::rescore(const Problem& problem) {
-  slopes_.residual.resize(mean_.rows(), mean_.cols());
-  slopes_.weight.resize(mean_.rows(), mean_.cols());
-  return misfit(problem.observation, mean_, slopes_);
+  slopes_.resize(means_.size());
+  totals_.resize(means_.size());
+  double misfit = 0;
+  for (std::size_t p = 0; p < means_.size(); ++p) {
+    slopes_[p].residual.resize(means_[p].rows(), means_[p].cols());
+    slopes_[p].weight.resize(means_[p].rows(), means_[p].cols());
+    totals_[p] = score(problem.planes[p].observation, means_[p], means_[p].box(), slopes_[p]);
+    misfit += totals_[p].misfit;
+  }
+  return misfit;
 }
 
-// With `pin`, a coordinate that presses against its bound is held there.
+// With `pin`, an unknown that presses against its bound is held there.
 void Fitter::factorise(const Problem& problem, const Parameters& parameters, double damping,
                        bool pin) {
   factor_ = equations_.matrix();
   inverted_ = false;
-  int i = 0;
-  const auto damp = [&](double value, double low, double high, double reach) {
-    const bool pressing = equations_.descent()[i] > 0 ? value >= high : value <= low;
-    factor_.add(i, i, pin && pressing ? immovable : damping / (reach * reach));
-    ++i;
-  };
-  const Box& bounds = problem.bounds;
-  for (const Source& source : parameters.sources) {
-    damp(source.x, bounds.left, bounds.right, lateral_reach);
-    damp(source.y, bounds.top, bounds.bottom, lateral_reach);
-    const Span span = problem.psf->span_at(source.z);
-    damp(source.z, span.low, span.high, depth_reach * span.length());
+  for (int e = 0; const Emitter& emitter : parameters.emitters) {
+    const Freedoms freedoms = freedoms_of(problem, emitter);
+    const int first = block_size * equations_.first_block(e++);
     // A flux that the step would take below its floor is damped until it lands there instead, so
     // that its neighbours do not plan on more room than they get.
-    const double excess = -equations_.descent()[i] / source.flux - factor_.diagonal(i);
-    factor_.add(i, i, pin ? std::max(excess, 0.0) : 0);
-    damp(source.flux, 0, immovable, source.flux);
+    const int flux = first + flux_index;
+    const double excess = -equations_.descent()[flux] / emitter.flux - factor_.diagonal(flux);
+    factor_.add(flux, flux, pin ? std::max(excess, 0.0) : 0);
+    for (int k = 0; k < unknowns_of(emitter); ++k) {
+      const auto& [value, low, high, reach] = freedoms[k];
+      const bool pressing =
+          equations_.descent()[first + k] > 0 ? emitter.*value >= high : emitter.*value <= low;
+      factor_.add(first + k, first + k, pin && pressing ? immovable : damping / (reach * reach));
+    }
   }
   factor_.factorise();
 }
@@ -149,7 +189,7 @@ double Fitter::line_search(const Problem& problem, const Parameters& from, doubl
   double reached = misfit;
   for (int tries = 0; tries <= max_backtracks && !(reached < misfit); ++tries) {
     move(problem, from, length, trial_);
-    painter_.draw(problem, trial_, mean_);
+    painter_.draw(problem, trial_, means_);
     reached = rescore(problem);
     length /= 3;
   }
@@ -157,31 +197,29 @@ double Fitter::line_search(const Problem& problem, const Parameters& from, doubl
 }
 
 void Fitter::move(const Problem& problem, const Parameters& from, double length, Parameters& to) {
-  taken_.clear();
   to = from;
-  const Box& bounds = problem.bounds;
-  const double* step = step_.data();
-  for (Source& source : to.sources) {
-    const Source old = source;
-    const Span span = problem.psf->span_at(source.z);
-    const double reaches =
-        std::max(std::sqrt(step[0] * step[0] + step[1] * step[1]) / lateral_reach,
-                 std::abs(step[2]) / (depth_reach * span.length()));
+  taken_.assign(step_.size(), 0.0);
+  std::size_t first = 0;
+  for (Emitter& emitter : to.emitters) {
+    Freedoms freedoms = freedoms_of(problem, emitter);
+    freedoms[flux_index].low = std::max(emitter.flux / max_flux_factor, 1e-30);
+    freedoms[flux_index].high = emitter.flux * max_flux_factor;
+    const double* step = &step_[first];
+    const double reaches = std::max(std::hypot(step[0], step[1]) / freedoms[0].reach,
+                                    std::abs(step[2]) / freedoms[2].reach);
     const double stride = std::min(length, max_reaches / std::max(reaches, 1.0));
-    source.x = std::clamp<double>(source.x + stride * step[0], bounds.left, bounds.right);
-    source.y = std::clamp<double>(source.y + stride * step[1], bounds.top, bounds.bottom);
-    source.z = span.clamp(source.z + stride * step[2]);
-    source.flux = std::clamp(source.flux + length * step[3], source.flux / max_flux_factor,
-                             source.flux * max_flux_factor);
-    source.flux = std::max(source.flux, 1e-30);
-    taken_.insert(taken_.end(),
-                  {source.x - old.x, source.y - old.y, source.z - old.z, source.flux - old.flux});
-    step += source_size;
+    for (int k = 0; k < unknowns_of(emitter); ++k) {
+      const auto& [value, low, high, reach] = freedoms[k];
+      const double old = emitter.*value;
+      emitter.*value = std::clamp(old + (k == flux_index ? length : stride) * step[k], low, high);
+      taken_[first + k] = emitter.*value - old;
+    }
+    first += std::size_t{block_size} * emitter.blocks();
   }
   for (double& coefficient : to.background) {
-    coefficient += taken_.emplace_back(length * *step++);
+    coefficient += taken_[first] = length * step_[first];
+    ++first;
   }
-  taken_.resize(step_.size());
 }
 
 void Fitter::linearise(const Problem& problem, const Parameters& parameters) {
@@ -189,28 +227,54 @@ void Fitter::linearise(const Problem& problem, const Parameters& parameters) {
   factorise(problem, parameters, 1e-3, false);
 }
 
-const Block& Fitter::covariance(int source) {
+SharedEquations Fitter::border(const Problem& problem, const Parameters& parameters,
+                               std::span<const Slopes> slopes, std::span<const Image> terms) {
+  const Footprint cores{Reach::wide, false};
+  equations_.assemble(problem, parameters.emitters, cores, slopes);
+  factorise(problem, parameters, least_damping, true);
+  std::vector<double> own_step(equations_.descent().begin(), equations_.descent().end());
+  factor_.solve(own_step);
+
+  const auto count = static_cast<int>(terms.size());
+  SharedEquations shared{DenseMatrix(count), {}};
+  std::vector<Slopes> probe(slopes.begin(), slopes.end());
+  std::ranges::for_each(probe, &Image::clear, &Slopes::residual);
+  std::vector<std::vector<double>> responses;
+  for (int i = 0; i < count; ++i) {
+    // With a weighted term for the residual, the descent is that term's row of the border.
+    probe[0].residual = slopes[0].weight * terms[i];
+    equations_.assemble(problem, parameters.emitters, cores, probe, false);
+    const auto row = equations_.descent();
+    factor_.solve(responses.emplace_back(row.begin(), row.end()));
+    shared.descent.push_back(dot(slopes[0].residual, terms[i]) - dot(row, own_step));
+    for (int j = 0; j <= i; ++j) {
+      shared.curvature(i, j) = shared.curvature(j, i) =
+          dot(probe[0].residual, terms[j]) - dot(row, responses[j]);
+    }
+  }
+  return shared;
+}
+
+const Block& Fitter::covariance(int emitter, int block) {
   if (!std::exchange(inverted_, true)) {
     factor_.invert();
   }
-  return factor_.row(source)[source];
-}
-
-double Fitter::flux_significance(int index, const Source& source) {
-  return source.flux / std::sqrt(std::abs(covariance(index)(3, 3)));
+  const int at = equations_.first_block(emitter) + block;
+  return factor_.row(at)[at];
 }
 
 double Fitter::largest_gain(const Parameters& parameters) const {
   double largest = 0;
-  for (int i = 0; i < std::ssize(parameters.sources); ++i) {
+  for (int i = 0; i < std::ssize(parameters.emitters); ++i) {
     largest = std::max(largest, unfinished(i));
   }
   return largest;
 }
 
-double Fitter::unfinished(int source) const {
+double Fitter::unfinished(int emitter) const {
   double gain = 0;
-  for (int i = source_size * source; i < source_size * (source + 1); ++i) {
+  const int end = block_size * equations_.first_block(emitter + 1);
+  for (int i = block_size * equations_.first_block(emitter); i < end; ++i) {
     gain += step_[i] * equations_.descent()[i] / 2;
   }
   return gain;

@@ -1,9 +1,11 @@
-// The maximum-likelihood fit of a given number of sources, with their background.
+// The maximum-likelihood fit of a given number of emitters, with their background.
 #pragma once
 
 #include <limits>
+#include <span>
 #include <vector>
 
+#include "base/dense.hpp"
 #include "base/likelihood.hpp"
 #include "base/runtime.hpp"
 #include "fit/model.hpp"
@@ -26,26 +28,36 @@ struct FitOutcome {
   bool converged = false;
 };
 
+// Unknowns that all emitters share, such as a blur, once the others have adapted to them.
+struct SharedEquations {
+  DenseMatrix curvature;
+  std::vector<double> descent;
+};
+
 // Levenberg-Marquardt with Fisher's curvature. It keeps its memory from one fit to the next.
 class Fitter {
  public:
   FitOutcome fit(const Problem& problem, Parameters& parameters, const FitOptions& options,
                  const Checkpoint& checkpoint);
-  // Likewise, from parameters whose image is at hand.
-  FitOutcome resume(const Problem& problem, Parameters& parameters, const Image& mean,
+  // Likewise, from parameters whose images are at hand.
+  FitOutcome resume(const Problem& problem, Parameters& parameters, std::span<const Image> means,
                     const FitOptions& options, const Checkpoint& checkpoint);
 
   // These describe the end of the last fit.
-  const Image& mean() const { return mean_; }
-  // A source's, with every other parameter free.
-  const Block& covariance(int source);
-  // The flux over its standard error.
-  double flux_significance(int index, const Source& source);
-  // The gain that the source's part of one more step promises.
-  double unfinished(int source) const;
+  const Image& mean(int plane) const { return means_[plane]; }
+  const Slopes& slopes(int plane) const { return slopes_[plane]; }
+  const Totals& totals(int plane) const { return totals_[plane]; }
+  // That of one block of an emitter's unknowns, with every other parameter free.
+  const Block& covariance(int emitter, int block = 0);
+  // The gain that the emitter's part of one more step promises.
+  double unfinished(int emitter) const;
 
   // Replaces the damped curvature of the last step by the plain one, for exact covariances.
   void linearise(const Problem& problem, const Parameters& parameters);
+  // The dense border of the normal equations, by Schur's complement. `terms` are the derivatives of
+  // the first plane's mean, and `slopes` those of the parameters as they stand.
+  SharedEquations border(const Problem& problem, const Parameters& parameters,
+                         std::span<const Slopes> slopes, std::span<const Image> terms);
 
  private:
   FitOutcome descend(const Problem& problem, Parameters& parameters, const FitOptions& options,
@@ -66,8 +78,9 @@ class Fitter {
   std::vector<double> step_;
   std::vector<double> taken_;
   Parameters trial_;
-  Image mean_;
-  Slopes slopes_;
+  std::vector<Image> means_;
+  std::vector<Slopes> slopes_;
+  std::vector<Totals> totals_;
 };
 
 }  // namespace rotloc

@@ -1,8 +1,10 @@
 #include "fit/jacobian.hpp"
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 
-#include "fit/spline_sweep.hpp"
+#include "psf/spline_sweep.hpp"
 
 namespace rotloc {
 namespace {
@@ -80,17 +82,21 @@ ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b,
 
 }  // namespace
 
-void Jacobian::evaluate(const SplinePsf& psf, Footprint footprint, std::span<const Source> sources,
-                        const Grid& grid, const Slopes& slopes, bool with_patches,
+void Jacobian::evaluate(const Placements& placements, int plane, const Grid& grid,
+                        Footprint footprint, const Slopes& slopes, bool with_patches,
                         std::span<double> descent) {
-  const Box extent =
-      footprint.wings ? psf.extent() : psf.extent() & Box::around(0, 0, footprint.core_radius);
   patches_.clear();
   std::ptrdiff_t used = 0;
-  for (int i = 0; i < std::ssize(sources); ++i) {
-    grid.for_each_piece(extent, sources[i].row(), sources[i].col(), [&](const Piece& piece) {
-      patches_.push_back(
-          {i, piece, with_patches ? core_of(piece, footprint.core_radius) : Box{}, used});
+  for (int i = 0; i < std::ssize(placements.all()); ++i) {
+    if (placements[i].plane != plane) {
+      continue;
+    }
+    const Source& source = placements[i].source;
+    const int radius = placements[i].profile().radius(footprint.reach);
+    const Box& lit = placements[i].table->at(source.z).extent;
+    const Box extent = footprint.wings ? lit : lit & Box::around(0, 0, radius);
+    grid.for_each_piece(extent, source.row(), source.col(), [&](const Piece& piece) {
+      patches_.push_back({i, piece, with_patches ? core_of(piece, radius) : Box{}, used});
       used += patches_.back().box.rows() * patches_.back().stride();
     });
   }
@@ -100,10 +106,10 @@ void Jacobian::evaluate(const SplinePsf& psf, Footprint footprint, std::span<con
     take_roots(slopes.weight.at(), root_weight_.at(), root_weight_.size());
   }
 
-  for (const int i : order_.of(sources)) {
-    for (const Patch& patch : std::ranges::equal_range(patches_, i, {}, &Patch::source)) {
-      differentiate(psf, sources[i], patch, slopes.residual, root_weight_, values_.data(),
-                    &descent[std::size_t{source_size} * i]);
+  for (const int i : placements.by_depth()) {
+    for (const Patch& patch : std::ranges::equal_range(patches_, i, {}, &Patch::placement)) {
+      differentiate(*placements[i].table, placements[i].source, patch, slopes.residual,
+                    root_weight_, values_.data(), &descent[std::size_t{source_size} * i]);
     }
   }
   std::erase_if(patches_, [](const Patch& patch) { return patch.box.empty(); });

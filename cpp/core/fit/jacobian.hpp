@@ -1,24 +1,22 @@
-// The derivatives of the expected frame by each source's x, y, z and flux.
+// The derivatives of the expected frame by each placement's x, y, z and flux.
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <span>
 #include <vector>
 
 #include "base/likelihood.hpp"
 #include "fit/block.hpp"
-#include "fit/spline_psf.hpp"
+#include "fit/emitter.hpp"
 
 namespace rotloc {
 
 inline constexpr int source_size = block_size;
-using Quadruple = std::array<double, source_size>;
 
-// One source's derivatives on a box of pixels, times the square root of each pixel's weight. The
+// One placement's derivatives on a box of pixels, times the square root of each pixel's weight. The
 // four are interleaved by groups of lanes, so that a product of two patches reads memory in order.
 struct Patch {
-  int source = 0;
+  int placement = 0;
   Piece piece;  // All that the gradient takes in.
   Box box;
   std::ptrdiff_t offset = 0;
@@ -32,7 +30,7 @@ struct Patch {
 // How much of each PSF the derivatives take in. The curvature has only a core, which makes the
 // normal equations sparse.
 struct Footprint {
-  int core_radius = 0;
+  Reach reach = Reach::core;
   // With the wings in the gradient, the optimum is exact. With them held still until the fit ends,
   // it is still unbiased, a little less precise, and several times quicker.
   bool wings = true;
@@ -40,10 +38,10 @@ struct Footprint {
 
 class Jacobian {
  public:
-  // Adds J' r for each source. The patches are empty unless asked for.
-  void evaluate(const SplinePsf& psf, Footprint footprint, std::span<const Source> sources,
-                const Grid& grid, const Slopes& slopes, bool with_patches,
-                std::span<double> descent);
+  // Adds J' r, four numbers for each placement, for those on one plane. The patches are empty
+  // unless asked for.
+  void evaluate(const Placements& placements, int plane, const Grid& grid, Footprint footprint,
+                const Slopes& slopes, bool with_patches, std::span<double> descent);
 
   std::span<const Patch> patches() const { return patches_; }
   const float* values() const { return values_.data(); }
@@ -54,7 +52,6 @@ class Jacobian {
 
  private:
   std::vector<Patch> patches_;
-  DepthOrder order_;
   Buffer<float> values_;
   Image root_weight_;
 };

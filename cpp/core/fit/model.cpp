@@ -2,33 +2,41 @@
 
 namespace rotloc {
 
-void Painter::draw(const Problem& problem, const Parameters& parameters, Image& mean) {
-  mean = cores_.empty() ? problem.fixed : held_;
-  add(problem, parameters, mean);
+void Painter::draw(const Problem& problem, const Parameters& parameters, std::span<Image> means) {
+  for (std::size_t p = 0; p < means.size(); ++p) {
+    means[p] = cores_.empty() ? problem.planes[p].fixed : held_[p];
+  }
+  placements_.assign(problem.planes, parameters.emitters);
+  add(problem, parameters.background, 1, means);
 }
 
-void Painter::hold_wings(const Problem& problem, const Parameters& parameters, const Image& mean,
-                         int core_radius) {
+void Painter::hold_wings(const Problem& problem, const Parameters& parameters,
+                         std::span<const Image> means, Reach reach) {
+  placements_.assign(problem.planes, parameters.emitters);
   cores_.clear();
-  Parameters negative = parameters;
-  for (Source& source : negative.sources) {
-    cores_.push_back(Box::around(source.row(), source.col(), core_radius));
-    source.flux *= -1;
+  for (const Placement& placement : placements_.all()) {
+    const Source& source = placement.source;
+    cores_.push_back(Box::around(source.row(), source.col(), placement.profile().radius(reach)));
   }
-  for (double& coefficient : negative.background) {
-    coefficient *= -1;
-  }
-  held_ = mean;
-  add(problem, negative, held_);
+  held_.assign(means.begin(), means.end());
+  add(problem, parameters.background, -1, held_);
 }
 
-void Painter::add(const Problem& problem, const Parameters& parameters, Image& image) {
-  problem.surface.add(parameters.background, image);
-  for (const int i : order_.of(parameters.sources)) {
-    const Source& source = parameters.sources[i];
-    const Box part =
-        cores_.empty() ? problem.psf->extent() : cores_[i].shifted(-source.row(), -source.col());
-    problem.psf->add(source, part, problem.observation.grid, image);
+void Painter::add(const Problem& problem, std::span<const double> background, double sign,
+                  std::span<Image> images) const {
+  for (std::size_t p = 0; p < images.size(); ++p) {
+    const Surface& surface = problem.planes[p].surface;
+    surface.add(background, images[p], sign);
+    background = background.subspan(surface.size());
+  }
+  for (const int i : placements_.by_depth()) {
+    const Placement& placement = placements_[i];
+    Source source = placement.source;
+    source.flux *= sign;
+    const Box part = cores_.empty() ? placement.profile().extent
+                                    : cores_[i].shifted(-source.row(), -source.col());
+    placement.table->add(source, part, problem.planes[placement.plane].grid(),
+                         images[placement.plane]);
   }
 }
 

@@ -1,47 +1,43 @@
-// What a fit is given, what it varies, and the image that the two make.
+// What a fit is given, what it varies, and the images that the two make.
 #pragma once
 
-#include <memory>
+#include <span>
 #include <utility>
 #include <vector>
 
-#include "base/likelihood.hpp"
-#include "fit/spline_psf.hpp"
-#include "fit/surface.hpp"
+#include "fit/emitter.hpp"
 
 namespace rotloc {
 
 struct Problem {
-  std::shared_ptr<const SplinePsf> psf;
-  Observation observation;
-  Image fixed;  // Light that is not being fitted.
-  Surface surface;
+  std::vector<Plane> planes;
   Box bounds;  // Of x and y.
 };
 
 struct Parameters {
-  std::vector<Source> sources;
-  std::vector<double> background;
+  std::vector<Emitter> emitters;
+  std::vector<double> background;  // The coefficients of each plane's surface in turn.
 };
 
 // Most of a source's pixels are in its wings, which change little while it is fitted. They can be
-// held as they are, so that each step draws only the cores.
+// held as they are, so that each step draws only the cores. There is an image for each plane.
 class Painter {
  public:
-  void draw(const Problem& problem, const Parameters& parameters, Image& mean);
+  void draw(const Problem& problem, const Parameters& parameters, std::span<Image> means);
 
-  // `mean` is the image of these parameters.
-  void hold_wings(const Problem& problem, const Parameters& parameters, const Image& mean,
-                  int core_radius);
+  // `means` are the images of these parameters.
+  void hold_wings(const Problem& problem, const Parameters& parameters,
+                  std::span<const Image> means, Reach reach);
   // Whether any were held.
   bool release_wings() { return !std::exchange(cores_, {}).empty(); }
 
  private:
-  void add(const Problem& problem, const Parameters& parameters, Image& image);
+  void add(const Problem& problem, std::span<const double> background, double sign,
+           std::span<Image> images) const;
 
-  DepthOrder order_;
-  std::vector<Box> cores_;  // In the frame, while the wings are held.
-  Image held_;
+  Placements placements_;
+  std::vector<Box> cores_;  // Of each placement, in its plane, while the wings are held.
+  std::vector<Image> held_;
 };
 
 }  // namespace rotloc

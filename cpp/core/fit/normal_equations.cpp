@@ -1,6 +1,7 @@
 #include "fit/normal_equations.hpp"
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 #include "base/simd.hpp"
@@ -8,38 +9,15 @@
 namespace rotloc {
 namespace {
 
-// line[c] = the sum over the rows of factor(r) image(r, c)
-template <class Factor>
-void collapse_rows(const Image& image, AxisBasis::Range rows, const Factor& factor, float* line) {
-  std::fill_n(line, image.stride(), 0.0F);
-  for (int r = rows.begin; r < rows.end; ++r) {
-    const float scale = factor(r);
-    for (int c = 0; c < image.cols(); c += lane_count) {
-      store(line + c, load(line + c) + scale * load(image.at(r, c)));
-    }
-  }
-}
-
-// The sum of term(c) over the groups of lanes that meet the range.
-template <class Term>
-float sum_across(AxisBasis::Range cols, const Term& term) {
-  Lanes total{};
-  for (int c = lanes_floor(cols.begin); c < cols.end; c += lane_count) {
-    total += term(c);
-  }
-  return sum(total);
-}
-
-ROTLOC_KERNEL void surface_descent(const Surface& surface, const Image& residual, float* line,
-                                   double* descent) noexcept {
-  const AxisBasis& down = surface.down;
-  const AxisBasis& across = surface.across;
-  for (int j = 0; j < down.size(); ++j) {
-    collapse_rows(
-        residual, down.support(j, 0, residual.rows()), [&](int r) { return down[j][r]; }, line);
-    for (int i = 0; i < across.size(); ++i) {
-      *descent++ = sum_across(across.support(i, 0, residual.cols()),
-                              [&](int c) { return load(line + c) * load(across[i] + c); });
+// Calls add(unknown, value) with the derivatives by the emitter's unknowns that follow from those
+// by a placement's own.
+template <bool direct, class Add>
+void chain(const Placements& placements, int index, const Column& local, const Add& add) {
+  const Placement& placement = placements[index];
+  for (int k = 0; k < (direct ? 1 : placement.blocks); ++k) {
+    const Column values = direct ? local : placements.rule(index)[k].transposed() * local;
+    for (int i = 0; i < block_size; ++i) {
+      add(block_size * (placement.block + k) + i, values[i]);
     }
   }
 }
@@ -69,8 +47,10 @@ ROTLOC_KERNEL void add_surface_block(const Surface& surface, const Image& weight
 }
 
 // Where the surface's rows meet one patch's columns.
+template <bool direct>
 ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Jacobian& jacobian,
-                                   const Patch& patch, int base, EnvelopeMatrix& matrix) noexcept {
+                                   const Placements& placements, const Patch& patch, int base,
+                                   EnvelopeMatrix& matrix) noexcept {
   const int count = surface.across.size();
   for (int j = 0; j < surface.down.size(); ++j) {
     const auto [top, bottom] = surface.down.support(j, patch.box.top, patch.box.bottom);
@@ -85,9 +65,13 @@ ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Jacobian& jacob
       }
       for (int i = 0; i < count; ++i) {
         const auto [left, right] = surface.across.support(i, c, c + lane_count);
-        for (int p = 0; p < source_size && left < right; ++p) {
-          matrix.add(base + j * count + i, source_size * patch.source + p,
-                     sum(line[p] * load(surface.across[i] + c)));
+        if (left < right) {
+          const Lanes across = load(surface.across[i] + c);
+          const Column local{sum(line[0] * across), sum(line[1] * across), sum(line[2] * across),
+                             sum(line[3] * across)};
+          chain<direct>(placements, patch.placement, local, [&](int unknown, double value) {
+            matrix.add(base + j * count + i, unknown, value);
+          });
         }
       }
     }
@@ -96,46 +80,94 @@ ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Jacobian& jacob
 
 }  // namespace
 
-void NormalEquations::assemble(const SplinePsf& psf, Footprint footprint,
-                               std::span<const Source> sources, const Surface& surface,
-                               const Grid& grid, const Slopes& slopes, bool curvature) {
-  const int base = source_size * static_cast<int>(sources.size());
-  const int unknowns = base + surface.size();
-  const int blocks = (unknowns + block_size - 1) / block_size;
-  descent_.assign(std::size_t{block_size} * blocks, 0.0);
-  line_.resize(lanes_ceil(grid.cols));
-  jacobian_.evaluate(psf, footprint, sources, grid, slopes, curvature, descent_);
-  surface_descent(surface, slopes.residual, line_.data(), descent_.data() + base);
-  if (!curvature) {
-    return;
+void NormalEquations::assemble(const Problem& problem, std::span<const Emitter> emitters,
+                               Footprint footprint, std::span<const Slopes> slopes,
+                               bool curvature) {
+  placements_.assign(problem.planes, emitters);
+  jacobians_.resize(problem.planes.size());
+  local_descent_.assign(source_size * placements_.all().size(), 0.0);
+  int unknowns = block_size * placements_.blocks();
+  for (int p = 0; p < std::ssize(problem.planes); ++p) {
+    jacobians_[p].evaluate(placements_, p, problem.planes[p].grid(), footprint, slopes[p],
+                           curvature, local_descent_);
+    unknowns += problem.planes[p].surface.size();
+  }
+  descent_.assign(std::size_t{block_size} * ((unknowns + block_size - 1) / block_size), 0.0);
+  placements_.direct() ? gather<true>(problem, slopes, curvature)
+                       : gather<false>(problem, slopes, curvature);
+}
+
+template <bool direct>
+void NormalEquations::gather(const Problem& problem, std::span<const Slopes> slopes,
+                             bool curvature) {
+  for (int i = 0; i < std::ssize(placements_.all()); ++i) {
+    const double* local = &local_descent_[std::size_t{source_size} * i];
+    chain<direct>(placements_, i, Column{local[0], local[1], local[2], local[3]},
+                  [&](int unknown, double value) { descent_[unknown] += value; });
+  }
+  if (curvature) {
+    lay_out_matrix();
+    add_emitter_blocks<direct>();
   }
 
-  first_.assign(blocks, 0);
-  std::iota(first_.begin(), first_.begin() + std::ssize(sources), 0);
-  start_with_source_blocks();
-  add_surface_block(surface, slopes.weight, base, line_.data(), matrix_);
-  for (const Patch& patch : jacobian_.patches()) {
-    add_cross_block(surface, jacobian_, patch, base, matrix_);
-  }
-  for (int i = unknowns; i < std::ssize(descent_); ++i) {
-    matrix_.add(i, i, 1);
+  int base = block_size * placements_.blocks();
+  for (std::size_t p = 0; p < problem.planes.size(); ++p) {
+    const Surface& surface = problem.planes[p].surface;
+    surface.project(slopes[p].residual, std::span(descent_).subspan(base));
+    if (curvature && surface.size() > 0) {
+      line_.resize(slopes[p].weight.stride());
+      add_surface_block(surface, slopes[p].weight, base, line_.data(), matrix_);
+      for (const Patch& patch : jacobians_[p].patches()) {
+        add_cross_block<direct>(surface, jacobians_[p], placements_, patch, base, matrix_);
+      }
+    }
+    base += surface.size();
   }
 }
 
-void NormalEquations::start_with_source_blocks() {
-  const auto patches = jacobian_.patches();
+// An emitter's rows start at the first emitter that it overlaps, and the surfaces' at the very
+// first.
+void NormalEquations::lay_out_matrix() {
+  first_.assign(descent_.size() / block_size, 0);
+  std::iota(first_.begin(), first_.begin() + placements_.blocks(), 0);
   overlaps_.clear();
-  for (const Patch& a : patches) {
-    for (auto b = patches.begin(); b != patches.end() && b->source <= a.source; ++b) {
-      if (!(a.box & b->box).empty()) {
-        overlaps_.emplace_back(&a, &*b);
-        first_[a.source] = std::min(first_[a.source], b->source);
+  for (const Jacobian& jacobian : jacobians_) {
+    for (const Patch& a : jacobian.patches()) {
+      const Placement& own = placements_[a.placement];
+      for (const Patch& b : jacobian.patches()) {
+        const int block = placements_[b.placement].block;
+        if (block > own.block) {
+          break;
+        }
+        if (!(a.box & b.box).empty()) {
+          overlaps_.push_back({&jacobian, &a, &b});
+          for (int k = own.block; k < own.block + own.blocks; ++k) {
+            first_[k] = std::min(first_[k], block);
+          }
+        }
       }
     }
   }
   matrix_.reset(first_);
-  for (const auto& [a, b] : overlaps_) {
-    jacobian_.add_product(*a, *b, matrix_.row(a->source)[b->source]);
+}
+
+template <bool direct>
+void NormalEquations::add_emitter_blocks() {
+  for (const auto& [jacobian, a, b] : overlaps_) {
+    const Placement& down = placements_[a->placement];
+    const Placement& across = placements_[b->placement];
+    if constexpr (direct) {
+      jacobian->add_product(*a, *b, matrix_.row(down.block)[across.block]);
+      continue;
+    }
+    Block local;
+    jacobian->add_product(*a, *b, local);
+    for (int i = 0; i < down.blocks; ++i) {
+      const Block left = placements_.rule(a->placement)[i].transposed() * local;
+      for (int j = 0; j < across.blocks && across.block + j <= down.block + i; ++j) {
+        matrix_.row(down.block + i)[across.block + j] += left * placements_.rule(b->placement)[j];
+      }
+    }
   }
 }
 

@@ -1,38 +1,48 @@
-// The Gauss-Newton system  (J' W J) step = J' W (data - mean)  of sources and their background.
+// The Gauss-Newton system  (J' W J) step = J' W (data - mean)  of emitters and their backgrounds.
 #pragma once
 
 #include <span>
-#include <utility>
 #include <vector>
 
-#include "base/likelihood.hpp"
-#include "base/runtime.hpp"
 #include "fit/envelope.hpp"
 #include "fit/jacobian.hpp"
-#include "fit/surface.hpp"
+#include "fit/model.hpp"
 
 namespace rotloc {
 
-// The unknowns are x, y, z and flux of each source in turn, then the surface's coefficients, then
-// as many idle ones as fill the last block.
+// The unknowns are each emitter's in turn, then the coefficients of each plane's surface. Idle ones
+// fill up the blocks.
 class NormalEquations {
  public:
-  // Without `curvature`, the matrix stays as it was.
-  void assemble(const SplinePsf& psf, Footprint footprint, std::span<const Source> sources,
-                const Surface& surface, const Grid& grid, const Slopes& slopes,
-                bool curvature = true);
+  // There are slopes for each plane. Without `curvature`, the matrix stays as it was.
+  void assemble(const Problem& problem, std::span<const Emitter> emitters, Footprint footprint,
+                std::span<const Slopes> slopes, bool curvature = true);
 
   const EnvelopeMatrix& matrix() const { return matrix_; }
   std::span<const double> descent() const { return descent_; }
+  int first_block(int emitter) const { return placements_.first_block(emitter); }
 
  private:
-  void start_with_source_blocks();
+  struct Overlap {
+    const Jacobian* jacobian;
+    const Patch* a;
+    const Patch* b;
+  };
 
-  Jacobian jacobian_;
+  // Where placements are `direct`, these compile to no more than the products themselves.
+  template <bool direct>
+  void gather(const Problem& problem, std::span<const Slopes> slopes, bool curvature);
+  template <bool direct>
+  void add_emitter_blocks();
+  void lay_out_matrix();
+
+  Placements placements_;
+  std::vector<Jacobian> jacobians_;  // For each plane.
   EnvelopeMatrix matrix_;
   std::vector<double> descent_;
+  std::vector<double> local_descent_;  // By each placement's own x, y, z and flux.
   std::vector<int> first_;
-  std::vector<std::pair<const Patch*, const Patch*>> overlaps_;
+  std::vector<Overlap> overlaps_;
   Buffer<float> line_;
 };
 

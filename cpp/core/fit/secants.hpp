@@ -4,17 +4,13 @@
 #include <algorithm>
 #include <array>
 #include <functional>
-#include <numeric>
 #include <span>
 #include <vector>
 
+#include "base/dense.hpp"
 #include "fit/envelope.hpp"
 
 namespace rotloc {
-
-inline double dot(std::span<const double> a, std::span<const double> b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
 
 // The normal equations leave out the PSF's wings, which add up when many fluxes change together,
 // and the residual's own curvature, which matters to faint sources. A few secants supply both.

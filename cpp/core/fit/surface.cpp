@@ -8,19 +8,39 @@
 namespace rotloc {
 namespace {
 
-ROTLOC_KERNEL void add_surface(const Surface& surface, const double* coefficients,
-                               Image& image) noexcept {
+ROTLOC_KERNEL void add_surface(const Surface& surface, const double* coefficients, double sign,
+                               float* line, Image& image) noexcept {
   const int count = surface.across.size();
+  const int cols = image.cols();
   for (int j = 0; j < surface.down.size(); ++j) {
+    std::fill_n(line, image.stride(), 0.0F);
+    for (int i = 0; i < count; ++i) {
+      const auto factor = static_cast<float>(sign * coefficients[j * count + i]);
+      const auto [left, right] = surface.across.support(i, 0, cols);
+      for (int c = lanes_floor(left); c < right; c += lane_count) {
+        store(line + c, load(line + c) + factor * load(surface.across[i] + c));
+      }
+    }
     const auto [top, bottom] = surface.down.support(j, 0, image.rows());
-    for (int c = 0; c < image.cols(); c += lane_count) {
-      Lanes line{};
-      for (int i = 0; i < count; ++i) {
-        line += static_cast<float>(coefficients[j * count + i]) * load(surface.across[i] + c);
+    for (int r = top; r < bottom; ++r) {
+      const float factor = surface.down[j][r];
+      float* row = image.at(r);
+      for (int c = 0; c < cols; c += lane_count) {
+        store(row + c, load(row + c) + factor * load(line + c));
       }
-      for (int r = top; r < bottom; ++r) {
-        store(image.at(r, c), load(image.at(r, c)) + surface.down[j][r] * line);
-      }
+    }
+  }
+}
+
+ROTLOC_KERNEL void project_surface(const Surface& surface, const Image& image, float* line,
+                                   double* products) noexcept {
+  const AxisBasis& down = surface.down;
+  const AxisBasis& across = surface.across;
+  for (int j = 0; j < down.size(); ++j) {
+    collapse_rows(image, down.support(j, 0, image.rows()), [&](int r) { return down[j][r]; }, line);
+    for (int i = 0; i < across.size(); ++i) {
+      *products++ = sum_across(across.support(i, 0, image.cols()),
+                               [&](int c) { return load(line + c) * load(across[i] + c); });
     }
   }
 }
@@ -44,8 +64,16 @@ AxisBasis::Range AxisBasis::support(int i, int begin, int end) const {
   return {std::max(supports_[i].begin, begin), std::min(supports_[i].end, end)};
 }
 
-void Surface::add(std::span<const double> coefficients, Image& image) const {
-  add_surface(*this, coefficients.data(), image);
+void Surface::add(std::span<const double> coefficients, Image& image, double sign) const {
+  if (size() > 0) {
+    add_surface(*this, coefficients.data(), sign, Buffer<float>(image.stride()).data(), image);
+  }
+}
+
+void Surface::project(const Image& image, std::span<double> products) const {
+  if (size() > 0) {
+    project_surface(*this, image, Buffer<float>(image.stride()).data(), products.data());
+  }
 }
 
 }  // namespace rotloc

@@ -21,19 +21,18 @@ struct Sample {
 };
 
 // The fitted source, and others on either side of it in depth.
-std::vector<Sample> walk(const Atlas& atlas, Scene& scene, int index) {
-  const Source fitted = scene.members()[index].source;
-  const Span span = scene.problem().psf->span_at(fitted.z);
-  const double last = atlas.place(span.high);
-  const double home = atlas.place(fitted.z);
+std::vector<Sample> walk(const SimilarityTable& similarity, Scene& scene, int index) {
+  const Emitter fitted = scene.members()[index].emitter;
+  const double last = similarity.dictionary().depths - 1;
+  const double home = similarity.place(fitted);
   std::vector<Sample> samples{{fitted}};
   double best = 0;
   for (const double step : {-stride, stride}) {
     for (int k = 1; k <= max_strides && home + k * step >= 0 && home + k * step < last; ++k) {
-      const Member moved{atlas.slide(fitted, k * step)};
+      const Member moved{similarity.slid(fitted, k * step)};
       const double gain =
           -scene.exchange({&index, 1}, {&moved, 1}, -std::numeric_limits<double>::infinity());
-      samples.push_back({moved.source, gain});
+      samples.push_back({moved.emitter, gain});
       best = std::max(best, gain);
       if (gain < best - valley) {
         break;
@@ -48,23 +47,24 @@ std::vector<Sample> walk(const Atlas& atlas, Scene& scene, int index) {
 
 }  // namespace
 
-Estimate averaged_over_depth(const Atlas& atlas, Scene& scene, int index) {
-  Estimate estimate{scene.members()[index].source, scene.fitter().covariance(index)};
+Estimate averaged_over_depth(const SimilarityTable& similarity, Scene& scene, int index) {
+  Estimate estimate{scene.members()[index].emitter, scene.fitter().covariance(index)};
   auto& [source, covariance] = estimate;
   const double variance = covariance(2, 2);
-  const bool star = scene.problem().psf->span_at(source.z).low > 0;
-  if (star || !(std::sqrt(variance) > certain * (atlas.depths[1] - atlas.depths[0]))) {
+  if (!(std::sqrt(variance) > certain * similarity.dictionary().z[1])) {
     return estimate;
   }
 
   Column sums{};  // Of x, y, z and z squared.
   double weights = 0;
-  for (const auto& [at, gain] : walk(atlas, scene, index)) {
+  for (const auto& [at, gain] : walk(similarity, scene, index)) {
     sums += std::exp(gain) * Column{at.x, at.y, at.z, at.z * at.z};
     weights += std::exp(gain);
   }
   const Column mean = sums / weights;
-  source = {mean[0], mean[1], mean[2], source.flux};
+  source.x = mean[0];
+  source.y = mean[1];
+  source.z = mean[2];
 
   // Where the ripples spread wider than one peak's error, all that varies with depth does too.
   const double excess = std::max(mean[3] - source.z * source.z - variance, 0.0);

@@ -19,6 +19,8 @@ class Evidence {
 
   Evidence(const Operator& op, int threads);
 
+  int slices() const { return op_->lattice().slices; }
+
   // The deviations change little as sources move, so they need not be renewed with the scores.
   void weigh(const Image& weight);
   void measure(const Image& residual);

@@ -17,85 +17,133 @@ void copy_part(const Image& from, const Box& box, Image& to) {
 
 }  // namespace
 
-Scene::Scene(Problem problem, const Parameters& start)
-    : problem_(std::move(problem)),
-      parameters_(start),
-      mean_(grid()),
-      backup_(mean_),
-      slopes_{mean_, mean_} {
-  for (const Source& source : start.sources) {
-    members_.push_back({source});
+void Member::weigh(Fitter& fitter, int index) {
+  const auto worth = [](double value, double variance) {
+    return value * value / (2 * std::abs(variance));
+  };
+  flux_worth = worth(emitter.flux, fitter.covariance(index)(3, 3));
+  size_worth =
+      emitter.kind == Kind::sized ? worth(emitter.size, fitter.covariance(index, 1)(0, 0)) : 0;
+}
+
+Scene::Scene(Plane plane, const Box& bounds)
+    : mean_(plane.grid()), backup_(mean_), slopes_{mean_, mean_} {
+  problem_.planes.push_back(std::move(plane));
+  problem_.bounds = bounds;
+}
+
+std::vector<Emitter> Scene::emitters() const {
+  std::vector<Emitter> emitters;
+  for (const Member& member : members_) {
+    if (member.present) {
+      emitters.push_back(member.emitter);
+    }
   }
+  return emitters;
 }
 
 Image Scene::background() const {
-  Image image = problem_.fixed;
-  problem_.surface.add(parameters_.background, image);
+  Image image = plane().fixed;
+  plane().surface.add(parameters_.background, image);
   return image;
 }
 
+Image Scene::light_of(std::span<const Emitter> emitters) const {
+  Image image(grid());
+  Placements placements;
+  placements.assign(problem_.planes, emitters);
+  placements.draw(0, grid(), image);
+  return image;
+}
+
+double Scene::objective() const {
+  double total = misfit();
+  for (const Member& member : members_) {
+    total += member.present ? prices.of(member.emitter) : 0;
+  }
+  return total;
+}
+
 void Scene::set_observation(Observation observation) {
-  problem_.observation = std::move(observation);
+  problem_.planes[0].observation = std::move(observation);
   totals_ = rescore(grid().box());
 }
 
-void Scene::set_psf(std::shared_ptr<const SplinePsf> psf) {
-  problem_.psf = std::move(psf);
+void Scene::set_tables(std::shared_ptr<const PsfTables> tables) {
+  problem_.planes[0].tables = std::move(tables);
+  drawn_ = false;
+}
+
+void Scene::restart(std::span<const Emitter> emitters) {
+  members_.clear();
+  for (const Emitter& emitter : emitters) {
+    members_.push_back({emitter});
+  }
   drawn_ = false;
 }
 
 void Scene::set_fixed(Image fixed) {
-  problem_.fixed = std::move(fixed);
+  problem_.planes[0].fixed = std::move(fixed);
   drawn_ = false;
 }
 
 void Scene::set_surface(Surface surface, std::vector<double> coefficients) {
-  problem_.surface = std::move(surface);
+  problem_.planes[0].surface = std::move(surface);
   parameters_.background = std::move(coefficients);
   drawn_ = false;
 }
 
-FitOutcome Scene::refit(const FitOptions& options, const Checkpoint& checkpoint) {
+// Makes the members that are present the parameters of a joint fit.
+void Scene::gather_members() {
   std::erase_if(members_, [](const Member& member) { return !member.present; });
-  const Source centre{(grid().cols - 1) / 2.0, (grid().rows - 1) / 2.0};
-  for (Member& member : members_) {
-    member.source = beside(member.source, centre);
-  }
   // Sorting along the longer side keeps the envelope of the normal equations narrow.
   std::ranges::stable_sort(members_, {}, [tall = grid().rows >= grid().cols](const Member& member) {
-    return tall ? member.source.y : member.source.x;
+    return tall ? member.emitter.y : member.emitter.x;
   });
-  parameters_.sources.resize(members_.size());
-  std::ranges::transform(members_, parameters_.sources.begin(), &Member::source);
+  parameters_.emitters = emitters();
+}
 
-  const FitOutcome outcome = drawn_
-                                 ? fitter_.resume(problem_, parameters_, mean_, options, checkpoint)
-                                 : fitter_.fit(problem_, parameters_, options, checkpoint);
+FitOutcome Scene::refit(const FitOptions& options, const Checkpoint& checkpoint) {
+  gather_members();
+  const FitOutcome outcome =
+      drawn_ ? fitter_.resume(problem_, parameters_, {&mean_, 1}, options, checkpoint)
+             : fitter_.fit(problem_, parameters_, options, checkpoint);
+  const Source centre{(grid().cols - 1) / 2.0, (grid().rows - 1) / 2.0};
   for (int i = 0; i < std::ssize(members_); ++i) {
-    members_[i].source = beside(parameters_.sources[i], centre);
-    members_[i].flux_significance = fitter_.flux_significance(i, members_[i].source);
+    members_[i].emitter = beside(parameters_.emitters[i], centre);
+    members_[i].weigh(fitter_, i);
   }
-  mean_ = fitter_.mean();
+  mean_ = fitter_.mean(0);
+  slopes_ = fitter_.slopes(0);
+  totals_ = fitter_.totals(0);
   drawn_ = true;
-  totals_ = rescore(grid().box());
   return outcome;
+}
+
+Fitter& Scene::linearised() {
+  fitter_.linearise(problem_, parameters_);
+  return fitter_;
+}
+
+SharedEquations Scene::shared_equations(std::span<const Image> terms) {
+  gather_members();
+  return fitter_.border(problem_, parameters_, {&slopes_, 1}, terms);
 }
 
 double Scene::exchange(std::span<const int> leaving, std::span<const Member> joining,
                        double allowance) {
-  std::vector<Source> changes;
+  std::vector<Emitter> changes;
   for (const int index : leaving) {
-    changes.push_back(members_[index].source);
+    changes.push_back(members_[index].emitter);
     changes.back().flux *= -1;
   }
-  std::ranges::transform(joining, std::back_inserter(changes), &Member::source);
-  const Box box = lit_by(changes);
+  std::ranges::transform(joining, std::back_inserter(changes), &Member::emitter);
+  changes_.assign(problem_.planes, changes);
+  const Box box = lit_by(changes_);
 
   const Totals before = grid().box().inside(box) ? totals_ : rescore(box);
   copy_part(mean_, box, backup_);
-  for (const int i : order_.of(changes)) {
-    problem_.psf->add(changes[i], grid(), mean_);
-  }
+  changes_.draw(0, grid(), mean_);
   const Totals after = rescore(box);
   const Totals totals{totals_.misfit + (after.misfit - before.misfit),
                       totals_.residual + (after.residual - before.residual),
@@ -115,29 +163,29 @@ double Scene::exchange(std::span<const int> leaving, std::span<const Member> joi
   return rise;
 }
 
-// A box of whole lanes that holds every pixel which the sources' images touch.
-Box Scene::lit_by(std::span<const Source> sources) const {
+// A box of whole lanes that holds every pixel which the images touch.
+Box Scene::lit_by(const Placements& placements) const {
   Box box;
-  for (const Source& source : sources) {
+  for (const Placement& placement : placements.all()) {
     grid().for_each_piece(
-        problem_.psf->extent(), source.row(), source.col(),
+        placement.profile().extent, placement.source.row(), placement.source.col(),
         [&](const Piece& piece) { box = box.empty() ? piece.box : box | piece.box; });
   }
   return box;
 }
 
 Totals Scene::rescore(const Box& box) {
-  return score(problem_.observation, mean_, box, slopes_);
+  return score(plane().observation, mean_, box, slopes_);
 }
 
 // A source's wings are partly interchangeable with a fitted background. Allowing for a Newton step
 // in its level keeps a move from looking dearer than it would be after a joint fit.
 double Scene::relaxed(const Totals& totals) const {
   const double gain = totals.residual * totals.residual / (2 * totals.weight + 1e-30);
-  return problem_.surface.size() == 0 ? totals.misfit : totals.misfit - gain;
+  return plane().surface.size() == 0 ? totals.misfit : totals.misfit - gain;
 }
 
-Source Scene::beside(Source moved, const Source& anchor) const {
+Emitter Scene::beside(Emitter moved, const Source& anchor) const {
   const auto fold = [](double offset, int period) {
     return 2 * std::abs(offset) <= period ? 0 : period * std::round(offset / period);
   };

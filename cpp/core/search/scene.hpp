@@ -1,4 +1,4 @@
-// The present explanation of a frame: its sources, its background and the image that they make.
+// The present explanation of a frame: its emitters, its background and the image that they make.
 #pragma once
 
 #include <limits>
@@ -10,54 +10,87 @@
 
 namespace rotloc {
 
+// The gain in log-likelihood that makes each kind of emitter worth having.
+struct Prices {
+  double source = 0;
+  double star = 0;
+  double size = 0;  // On top of the source's.
+  // By how much a source must fit better than a star, to be surely none.
+  double proof = 0;
+
+  double of(const Emitter& emitter) const {
+    return emitter.is_star() ? star : source + (emitter.kind == Kind::sized ? size : 0);
+  }
+};
+
 struct Member {
-  Source source;
-  // Standard errors of flux in the last fit that it took part in.
-  double flux_significance = 0;
-  // What the log-likelihood loses without this source, if that has been measured.
-  double removal_cost = std::numeric_limits<double>::quiet_NaN();
-  // What it loses with the source at the best other depth that was tried.
-  double rival_cost = std::numeric_limits<double>::infinity();
+  static constexpr double untried = std::numeric_limits<double>::infinity();
+
+  Emitter emitter;
+  // What the last fit that it took part in says the log-likelihood would lose without its flux,
+  // and without its size. These are quadratic estimates.
+  double flux_worth = 0;
+  double size_worth = 0;
+  // What it was measured to lose without the emitter, at its best other depth, and as a star.
+  double removal_cost = untried;
+  double rival_cost = untried;
+  double star_cost = untried;
   bool present = true;  // Replaced members stay until the next joint fit, so that indices hold.
+
+  // From the end of a fit, in which it has this index.
+  void weigh(Fitter& fitter, int index);
 };
 
 class Scene {
  public:
-  Scene(Problem problem, const Parameters& start);
+  Scene(Plane plane, const Box& bounds);
 
   const Problem& problem() const { return problem_; }
-  const Grid& grid() const { return problem_.observation.grid; }
+  const Plane& plane() const { return problem_.planes[0]; }
+  const Grid& grid() const { return plane().grid(); }
   std::vector<Member>& members() { return members_; }
   const std::vector<Member>& members() const { return members_; }
+  // Those of the members that are present.
+  std::vector<Emitter> emitters() const;
   const Image& mean() const { return mean_; }
   const Slopes& slopes() const { return slopes_; }
-
+  // The fixed light and the surface.
   Image background() const;
-  Fitter& fitter() { return fitter_; }
-  const Parameters& fitted() const { return parameters_; }
+  Image light_of(std::span<const Emitter> emitters) const;
 
-  // The gain in log-likelihood that makes a source worth having.
-  double price() const { return price_; }
-  void set_price(double price) { price_ = price; }
+  Prices prices;
+  bool may_be_star(const Member& member) const {
+    return member.emitter.is_star() || member.star_cost < prices.proof;
+  }
+  double misfit() const { return totals_.misfit; }
+  // The misfit plus the emitters' prices.
+  double objective() const;
 
   void set_observation(Observation observation);
   // These need a joint fit before the next move.
-  void set_psf(std::shared_ptr<const SplinePsf> psf);
+  void set_tables(std::shared_ptr<const PsfTables> tables);
+  void restart(std::span<const Emitter> emitters);
   void set_fixed(Image fixed);
   void set_surface(Surface surface, std::vector<double> coefficients);
 
-  // Fits all sources and the background together.
+  // Fits all emitters and the background together.
   FitOutcome refit(const FitOptions& options, const Checkpoint& checkpoint);
+  // That of the last joint fit, made ready to give covariances. No move may have been made since.
+  Fitter& linearised();
+  Fitter& fitter() { return fitter_; }
+  // For unknowns with these derivatives of the mean.
+  SharedEquations shared_equations(std::span<const Image> terms);
 
-  // Exchanges members for new sources if the whole frame's misfit rises by less than `allowance`.
+  // Exchanges members for new ones if the whole frame's misfit rises by less than `allowance`.
   // Returns the rise.
   double exchange(std::span<const int> leaving, std::span<const Member> joining, double allowance);
 
-  // The copy of the source, under periodic edges, that lies nearest to another.
-  Source beside(Source moved, const Source& anchor) const;
+  // The copy of the emitter, under periodic edges, that lies nearest to a place.
+  Emitter beside(Emitter moved, const Source& anchor) const;
 
  private:
-  Box lit_by(std::span<const Source> sources) const;
+  void gather_members();
+  Box lit_by(const Placements& placements) const;
   Totals rescore(const Box& box);
   double relaxed(const Totals& totals) const;
 
@@ -65,13 +98,12 @@ class Scene {
   Parameters parameters_;
   std::vector<Member> members_;
   Fitter fitter_;
-  DepthOrder order_;
+  Placements changes_;
   Image mean_;
   Image backup_;
   bool drawn_ = false;  // Whether the mean is the image of the present problem and members.
   Slopes slopes_;
   Totals totals_;
-  double price_ = 0;
 };
 
 }  // namespace rotloc

@@ -1,63 +1,91 @@
-// The search over how many sources there are, and which depth each has.
+// The moves that change a scene's emitters: how many there are, their depths and their kinds.
 #pragma once
 
 #include <span>
 #include <vector>
 
 #include "lattice/operator.hpp"
-#include "search/estimate.hpp"
 #include "search/evidence.hpp"
 #include "search/scene.hpp"
 #include "search/trial.hpp"
 
 namespace rotloc {
 
-// Lowers  misfit + price * sources  by local moves. Joint fits, between rounds, are the caller's.
+// Each move is kept only if the objective falls. Joint fits, between rounds, are the caller's.
 class Search {
  public:
-  // Sources outside `concern` get one round, and moves among them are not counted.
-  Search(const Atlas& atlas, const Operator& op, Problem problem, const Parameters& start,
-         const Box& concern, int threads);
-  Search(const Search&) = delete;  // The trial points at the scene.
-  Search& operator=(const Search&) = delete;
+  // Emitters outside `kept_area` will be thrown away: they get one round, and moves among them are
+  // not counted. Stars can be added only if the operator has their slices.
+  Search(Scene& scene, const SimilarityTable& similarity, const Operator& op, const Box& kept_area,
+         int threads, const Checkpoint& checkpoint);
 
-  Scene& scene() { return scene_; }
+  // These return the number of moves made.
 
-  // Drops and merges sources that do not earn their price. Returns the number of moves made.
-  int prune(const Checkpoint& checkpoint);
-  // Re-picks and swaps depths, splits sources and adds new ones, wherever the scene has changed
-  // since the last time. Returns the number of moves made.
-  int explore(const Checkpoint& checkpoint);
+  // Drops and merges emitters, and drops sizes, that do not earn their price.
+  int prune();
+  // All other moves, wherever the scene has changed since the last time.
+  int explore();
+  // Exchanges sources and stars. `explore` does so too, if the operator knows stars.
+  int change_kinds();
+
+  // How many sources look far more like stars, by a quick estimate.
+  int count_likely_stars() const;
+
+  // The points that are worth so much, and all emitters that overlap no other.
+  std::vector<Emitter> firmly_held(double worth) const;
+
   // Makes the next round look everywhere again, as it should when the noise model has changed.
-  void reconsider();
-  // How many sources lie within the concern.
-  int keepers() const;
+  void reconsider() { everywhere_ = true; }
+  bool is_kept(const Source& source) const { return kept_area_.holds(source.row(), source.col()); }
   // The highest correlation of a member's image with another's.
-  float crowding(int index) const;
-  Estimate estimate(int index) { return averaged_over_depth(*atlas_, scene_, index); }
+  float crowding(int index) const { return closest_to(emitter(index), index).overlap; }
 
  private:
-  Verdict attempt(const Move& move, double interest, const Checkpoint& checkpoint);
-  Move removal_of(int index) const;
-  void repick_depth(int index, const Checkpoint& checkpoint);
-  void swap_depths(int index, const Checkpoint& checkpoint);
-  void split(int index, const Checkpoint& checkpoint);
-  void add_sources(const Checkpoint& checkpoint);
+  struct Neighbour {
+    int index = -1;
+    float overlap = 0;
+  };
+  // One emitter for several, and an estimate of the log-likelihood that it would gain.
+  struct Substitute {
+    Emitter emitter;
+    double gain = 0;
+    double doubt = 0;  // How much more it may be.
+  };
 
-  bool matters(const Source& source) const;
-  bool worth_visiting(const Source& source) const;
-  bool bears_on(std::span<const Source> changes, const Source& source) const;
-  float closest_overlap(const Source& source, int except, int& closest) const;
+  void drop(int index);
+  void drop_size(int index);
+  void repick_depth(int index);
+  void swap_depths(int index);
+  void split(int index);
+  bool give_size(int index, double least_score);
+  void fuse(int index);
+  void change_kind(int index);
+  bool replace(const std::vector<int>& group, bool by_star);
+  void compare_with_stars(int index);
+  void add_emitters();
 
-  const Atlas* atlas_;
+  void visit(void (Search::*move)(int));
+  Verdict attempt(const Move& move);
+  Substitute best_substitute(std::span<const int> group, bool star) const;
+  std::vector<int> huddle_of(int index, float least_overlap) const;
+  Neighbour closest_to(const Emitter& emitter, int except) const;
+  // The score that a new emitter needs.
+  double needed_score() const;
+  bool worth_visiting(const Emitter& emitter) const;
+  bool bears_on(std::span<const Emitter> changes, const Emitter& emitter) const;
+  Member& member(int index) const { return scene_->members()[index]; }
+  // A copy, since a move may move the members in memory.
+  Emitter emitter(int index) const { return member(index).emitter; }
 
-  Scene scene_;
+  Scene* scene_;
+  const SimilarityTable* similarity_;
   Trial trial_;
   Evidence evidence_;
-  Box concern_;
+  Box kept_area_;
   bool everywhere_ = true;
-  std::vector<Source> changes_;   // Where moves were made since the last round began.
-  std::vector<Source> visiting_;  // Likewise for the round before, which guide this one.
+  std::vector<Emitter> changes_;   // Where moves were made since the last round began.
+  std::vector<Emitter> visiting_;  // Likewise for the round before, which guide this one.
+  std::vector<Emitter> history_;   // All that moves have ever brought in.
   int moves_ = 0;
 };
 

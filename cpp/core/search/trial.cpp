@@ -2,22 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <limits>
 #include <utility>
 
 namespace rotloc {
 namespace {
 
-// Sources whose images correlate more than this are refitted along with a move.
-constexpr float least_overlap = 0.35F;
-constexpr int max_neighbours = 6;
 // The window misses the PSF's far wings, so the whole frame decides on moves that come this close.
-constexpr double window_error = 4;
-// A fit goes on while it may come within this share of a price, since it may yet shed a source.
-constexpr double hope = 0.5;
-// Gains below this are within the fits' tolerance.
-constexpr double least_gain = 0.05;
+constexpr double window_error = 4.5;
+constexpr double endless = std::numeric_limits<double>::infinity();
 
 void copy_box(const Image& from, const Box& box, Image& to) {
   to.reset(box.rows(), box.cols());
@@ -32,84 +25,84 @@ void copy_box(const Image& from, const Box& box, Image& to) {
 
 }  // namespace
 
-Trial::Trial(const Atlas& atlas, Scene& scene)
-    : atlas_(&atlas),
-      scene_(&scene),
-      options_{.footprint = {atlas.trial_radius, true}, .tolerance = 0.3, .max_iterations = 15} {}
+Trial::Trial(const SimilarityTable& similarity, Scene& scene, Checkpoint checkpoint)
+    : similarity_(&similarity), scene_(&scene), checkpoint_(std::move(checkpoint)) {
+  window_.planes.resize(1);
+}
 
-Verdict Trial::attempt(Move move, double interest, const Checkpoint& checkpoint) {
-  focus_ = move.joining.empty() ? scene_->members()[move.leaving[0]].source : move.joining[0];
+Verdict Trial::attempt(Move move) {
+  focus_ = move.joining.empty() ? scene_->members()[move.leaving[0]].emitter : move.joining[0];
   enlist_neighbours(move);
   const double before = open_window(move);
+  const Prices& prices = scene_->prices;
+  // By how much the misfit may rise: what the move saves in prices.
   const auto allowance = [&] {
-    return move.forced ? std::numeric_limits<double>::max()
-                       : scene_->price() * static_cast<double>(std::ssize(move.leaving) -
-                                                               std::ssize(parameters_.sources));
+    double saved = 0;
+    double spent = 0;
+    for (const int index : move.leaving) {
+      saved += prices.of(scene_->members()[index].emitter);
+    }
+    for (const Emitter& emitter : parameters_.emitters) {
+      spent += prices.of(emitter);
+    }
+    return move.forced ? std::numeric_limits<double>::max() : saved - spent;
   };
 
-  FitOptions hopeful = options_;
-  hopeful.target = before + allowance() + std::max(interest, window_error) + hope * scene_->price();
-  double after = fitter_.fit(window_, parameters_, hopeful, checkpoint).misfit;
+  double after = fit(parameters_, before + std::max(allowance() + window_error, move.interest));
   // A newcomer that falls short and has displaced nothing would only be shed again.
-  const bool idle = allowance() < 0 && after > before + allowance() + 1 && unmoved(move);
-  if (idle || after > before + allowance() + scene_->price()) {
+  const bool idle = allowance() < -least_gain && after > before + allowance() + 1 && unmoved(move);
+  if (idle || after > before + allowance() + prices.source) {
     return {false, after - before};
   }
-  after = shed_sources(merge_indistinct(after, checkpoint), checkpoint);
-  if (after > before - 1 && allowance() == 0 && unmoved(move)) {
-    return {false, std::numeric_limits<double>::infinity()};
+  after = shed_emitters(merge_indistinct(after));
+  if (after > before - 1 && std::abs(allowance()) < least_gain && unmoved(move)) {
+    return {false, endless};
   }
-  if (after - before > allowance() + std::max(interest, window_error)) {
+  if (after - before > allowance() + window_error) {
     return {false, after - before};
   }
   for (Member& member : newcomers_) {
-    member.source.x += box_.left;
-    member.source.y += box_.top;
+    member.emitter.x += box_.left;
+    member.emitter.y += box_.top;
   }
-  const double cost = scene_->exchange(move.leaving, newcomers_, allowance() - least_gain);
-  return {cost < allowance() - least_gain, cost};
+  const double allowed = allowance();
+  const double cost = scene_->exchange(move.leaving, newcomers_, allowed - least_gain);
+  return {cost < allowed - least_gain, cost, allowed - cost};
 }
 
 // Neighbours take part by leaving and joining again.
 void Trial::enlist_neighbours(Move& move) const {
   const auto& members = scene_->members();
-  std::vector<Source> involved = move.joining;
+  std::vector<Emitter> involved = move.joining;
   for (const int index : move.leaving) {
-    involved.push_back(members[index].source);
+    involved.push_back(members[index].emitter);
   }
-  std::vector<std::pair<float, int>> neighbours;
   for (int i = 0; i < std::ssize(members); ++i) {
-    if (members[i].present && std::ranges::count(move.leaving, i) == 0) {
-      float overlap = 0;
-      for (const Source& source : involved) {
-        overlap =
-            std::max(overlap, atlas_->overlap(scene_->beside(members[i].source, source), source));
-      }
-      if (overlap > least_overlap) {
-        neighbours.emplace_back(overlap, i);
-      }
+    const auto overlaps = [&](const Emitter& emitter) {
+      return similarity_->overlap(scene_->beside(members[i].emitter, emitter), emitter) >
+             overlapping;
+    };
+    if (members[i].present && std::ranges::count(move.leaving, i) == 0 &&
+        std::ranges::any_of(involved, overlaps)) {
+      move.leaving.push_back(i);
+      move.joining.push_back(members[i].emitter);
     }
-  }
-  std::ranges::sort(neighbours, std::ranges::greater());
-  neighbours.resize(std::min<std::size_t>(neighbours.size(), max_neighbours));
-  for (const auto& [overlap, index] : neighbours) {
-    move.leaving.push_back(index);
-    move.joining.push_back(members[index].source);
   }
 }
 
-// Cuts out the pixels round the move as a problem of its own. Returns their misfit before it.
-double Trial::open_window(const Move& move) {
+// The cores of all that leave and join; or the whole frame, if they wrap round it.
+void Trial::choose_window(const Move& move) {
   const Grid& grid = scene_->grid();
-  const int radius = atlas_->trial_radius;
-  box_ = Box::around(focus_.row(), focus_.col(), radius);
-  const auto cover = [&](const Source& source) {
-    const Source near = scene_->beside(source, focus_);
-    box_ = box_ | Box::around(near.row(), near.col(), radius);
+  box_ = Box::around(focus_.row(), focus_.col(), 0);
+  const auto cover = [&](const Emitter& emitter) {
+    const Emitter near = scene_->beside(emitter, focus_);
+    const int radius = scene_->plane().table_of(near).at(near.z).radius(Reach::core);
+    const auto spread = static_cast<int>(std::ceil(2 * std::sqrt(near.size)));
+    box_ = box_ | Box::around(near.row(), near.col(), radius + spread);
   };
   std::ranges::for_each(move.joining, cover);
   for (const int index : move.leaving) {
-    cover(scene_->members()[index].source);
+    cover(scene_->members()[index].emitter);
   }
   box_.right = box_.left + lanes_ceil(box_.cols());
   const bool wraps = grid.periodic() && (box_.rows() > grid.rows || box_.cols() > grid.cols);
@@ -118,86 +111,102 @@ double Trial::open_window(const Move& move) {
   } else if (wraps || !grid.periodic()) {
     box_ = grid.box();
   }
+  window_.planes[0].observation.grid = {box_.rows(), box_.cols(),
+                                        wraps ? Boundary::periodic : Boundary::open};
+}
 
-  const Observation& whole = scene_->problem().observation;
-  Observation& part = window_.observation;
-  part.grid = {box_.rows(), box_.cols(), wraps ? Boundary::periodic : Boundary::open};
-  part.noise = whole.noise;
-  copy_box(whole.data, box_, part.data);
-  copy_box(whole.variance, box_, part.variance);
-  copy_box(whole.observed, box_, part.observed);
-  copy_box(scene_->mean(), box_, window_.fixed);
-  window_.psf = scene_->problem().psf;
+// Cuts out the pixels round the move as a problem of its own. Returns their misfit before it.
+double Trial::open_window(const Move& move) {
+  choose_window(move);
+  const Plane& whole = scene_->plane();
+  Plane& part = window_.planes[0];
+  part.tables = whole.tables;
+  part.observation.noise = whole.observation.noise;
+  for (const auto image : {&Observation::data, &Observation::variance, &Observation::observed}) {
+    copy_box(whole.observation.*image, box_, part.observation.*image);
+  }
+  copy_box(scene_->mean(), box_, part.fixed);
   window_.bounds = scene_->problem().bounds.shifted(-box_.top, -box_.left);
 
   slopes_.residual.resize(box_.rows(), box_.cols());
   slopes_.weight.resize(box_.rows(), box_.cols());
-  const double before = misfit(part, window_.fixed, slopes_);
+  const double before = misfit(part.observation, part.fixed, slopes_);
+  auto& emitters = parameters_.emitters;
+  emitters.clear();
   for (const int index : move.leaving) {
-    window_.psf->subtract(in_window(scene_->members()[index].source), part.grid, window_.fixed);
+    emitters.push_back(in_window(scene_->members()[index].emitter));
+    emitters.back().flux *= -1;
   }
-  parameters_.sources.clear();
-  for (const Source& source : move.joining) {
-    parameters_.sources.push_back(in_window(source));
+  leaving_.assign(window_.planes, emitters);
+  leaving_.draw(0, part.grid(), part.fixed);
+  emitters.clear();
+  for (const Emitter& emitter : move.joining) {
+    emitters.push_back(in_window(emitter));
   }
   return before;
 }
 
-double Trial::merge_indistinct(double misfit, const Checkpoint& checkpoint) {
-  auto& sources = parameters_.sources;
-  for (auto i = std::ssize(sources) - 1; i > 0; --i) {
-    const auto twin = std::find_if(sources.begin(), sources.begin() + i, [&](const Source& other) {
-      return atlas_->indistinct(other, sources[i]);
-    });
-    if (twin != sources.begin() + i) {
-      *twin = atlas_->merge(*twin, sources[i]);
-      sources.erase(sources.begin() + i);
-      misfit = fitter_.fit(window_, parameters_, options_, checkpoint).misfit;
+double Trial::fit(Parameters& parameters, double target) {
+  // The tolerance is small beside any price.
+  const FitOptions options{.footprint = {Reach::core, true}, .tolerance = 0.3, .target = target};
+  return fitter_.fit(window_, parameters, options, checkpoint_).misfit;
+}
+
+double Trial::merge_indistinct(double misfit) {
+  auto& emitters = parameters_.emitters;
+  for (auto i = std::ssize(emitters) - 1; i > 0; --i) {
+    const auto twin = std::find_if(
+        emitters.begin(), emitters.begin() + i,
+        [&](const Emitter& other) { return similarity_->indistinct(other, emitters[i]); });
+    if (twin != emitters.begin() + i) {
+      *twin = similarity_->merged(*twin, emitters[i]);
+      emitters.erase(emitters.begin() + i);
+      misfit = fit(parameters_, endless);
     }
   }
   return misfit;
 }
 
-// A move can make another source redundant. Removes such sources, and returns the new misfit.
-double Trial::shed_sources(double misfit, const Checkpoint& checkpoint) {
+// A move can make another emitter redundant. Removes such ones, and returns the new misfit.
+double Trial::shed_emitters(double misfit) {
+  const auto surplus = [&](const Member& member) {
+    return member.flux_worth - scene_->prices.of(member.emitter);
+  };
   while (true) {
     newcomers_.clear();
-    for (int i = 0; const Source& source : parameters_.sources) {
-      newcomers_.push_back({source, fitter_.flux_significance(i++, source)});
+    for (int i = 0; const Emitter& emitter : parameters_.emitters) {
+      newcomers_.push_back({emitter});
+      newcomers_.back().weigh(fitter_, i++);
     }
-    const auto weakest = std::ranges::min_element(newcomers_, {}, &Member::flux_significance);
-    if (weakest == newcomers_.end() ||
-        std::pow(weakest->flux_significance, 2) > 2 * scene_->price()) {
-      break;
+    const auto weakest = std::ranges::min_element(newcomers_, {}, surplus);
+    if (weakest == newcomers_.end() || surplus(*weakest) > 0) {
+      return misfit;
     }
     Parameters fewer = parameters_;
-    fewer.sources.erase(fewer.sources.begin() + (weakest - newcomers_.begin()));
-    FitOptions hopeful = options_;
-    hopeful.target = misfit + scene_->price();
-    const double without = fitter_.fit(window_, fewer, hopeful, checkpoint).misfit;
-    if (without >= hopeful.target) {
-      break;
+    fewer.emitters.erase(fewer.emitters.begin() + (weakest - newcomers_.begin()));
+    const double target = misfit + scene_->prices.of(weakest->emitter);
+    const double without = fit(fewer, target);
+    if (without >= target) {
+      return misfit;
     }
     parameters_ = std::move(fewer);
     misfit = without;
   }
-  return misfit;
 }
 
-// Whether every source that left has one in its place.
+// Whether every emitter that left has one in its place.
 bool Trial::unmoved(const Move& move) const {
-  const auto still_there = [&](int index) {
-    const Source old = in_window(scene_->members()[index].source);
-    return std::ranges::any_of(parameters_.sources, [&](const Source& source) {
-      return std::abs(atlas_->place(source.z) - atlas_->place(old.z)) < 1 &&
-             std::abs(source.x - old.x) < 1.5 && std::abs(source.y - old.y) < 1.5;
+  return std::ranges::all_of(move.leaving, [&](int index) {
+    const Emitter old = in_window(scene_->members()[index].emitter);
+    return std::ranges::any_of(parameters_.emitters, [&](const Emitter& emitter) {
+      return std::abs(similarity_->place(emitter) - similarity_->place(old)) < 1 &&
+             similarity_->indistinct(emitter, old);
     });
-  };
-  return std::ranges::all_of(move.leaving, still_there);
+  });
 }
 
-Source Trial::in_window(const Source& source) const {
-  Source near = scene_->beside(source, focus_);
+Emitter Trial::in_window(const Emitter& emitter) const {
+  Emitter near = scene_->beside(emitter, focus_);
   near.x -= box_.left;
   near.y -= box_.top;
   return near;

@@ -1,51 +1,62 @@
-// Trying a change to a scene, by refitting only the sources and pixels near it.
+// Trying a change to a scene, by refitting only the emitters and pixels near it.
 #pragma once
 
+#include <cmath>
 #include <vector>
 
-#include "search/atlas.hpp"
 #include "search/scene.hpp"
+#include "search/similarity.hpp"
 
 namespace rotloc {
 
-// Members that leave, and the first guesses of the sources that replace them.
+// Members that leave, and the first guesses of the emitters that replace them.
 struct Move {
   std::vector<int> leaving;
-  std::vector<Source> joining;
-  bool forced = false;  // To be made whatever it costs.
+  std::vector<Emitter> joining;
+  bool forced = false;          // To be made whatever it costs.
+  double interest = -HUGE_VAL;  // A cost below this is to be measured, even if it is too high.
 };
 
 struct Verdict {
   bool accepted = false;
-  // The rise in the misfit; infinite if the sources only found their way back.
+  // The rise in the misfit; infinite if the emitters only found their way back.
   double cost = 0;
+  double gain = 0;  // The fall in the objective, if it was accepted.
 };
+
+// An alternative that is a twentieth as likely as the best is worth a flag: this is log 20.
+inline constexpr double rival_margin = 3.0;
+// Gains below this are within the fits' tolerance.
+inline constexpr double least_gain = 0.05;
 
 class Trial {
  public:
-  Trial(const Atlas& atlas, Scene& scene);
+  Trial(const SimilarityTable& similarity, Scene& scene, Checkpoint checkpoint);
 
-  // Makes the move if it lowers  misfit + price * sources. Costs are measured, not estimated, up to
-  // `interest` beyond that.
-  Verdict attempt(Move move, double interest, const Checkpoint& checkpoint);
+  // Makes the move if it lowers the objective. Costs up to a rival's margin beyond that are
+  // measured, and higher ones only estimated.
+  Verdict attempt(Move move);
 
  private:
   void enlist_neighbours(Move& move) const;
+  void choose_window(const Move& move);
   double open_window(const Move& move);
-  double merge_indistinct(double misfit, const Checkpoint& checkpoint);
-  double shed_sources(double misfit, const Checkpoint& checkpoint);
+  double fit(Parameters& parameters, double target);
+  double merge_indistinct(double misfit);
+  double shed_emitters(double misfit);
   bool unmoved(const Move& move) const;
-  Source in_window(const Source& source) const;
+  Emitter in_window(const Emitter& emitter) const;
 
-  const Atlas* atlas_;
+  const SimilarityTable* similarity_;
   Scene* scene_;
+  Checkpoint checkpoint_;
 
-  FitOptions options_;
   Source focus_;
   std::vector<Member> newcomers_;
   Box box_;  // Of the window, in the frame.
   Problem window_;
   Parameters parameters_;
+  Placements leaving_;
   Fitter fitter_;
   Slopes slopes_;
 };

@@ -1,13 +1,12 @@
 """Small image filters. On frames of 100 pixels a side they are much quicker than SciPy's."""
 
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from .arrays import Booleans, Floats, Singles
+from .arrays import Booleans, Singles
 from .runtime import core
 
 
@@ -45,19 +44,6 @@ def binned(image: Singles | Booleans, side: int) -> Singles:
     return core.binned(image, side)
 
 
-def blurred(image: Singles, width: float, truncate: float = 4) -> Singles:
-    """By a Gaussian of this standard deviation, with mirrored edges. For small images."""
-    down, across = (_gaussian_matrix(side, width, truncate) for side in image.shape)
-    return down @ image @ across.T
-
-
-@lru_cache(maxsize=32)
-def _gaussian_matrix(side: int, width: float, truncate: float) -> Singles:
-    return ndimage.gaussian_filter1d(
-        np.eye(side, dtype=np.float32), width, axis=0, truncate=truncate
-    )
-
-
 def unbinned(image: Singles, side: int, shape: tuple[int, ...]) -> Singles:
     """Each value repeated over its square."""
     return image.repeat(side, axis=1)[:, : shape[1]].repeat(side, axis=0)[: shape[0]]
@@ -87,7 +73,3 @@ class Cutter:
 
     def __call__(self, image: NDArray[Any]) -> NDArray[Any]:
         return np.asarray(image.take(self._index))
-
-
-def total(squares: NDArray[Any]) -> Floats:
-    return np.asarray(squares.sum(axis=(-2, -1), dtype=float))

@@ -133,6 +133,7 @@ class MethodFlags(Group):
 @dataclass
 class SearchFlags(Group):
     false_alarm_rate: Annotated[float | None, Option(help="Per empty frame.  [default: 0.005]")]
+    stars: Annotated[bool | None, Option("--stars/--no-stars", help="Model plain spots, or not.")]
     strength: Annotated[float | None, Option(help="The paper's penalty weight, μ.")]
     scale: Annotated[float | None, Option(help="Its NC penalty's scale, a.")]
     mask: Annotated[Path | None, Option(help="An image that is not 0 on pixels to ignore.")]

@@ -17,6 +17,7 @@ Length = typing.NewType("Length", str)
 NumberOrFile = typing.NewType("NumberOrFile", str)
 _KEYWORDS = ("method", "noise", "boundary", "motion")
 _DURATIONS = ("frame_interval",)  # In seconds.
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _MEASURE = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\W\d]+)")
 
 
@@ -53,7 +54,7 @@ def setting(key: str, value: Any, kind: Any, folder: Path) -> Any:
         return _typed(value, kind, folder)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    except (TypeError, ValueError, OverflowError, RuntimeError):
+    except (TypeError, ValueError, OverflowError, RuntimeError, KeyError):
         raise InputError(f"{key} must be {_describe(kind)}, not {value!r:.60}") from None
 
 
@@ -64,6 +65,8 @@ def _typed(value: Any, kind: Any, folder: Path) -> Any:
         if isinstance(value, str):
             raise TypeError
         return tuple(_typed(v, part, folder) for v, part in zip(value, parts, strict=True))
+    if kind is bool:
+        return _SWITCHES[str(value).strip().lower()]
     if isinstance(value, bool | list | dict):
         raise TypeError
     if kind is NumberOrFile:
@@ -98,5 +101,5 @@ def _measure(text: str) -> str:
 def _describe(kind: Any) -> str:
     if parts := typing.get_args(kind):
         return f"a list of {len(parts)} numbers"
-    kinds = {int: "a whole number", float: "a number", Path: "a file's name"}
+    kinds = {int: "a whole number", float: "a number", bool: "true or false", Path: "a file's name"}
     return kinds.get(kind, "one number or text")

@@ -13,16 +13,6 @@ _SEGMENT = 32  # Lines are judged in pieces this long, since a defect may run al
 _DEVIATIONS = 6.0
 
 
-def sharpness(kernels: Singles) -> float:
-    """The ratio of a pixel to its neighbours that no image of this PSF reaches."""
-    ratios = []
-    for kernel in np.pad(kernels, ((0, 0), (1, 1), (1, 1))):
-        r, c = np.unravel_index(kernel.argmax(), kernel.shape)
-        sides = min(kernel[r, c - 1] + kernel[r, c + 1], kernel[r - 1, c] + kernel[r + 1, c]) / 2
-        ratios.append(kernel[r, c] / max(sides, 1e-3 * kernel[r, c]))
-    return max(3.0, 2 * float(max(ratios)))
-
-
 def padding(counts: Singles, observed: Booleans) -> Booleans | None:
     """Areas of one value that reach the frame's edge, as registration and stitching leave them."""
     rim = np.concatenate([counts[0], counts[::-1, 0], counts[-1], counts[:, -1]])
@@ -41,6 +31,10 @@ def padding(counts: Singles, observed: Booleans) -> Booleans | None:
     depth = ndimage.distance_transform_cdt(~filled)
     near, far = (abs(counts[observed & (depth == d)] - float(value)) for d in (2, 4))
     if 2 * len(far) <= len(near) or np.mean(same[~filled]) ** runs.max() * len(rim) > 1e-6:
+        return None
+    # Without noise, the wings of sources never fall below the background, and dip right down to it.
+    steps = near[near > 0]
+    if len(steps) and counts[observed].min() == value and 20 * steps.min() < np.median(steps):
         return None
     return filled if len(near) and 1.5 * np.median(near) > np.median(far) else None
 
@@ -90,14 +84,7 @@ def hot_and_dead(exposure: Exposure, ratio: float) -> Booleans | None:
     local = np.maximum(median_filtered(np.where(exposure.observed, exposure.photons, unseen)), base)
     light = local - base  # Its speckle, far out, is as much fainter again.
     glare = _RINGS * (nearby_peak(light) + _RINGS * nearby_peak(light, _SEGMENT))
-    return find_defects(exposure, base, exposure.variance_at(local) + glare**2, ratio)
-
-
-def find_defects(
-    exposure: Exposure, expected: Singles, variance: Singles, ratio: float
-) -> Booleans | None:
-    """The points and thin tracks that depart from the expected frame, whose noise has this
-    variance, by `ratio` times as much as their neighbours on both sides do."""
+    variance = exposure.variance_at(local) + glare**2
     return core.find_defects(
-        exposure.residual(expected), variance, exposure.observed, exposure.excess, ratio
+        exposure.residual(base), variance, exposure.observed, exposure.excess, ratio
     )

@@ -72,7 +72,7 @@ class Exposure:
         squares = self.residual(mean) ** 2 / self.variance_at(mean)
         return float(squares.sum(dtype=float)) / max(self.pixels, 1)
 
-    def to_core(self, grid: core.Grid, extra_variance: Singles | float = 0) -> core.Observation:
+    def to_core(self, grid: core.Grid) -> core.Observation:
         share = np.float32(1 / (self.excess or 1))
-        variance = (self.variance + extra_variance) * share
+        variance = self.variance * share
         return core.Observation(grid, self.poisson, self.photons, variance, self.observed * share)

@@ -73,6 +73,8 @@ class Photometry:
 
     camera: Camera
     law: NoiseLaw
+    mosaic: float = 0.0
+    """The variance of a pattern that single pixels show and their sums do not, in photons²."""
 
 
 def hold_against_noise(
@@ -87,17 +89,20 @@ def hold_against_noise(
     if transfer is None or stated.fits(transfer):
         return Photometry(camera, stated)
     fine = stated.best_line(transfer)
-    if (sums := coarse()) is not None and _differ(sums, transfer):
-        transfer = sums
-        if stated.fits(transfer):
-            return Photometry(camera, fine)
+    if (sums := coarse()) is None or not _differ(sums, transfer):
+        return Photometry(_reconciled(camera, stated, transfer), fine)
+    revised = camera if stated.fits(sums) else _reconciled(camera, stated, sums)
+    scale = np.mean(revised._photons_per_count) / np.mean(camera._photons_per_count)
+    return Photometry(revised, fine, scale**2 * max(transfer.variances[0] - sums.variances[0], 0))
 
+
+def _reconciled(camera: Camera, stated: NoiseLaw, transfer: Transfer) -> Camera:
     if isinstance(camera, HeaderCamera) and not _plausible(camera, stated, transfer):
         cause = f"the header's GAIN of {camera._mean('gain'):.3g} is not the gain"
-        return Photometry(_with_gain(camera, stated, transfer, cause), fine)
+        return _with_gain(camera, stated, transfer, cause)
     if camera.gain is None:
-        return Photometry(_with_gain(camera, stated, transfer, "the gain is unknown"), fine)
-    return Photometry(_with_its_gain(camera, stated, transfer), fine)
+        return _with_gain(camera, stated, transfer, "the gain is unknown")
+    return _with_its_gain(camera, stated, transfer)
 
 
 def _differ(coarse: Transfer, fine: Transfer) -> bool:

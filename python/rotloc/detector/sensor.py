@@ -12,8 +12,9 @@ from ..base import checks
 from ..base.arrays import Booleans, Floats, Shape, Singles
 from ..base.errors import InputError, warn
 from ..base.filters import binned
+from ..base.runtime import core
 from .camera import Camera
-from .defects import bad_lines, hot_and_dead, padding, sharpness
+from .defects import bad_lines, hot_and_dead, padding
 from .exposure import LEAST_VARIANCE, Exposure
 from .noise import Leakage, Transfer, sample_noise, white_noise_level
 from .photometry import Photometry, hold_against_noise
@@ -44,11 +45,11 @@ class Readout:
 
 
 class Sensor:
-    """`kernels` are images of the PSF, by which defects and noise are told from sources."""
+    """`psf` holds images of the PSF, by which defects and noise are told from sources."""
 
     def __init__(
         self,
-        kernels: Singles,
+        psf: core.Dictionary,
         shape: Shape,
         camera: Camera | None,
         region: tuple[int, int, int, int] | None,
@@ -56,7 +57,7 @@ class Sensor:
         noise_level: float | None,
     ) -> None:
         self._shape = shape
-        self._kernels = kernels
+        self._kernels = psf.kernels
         self._gaussian, self._noise_level = gaussian, noise_level
         x, y, width, height = region or (0, 0, shape[1], shape[0])
         if x + width > shape[1] or y + height > shape[0]:
@@ -68,7 +69,7 @@ class Sensor:
         camera = camera or Camera()
         camera._require_shape(shape)
         self._camera = camera._cropped(self.region)
-        self._sharpness = sharpness(kernels)
+        self._sharpness = psf.sharpness()
 
     def counts(self, frame: ArrayLike) -> NDArray[Any]:
         counts = checks.real_array("the frame", frame, 2)
@@ -132,12 +133,12 @@ class Sensor:
 
     def expose(self, readout: Readout, pooled: Photometry | None = None) -> Exposure:
         """A frame whose noise contradicts the `pooled` frames' is judged on its own."""
-        observed, camera = readout.observed, self._camera
+        observed, camera, mosaic = readout.observed, self._camera, 0.0
         if not self._gaussian:
             transfer = self._transfer([readout])
             if pooled is None or not (transfer is None or pooled.law.fits(transfer)):
                 pooled = self._photometry([readout], transfer)
-            camera = pooled.camera
+            camera, mosaic = pooled.camera, pooled.mosaic
         photons = camera._photons(readout.counts) * observed
         variance = np.broadcast_to(camera._read_variance, self.shape).astype(np.float32)
         if self._gaussian:
@@ -145,7 +146,7 @@ class Sensor:
             level = self._noise_level or white_noise_level(varying, observed)
             excess, steady = 0.0, max(level**2 - float(variance.mean()), 1e-6 * level**2)
         else:
-            excess, steady = camera._excess, LEAST_VARIANCE
+            excess, steady = camera._excess, LEAST_VARIANCE + mosaic
         variance += steady
 
         static = None

@@ -10,6 +10,7 @@ from ..base.arrays import Booleans, Singles
 from ..base.filters import binned, median_filtered, smooth
 
 _BIN = 4
+_REWEIGHTINGS = 3
 _FADING = 0.3  # How much a frame's structure is expected to differ from the block's, as a share.
 
 
@@ -54,10 +55,20 @@ class Median:
 
 def _remove_trend(stack: NDArray[Any], sound: Booleans) -> None:
     """Undo the steady part of any bleaching, which would make the early frames look lit."""
-    structure = median_filtered((np.median(stack, axis=0) * sound).astype(np.float32))
+    if not sound.any():
+        return
+    # A source that is lit in most frames is no part of the structure that fades.
+    floor = np.partition(stack, len(stack) // 5, axis=0)[len(stack) // 5]
+    structure = median_filtered((floor * sound).astype(np.float32))
     terms = np.array([binned(structure * sound, _BIN).ravel(), binned(sound, _BIN).ravel()], float)
     frames = np.array([binned(image * sound, _BIN).ravel() for image in stack], float)
-    amounts = np.linalg.lstsq(terms.T, frames.T)[0].T
+    # Places where sources come and go follow neither term, and so lose their weight.
+    amounts = np.zeros((len(stack), 2))
+    for _ in range(_REWEIGHTINGS):
+        scatter = np.std(frames - amounts @ terms, axis=0)
+        typical = np.quantile(scatter[terms[1] > 0], 0.25) + 1e-30
+        weights = (typical / np.maximum(scatter, typical)) ** 2
+        amounts = np.linalg.lstsq((terms * weights).T, (frames * weights).T)[0].T
     times = np.vander(np.linspace(-1, 1, len(stack)), 3)
     trend = times @ np.linalg.lstsq(times, amounts)[0]
     for image, (scale, shift) in zip(stack, trend - trend.mean(axis=0), strict=True):

@@ -9,6 +9,8 @@ from ..base.errors import InputError, warn
 from ..base.lengths import is_length, nanometres_per_unit
 from .names import is_own
 
+SIZES = ("size", "size_err")
+
 
 def require_pixel_size(pixel_size: float | None) -> float:
     if pixel_size is None:
@@ -37,8 +39,8 @@ def depths(table: Table, unit: units.UnitBase = units.nm) -> dict[str, Floats]:
 
 
 def other_columns(table: Table, program: str) -> list[str]:
-    """The tracks, and the columns that rotloc does not know. Both programs read only numbers."""
-    names = [name for name in table.colnames if name == "track" or not is_own(name)]
+    """Tracks, sizes, and the columns that rotloc does not know. Both programs read only numbers."""
+    names = [name for name in table.colnames if name in ("track", *SIZES) or not is_own(name)]
     unfit = [name for name in names if table[name].dtype.kind not in "biuf" or table[name].ndim > 1]
     if unfit:
         warn(f"{program} reads only numbers, so these columns are left out: {', '.join(unfit)}")

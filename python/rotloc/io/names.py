@@ -43,8 +43,8 @@ _ALIASES = {
     **{axis: (f"position_{axis}", f"{axis}_position") for axis in "xyz"},
 }
 _OWN = re.compile(
-    r"(frame|track|time|mjd|flux|background|significance|flags|range|ra|dec|v?[xyz]|[xyz]{2}_corr)"
-    r"(_angle)?(_err)?(_[nu]?m)?"
+    r"(frame|track|time|mjd|flux|background|significance|flags|range|ra|dec|size|v?[xyz]"
+    r"|[xyz]{2}_corr)(_angle)?(_err)?(_[nu]?m)?"
 )
 
 

@@ -12,14 +12,14 @@ from ..base import checks
 from ..base.atomic import Outputs
 from ..base.errors import InputError, warn
 from ..base.failure import reading
-from ..base.lengths import lateral_scale, pixel_size_of, positions_in
+from ..base.lengths import is_length, lateral_scale, pixel_size_of, positions_in
 from ..base.tables import frames_of
-from .microscopy import depths, floats, other_columns, require_pixel_size
+from .microscopy import SIZES, depths, floats, other_columns, require_pixel_size
 from .text import decode
 
 PROGRAM = "Picasso"
 _LATTICE_ERROR = 12**-0.5  # In pixels, for methods that give no errors: Picasso needs some.
-_UNITS = {"pix": ("x", "y", "lpx", "lpy"), "nm": ("z", "lpz"), "photon": ("photons",)}
+_UNITS = {"pix": ("x", "y", "lpx", "lpy", *SIZES), "nm": ("z", "lpz"), "photon": ("photons",)}
 _NAMES = {"flux": "photons", "background": "bg", "x_err": "lpx", "y_err": "lpy", "z_err": "lpz"}
 
 
@@ -110,6 +110,8 @@ def _columns(table: Table, pixel: float | None, returning: bool) -> dict[str, ND
     columns |= {name: values.astype("<f4") for name, values in measures.items()}
     for name in other_columns(table, PROGRAM):
         values = floats(table, name) if np.ma.is_masked(table[name]) else np.asarray(table[name])
+        if name in SIZES and is_length(table[name].unit):
+            values = values * lateral_scale(table, name, units.pix, pixel)
         if returning or np.isfinite(values).all():
             columns[name] = values
         else:

@@ -8,7 +8,7 @@ from astropy.table import Column, Table
 
 from ..base.lengths import is_length, lateral_scale, pixel_size_of, positions_in
 from ..base.tables import frames_of
-from .microscopy import depths, floats, other_columns
+from .microscopy import SIZES, depths, floats, other_columns
 from .names import measure_and_unit
 
 PROGRAM = "ThunderSTORM"
@@ -85,6 +85,11 @@ def export(table: Table) -> Table:
         )
         columns["x_err"] = _label("uncertainty_xy", unit), np.hypot(*errors) / 2**0.5
     columns |= {name: (name, table[name] * 1) for name in others}  # Truth values become 0 and 1.
+    for name in set(SIZES) & set(others):
+        if is_length(own := table[name].unit) or own == units.pix:
+            wanted = unit if pixel and not returning else own
+            scale = lateral_scale(table, name, wanted, pixel)
+            columns[name] = _label(name, wanted), floats(table, name) * scale
 
     order = [*(has if returning else _ORDER), *columns]
     return Table(dict(columns[name] for name in order if name in columns))

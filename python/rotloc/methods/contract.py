@@ -12,8 +12,9 @@ from ..base.arrays import FAR, Bounds, Floats, Singles
 from ..detector.exposure import Exposure
 
 
-def no_sources() -> Floats:
-    return np.empty((0, 4))
+def no_emitters() -> Floats:
+    """Emitters are rows of x, y, z, flux, size and whether they are stars."""
+    return np.empty((0, 6))
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,17 @@ class Weights:
 
 @dataclass(frozen=True)
 class Task:
-    """A frame, or one tile of it. Sources here and below are rows of x, y, z and flux."""
+    """A frame, or one tile of it."""
 
     exposure: Exposure
     background: Singles | None
     """If it is known."""
     threads: int = 1
-    bystanders: Floats = field(default_factory=no_sources)
+    fixed_emitters: Floats = field(default_factory=no_emitters)
     """Sources and stars that another tile has settled. Their light is to be left as it is."""
     share: float = 1.0
     """Of the whole frame's area, and so of its false alarms."""
-    concern: Bounds = (-FAR, -FAR, FAR, FAR)
+    kept_area: Bounds = (-FAR, -FAR, FAR, FAR)
     """Sources beyond it will be thrown away, and need only be roughly right."""
 
 
@@ -69,6 +70,8 @@ class Summary:
     """How many plain spots were modelled, as part of the background."""
     weights: Weights | None = None
     """Those that one of the paper's methods used."""
+    blur: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """How much more blurred the frame is than the PSF: a covariance's xx, yy and xy, in px²."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +79,7 @@ class Solution:
     sources: Floats
     details: Mapping[str, NDArray[Any]]
     """Further columns of the table."""
-    stars: Floats = field(default_factory=no_sources)
+    stars: Floats = field(default_factory=no_emitters)
     exposure: Exposure
     """Less the pixels that the method found it could not use."""
     model: Singles

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import BSpline, CubicSpline
 
-from ..base.arrays import Booleans, Floats, Shape, Singles
+from ..base.arrays import Floats, Shape, Singles
 from ..base.checks import MAX_SLICES
 from ..base.runtime import core
 
@@ -12,45 +12,41 @@ from ..base.runtime import core
 class Spline:
     """Interpolates a stack. The core counts depth in evenly spaced knots; this converts.
 
-    Images of `stars` may follow the stack. They are given depths beyond its range, so that the fit
-    and the search treat a star as one more source.
+    Emitters are rows of x, y, z and flux, and perhaps of size and whether they are stars.
     """
 
-    def __init__(self, stack: Floats, z: Floats, stars: Floats | None = None) -> None:
+    def __init__(self, stack: Floats, z: Floats) -> None:
         self.shape: Shape = stack.shape[1], stack.shape[2]
         self.z_range = float(z[0]), float(z[-1])
         span = z[-1] - z[0]
         intervals = min(round(span / np.diff(z).min()), 4 * (len(z) - 1), MAX_SLICES)
         step = float(span / intervals)
-        self._origin: Floats = np.array([0, 0, z[0], 0])
-        self.units: Floats = np.array([1, 1, step, 1])
-        """Of the core's x, y, z and flux."""
+        self._origin: Floats = np.array([0, 0, z[0], 0, 0, 0])
+        self.units: Floats = np.array([1, 1, step, 1, 1, 1])
+        """Of the core's columns."""
         table = _coefficients(stack, (z - z[0]) / step, intervals)
-        first = len(table)
-        knots = np.arange(0.0 if stars is None else len(stars))
-        self.star_depths: Floats = z[0] + (first + knots) * step
-        if stars is not None:
-            table = np.concatenate([table, _coefficients(stars, knots, len(stars) - 1)])
-        self.core = core.SplinePsf(table, first)
+        # A measured PSF's negative values are noise, and to cut them off would add light.
+        self.core = core.PsfTables(table, never_negative=bool(stack.min() >= -1e-9 * stack.max()))
 
-    def is_star(self, sources: Floats) -> Booleans:
-        return np.asarray(sources[:, 2] > self.z_range[1] + self.units[2])
+    def to_knots(self, emitters: Floats) -> Floats:
+        columns = emitters.shape[1]
+        return (emitters - self._origin[:columns]) / self.units[:columns]
 
-    def to_knots(self, sources: Floats) -> Floats:
-        """Rows of x, y, z and flux, with z in knots."""
-        return (sources - self._origin) / self.units
+    def from_knots(self, emitters: Floats) -> Floats:
+        return emitters * self.units + self._origin
 
-    def from_knots(self, sources: Floats) -> Floats:
-        return sources * self.units + self._origin
-
-    def render(self, sources: Floats, grid: core.Grid) -> Singles:
-        return self.core.render(self.to_knots(sources), grid)
+    def render(self, emitters: Floats, grid: core.Grid) -> Singles:
+        return self.core.render(self.to_knots(emitters), grid)
 
     def derivatives(self, z: float, shape: Shape) -> Floats:
         """The derivatives by x, y, z and flux of a centred source of unit flux, as four images."""
         source = self.to_knots(np.array([[shape[1] // 2, shape[0] // 2, z, 1]]))
         images = self.core.differentiate(source, core.Grid(*shape, False))
-        return np.asarray(np.array(images) / self.units[:, None, None])
+        return np.asarray(np.array(images) / self.units[:4, None, None])
+
+    def dictionary(self, depths: int) -> core.Dictionary:
+        """The PSF at evenly spaced depths, scaled to unit ℓ2 norm."""
+        return core.Dictionary(self.core, depths)
 
 
 def _coefficients(stack: Floats, depths: Floats, intervals: int) -> Singles:
@@ -65,9 +61,5 @@ def _coefficients(stack: Floats, depths: Floats, intervals: int) -> Singles:
     table = np.pad(table, ((0, 0), (1, 1), (1, 1)))
     for axis in (1, 2):
         table = ndimage.spline_filter1d(table, axis=axis, mode="reflect")
-    return without_denormals(table)
-
-
-def without_denormals(values: Floats) -> Singles:
-    """Single precision, less the far tails whose products would stall the processor."""
-    return np.where(abs(values) < 1e-12 * values.max(), 0, values).astype(np.float32)
+    # The products of far tails would be denormal, and stall the processor.
+    return np.where(abs(table) < 1e-12 * table.max(), 0, table).astype(np.float32)

@@ -42,6 +42,8 @@ class Localizer:
         false_alarm_rate: For "auto", the mean number of sources found in a frame that has none.
         weights: For the paper's methods, the penalty's weights. By default, from the noise.
         threads: By default, the cores that the process may use. Results do not depend on it.
+        stars: Whether frames may hold plain spots that did not come through the PSF. By default
+            they may, unless the instrument is a microscope or no star could pass for its PSF.
     """
 
     def __init__(
@@ -62,6 +64,7 @@ class Localizer:
         false_alarm_rate: float = 0.005,
         weights: Weights | None = None,
         threads: int | None = None,
+        stars: bool | None = None,
     ) -> None:
         options = Options(
             method=method,
@@ -77,6 +80,7 @@ class Localizer:
             false_alarm_rate=false_alarm_rate,
             weights=weights,
             threads=threads,
+            stars=stars,
         )
         self._stages = Stages(require_psf(psf), checks.frame_shape(shape), options)
 

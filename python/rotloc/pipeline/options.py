@@ -31,6 +31,7 @@ class Options:
     false_alarm_rate: float
     weights: Weights | None
     threads: int | None
+    stars: bool | None = None
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, ("auto", *MODELS))
@@ -47,6 +48,8 @@ class Options:
                 raise InputError(f"region must be x, y, width and height, not {self.region!r}")
             for value, least in zip(self.region, (0, 0, 1, 1), strict=True):
                 checks.count("a part of the region", value, least)
+        if not isinstance(self.stars, bool | np.bool_ | None):
+            raise InputError(f"stars must be True, False or None, not {self.stars!r:.60}")
         if self.threads is not None:
             checks.count("threads", self.threads, 1, 4096)
         if self.noise_level is not None:

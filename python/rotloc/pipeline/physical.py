@@ -22,7 +22,13 @@ class FrameUnits:
 
     def __call__(self, table: Table) -> None:
         z_unit = self.z_unit and units.Unit(self.z_unit)
-        known = {"x": units.pix, "y": units.pix, "z": z_unit, "flux": units.photon}
+        known = {
+            "x": units.pix,
+            "y": units.pix,
+            "z": z_unit,
+            "flux": units.photon,
+            "size": units.pix,
+        }
         for name, column in table.columns.items():
             column.unit = known.get(name.removesuffix("_err"))
         if "background" in table.colnames:

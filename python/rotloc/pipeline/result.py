@@ -52,7 +52,7 @@ class Result:
         return self._table(self._solution.lattice, {})
 
     def _table(self, rows: Floats, details: Mapping[str, NDArray[Any]]) -> Table:
-        rows = rows + np.array([*self._origin, 0, 0])
+        rows = rows[:, :4] + np.array([*self._origin, 0, 0])
         columns = {
             "frame": np.full(len(rows), self._frame),
             **dict(zip(COORDINATES, rows.T, strict=True)),

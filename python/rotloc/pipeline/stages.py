@@ -5,19 +5,20 @@ from functools import partial
 
 import numpy as np
 from astropy.table import Table
+from astropy.units import Unit
 from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Shape
 from ..base.errors import warn
+from ..base.lengths import is_length
 from ..base.runtime import available_cores
 from ..detector.photometry import Photometry
 from ..detector.sensor import Sensor
-from ..methods.auto.method import AutoMethod
+from ..methods.auto import AutoMethod
 from ..methods.contract import Task
 from ..methods.lattice.method import PaperMethod
 from ..methods.tiling.tiled import Planner, for_any_size
-from ..optics.dictionary import Dictionary
 from ..optics.psf import PSF
 from .movie import Shot
 from .options import Options
@@ -39,7 +40,7 @@ class Stages:
             psf = options.telescope._searched(psf, options.range_window)
             self._annotators.append(partial(options.telescope._annotate, shape=shape))
         self.sensor = Sensor(
-            Dictionary(psf._spline, 5).kernels,
+            psf._spline.dictionary(5),
             shape,
             options.camera,
             options.region,
@@ -85,8 +86,14 @@ class Stages:
 
 def _planners(psf: PSF, options: Options) -> list[Planner]:
     """The paper's methods take the background as known, so the default method may go first."""
-    auto = partial(AutoMethod, psf, options.false_alarm_rate)
+    microscope = (
+        is_length(Unit(psf.z_unit or "")) or psf.pixel_size or options.pixel_size is not None
+    )
+    stars = (
+        False if options.stars is None and microscope and not options.telescope else options.stars
+    )
+    auto = partial(AutoMethod, psf._spline, options.false_alarm_rate, stars)
     if options.method == "auto":
         return [auto]
-    paper = partial(PaperMethod, psf, options.method, options.weights)
+    paper = partial(PaperMethod, psf._spline, options.method, options.weights)
     return [auto, paper] if options.background is None else [paper]

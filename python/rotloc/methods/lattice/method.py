@@ -5,8 +5,7 @@ import numpy as np
 from ...base.arrays import Floats, Shape, Singles
 from ...base.runtime import core
 from ...detector.exposure import Exposure
-from ...optics.dictionary import Dictionary
-from ...optics.psf import PSF
+from ...optics.spline import Spline
 from ..contract import Solution, Summary, Task
 from .flux import estimate_fluxes
 from .models import MODELS, Weights
@@ -19,17 +18,17 @@ FAINTEST_CLUSTER = 0.05  # As a share of the brightest.
 
 class PaperMethod:
     def __init__(
-        self, psf: PSF, name: str, weights: Weights | None, shape: Shape, periodic: bool
+        self, spline: Spline, name: str, weights: Weights | None, shape: Shape, periodic: bool
     ) -> None:
         self._model = MODELS[name]
         self._weights = weights
-        self._spline = psf._spline
-        self._solver = LatticeSolver(Dictionary(psf._spline, SLICES), shape, periodic)
+        self._spline = spline
+        self._solver = LatticeSolver(spline, SLICES, shape, periodic)
 
     def __call__(self, task: Task) -> Solution:
         exposure, background = task.exposure, task.background
         assert background is not None, "the paper's methods take the background as known"
-        known = background + self._spline.render(task.bystanders, self._solver.grid)
+        known = background + self._spline.render(task.fixed_emitters, self._solver.grid)
         weights = self._weights or self._model.default_weights(exposure.typical_noise)
         lattice = self._solver.solve(
             self._observation(exposure),
@@ -70,7 +69,7 @@ class PaperMethod:
     def _fluxes(self, sources: Floats, exposure: Exposure, background: Singles) -> Floats:
         seen = exposure.observed
         images = np.empty((len(sources), seen.sum()), np.float32)
-        for image, (x, y, z, _) in zip(images, sources, strict=True):
+        for image, (x, y, z, *_) in zip(images, sources, strict=True):
             image[:] = self._spline.render(np.array([[x, y, z, 1]]), self._solver.grid)[seen]
         shift = exposure.variance / (exposure.excess or 1)
         data, floor = ((part + shift)[seen] for part in (exposure.photons, background))

@@ -27,7 +27,7 @@ class Tile:
     @property
     def corner(self) -> Floats:
         """What turns a source's coordinates in the window into those in the frame."""
-        return np.array([self.window[1].start, self.window[0].start, 0, 0], float)
+        return np.array([self.window[1].start, self.window[0].start, 0, 0, 0, 0], float)
 
     @property
     def zone_in_window(self) -> Region:

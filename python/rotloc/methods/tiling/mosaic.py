@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ...base.arrays import Booleans, Floats
 from ...detector.exposure import Exposure
-from ..contract import Solution, Summary, no_sources
+from ..contract import Solution, Summary, no_emitters
 from .layout import Tile, near
 
 
 class Mosaic:
-    """A tile solves afresh all within `band` of its zone, and takes the rest as bystanders.
+    """A tile solves afresh all within `band` of its zone, and takes the rest as fixed.
 
     So a source near a border is always one tile's to find, with its neighbours in view, and no
     second estimate of it has to be matched with the first.
@@ -26,10 +26,10 @@ class Mosaic:
         self._observed = exposure.observed.copy()
         self.model = np.zeros_like(exposure.photons)
         self._background = np.zeros_like(exposure.photons)
-        self._sources, self._stars, self._lattice = no_sources(), no_sources(), no_sources()
+        self._sources, self._stars, self._lattice = no_emitters(), no_emitters(), no_emitters()
         self._details: dict[str, NDArray[Any]] = {}
         self._summaries: dict[tuple[int, int], tuple[Summary, int]] = {}
-        self._beliefs: dict[tuple[int, int], Floats] = {}
+        self._assumed: dict[tuple[int, int], Floats] = {}
         self._arrivals: list[tuple[Tile, Floats, Floats, Floats, dict[str, NDArray[Any]]]] = []
 
     def _near(self, tile: Tile, sources: Floats, bands: int) -> Booleans:
@@ -44,15 +44,15 @@ class Mosaic:
             ]
         )
 
-    def bystanders(self, tile: Tile) -> Floats:
+    def fixed_emitters(self, tile: Tile) -> Floats:
         """In the window's coordinates."""
         lights = self._lights(tile)
         return lights[~self._near(tile, lights, 1)] - tile.corner
 
-    def news(self, tile: Tile) -> Floats:
+    def revisions(self, tile: Tile) -> Floats:
         """What is now known to light a solved tile, then what it assumed, with negative fluxes."""
         known = self._lights(tile) - tile.corner
-        return np.vstack([known, self._beliefs[tile.key] * [1, 1, 1, -1]])
+        return np.vstack([known, self._assumed[tile.key] * [1, 1, 1, -1, 1, 1]])
 
     def receive(self, tile: Tile, solution: Solution) -> None:
         """The tile's sources stay apart until `merge`, so the order of arrival does not matter."""
@@ -60,7 +60,7 @@ class Mosaic:
         self.model[tile.zone] = solution.model[tile.zone_in_window]
         self._background[tile.zone] = solution.background[tile.zone_in_window]
         self._summaries[tile.key] = solution.summary, len(solution.sources)
-        self._beliefs[tile.key] = np.vstack([self.bystanders(tile), solution.sources])
+        self._assumed[tile.key] = np.vstack([self.fixed_emitters(tile), solution.sources])
         sources, stars, lattice = (
             rows + tile.corner for rows in (solution.sources, solution.stars, solution.lattice)
         )

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from ...base.arrays import Booleans, Bounds, Floats, Shape
 from ...base.parallel import threaded_map
 from ...base.runtime import core
-from ...optics.dictionary import Dictionary
 from ...optics.spline import Spline
 from ..contract import Method, Solution, Task
 from .layout import Tile, lay_out, within
@@ -28,7 +27,7 @@ Planner = Callable[[Shape, bool], Method]
 
 
 def for_any_size(plan: Planner, spline: Spline, shape: Shape, periodic: bool) -> Method:
-    dictionary = Dictionary(spline, 11)
+    dictionary = spline.dictionary(11)
     band = max(dictionary.radius(0.9), 4)
     margin = band + max(dictionary.radius(0.96), band + 2)
     largest = max(_WINDOW, 7 * margin)
@@ -53,8 +52,13 @@ class Tiled:
 
     def __call__(self, task: Task) -> Solution:
         mosaic = Mosaic(task.exposure, self._band, self._reach)
-        self._sweep(task, mosaic, self._tiles)
-        self._sweep(task, mosaic, [tile for tile in self._tiles if self._stale(task, mosaic, tile)])
+        due = self._tiles
+        # A tile that was misled can mislead its neighbours, which shows only once it is mended.
+        for _ in range(2):
+            self._sweep(task, mosaic, due)
+            if not (due := [tile for tile in self._tiles if self._stale(task, mosaic, tile)]):
+                break
+        self._sweep(task, mosaic, due)
         return mosaic.solution()
 
     def _sweep(self, task: Task, mosaic: Mosaic, tiles: list[Tile]) -> None:
@@ -64,9 +68,11 @@ class Tiled:
                 Task(
                     exposure,
                     None if task.background is None else task.background[tile.window],
-                    bystanders=mosaic.bystanders(tile),
+                    fixed_emitters=mosaic.fixed_emitters(tile),
                     share=max(exposure.pixels, 1) / max(task.exposure.pixels, 1),
-                    concern=tile.round_zone(3 * self._band // 2, task.exposure.shape, task.concern),
+                    kept_area=tile.round_zone(
+                        3 * self._band // 2, task.exposure.shape, task.kept_area
+                    ),
                 )
             )
 
@@ -78,12 +84,12 @@ class Tiled:
 
     def _stale(self, task: Task, mosaic: Mosaic, tile: Tile) -> bool:
         """Whether a tile was misled by light that it did not know of, or modelled badly."""
-        news = mosaic.news(tile)
-        light = self._spline.render(news[~self._spline.is_star(news)], self._grid)
+        revisions = mosaic.revisions(tile)
+        light = self._spline.render(revisions[revisions[:, 5] == 0], self._grid)
         change = light[tile.zone_in_window]
         zone = task.exposure.mapped(lambda image: image[tile.zone])
         squares = (change - change.mean()) ** 2 / zone.variance_at(mosaic.model[tile.zone])
-        return bool(squares[zone.observed].sum() > _STALE + _STALE_BY_CHANCE * len(news))
+        return bool(squares[zone.observed].sum() > _STALE + _STALE_BY_CHANCE * len(revisions))
 
 
 class Wrapped:
@@ -113,11 +119,11 @@ class Wrapped:
             return within(inset(border), rows)
 
         def unpadded(rows: Floats) -> Floats:
-            return np.asarray(rows[inside(rows)] - [border, border, 0, 0])
+            return np.asarray(rows[inside(rows)] - [border, border, 0, 0, 0, 0])
 
         background = None if task.background is None else pad(task.background)
         padded = task.exposure.mapped(pad)
-        whole = self._method(Task(padded, background, task.threads, concern=inset(self._margin)))
+        whole = self._method(Task(padded, background, task.threads, kept_area=inset(self._margin)))
         stars = unpadded(whole.stars)
         return Solution(
             sources=unpadded(whole.sources),

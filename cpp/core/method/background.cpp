@@ -1,0 +1,193 @@
+#include "method/background.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/filters.hpp"
+#include "method/prices.hpp"
+
+namespace rotloc {
+namespace {
+
+constexpr int bin = 4;
+
+// Clamped B-splines on even intervals, one to a row, by the recurrence of Cox and de Boor.
+Image b_splines(int length, int intervals, int degree) {
+  degree = std::min(degree, length - 1);
+  const auto knot = [&](int i) { return std::clamp(i - degree, 0, intervals); };
+  Image functions(intervals + degree, length);
+  for (int pixel = 0; pixel < length; ++pixel) {
+    const double t = (pixel + 0.5) * intervals / length;
+    std::vector<double> values(intervals + 2 * degree + 1);
+    values[static_cast<int>(t) + degree] = 1;
+    const auto rise = [&](int i, int d) {
+      return knot(i + d) > knot(i) ? (t - knot(i)) / (knot(i + d) - knot(i)) : 0;
+    };
+    for (int d = 1; d <= degree; ++d) {
+      for (int i = 0; i + 1 < std::ssize(values); ++i) {
+        values[i] = rise(i, d) * values[i] + (1 - rise(i + 1, d)) * values[i + 1];
+      }
+    }
+    for (int i = 0; i < functions.rows(); ++i) {
+      *functions.at(i, pixel) = static_cast<float>(values[i]);
+    }
+  }
+  return functions;
+}
+
+DenseMatrix inverse_gram(const Image& functions) {
+  DenseMatrix gram(functions.rows());
+  for (int i = 0; i < gram.size(); ++i) {
+    for (int j = 0; j < gram.size(); ++j) {
+      gram(i, j) = std::inner_product(functions.at(i), functions.at(i, functions.cols()),
+                                      functions.at(j), 0.0);
+    }
+  }
+  return gram.inverse();
+}
+
+// Of the values that are seen.
+float quantile(const Image& image, const Image& seen, double share) {
+  std::vector<float> values;
+  for (std::ptrdiff_t i = 0; i < image.size(); ++i) {
+    if (seen.at()[i] > 0) {
+      values.push_back(image.at()[i]);
+    }
+  }
+  if (values.empty()) {
+    return 0;
+  }
+  const auto nth =
+      values.begin() + static_cast<int>(share * static_cast<double>(values.size() - 1));
+  std::ranges::nth_element(values, nth);
+  return *nth;
+}
+
+}  // namespace
+
+BackgroundLadder::BackgroundLadder(const Grid& grid, double finest_spacing)
+    : grid_(grid), finest_(finest_spacing) {
+  add_rung(0, 1, 1);
+  add_rung(1, 1, 1);
+  constexpr double step = 1.5;  // It about doubles the coefficients.
+  const double span = std::max(std::max(grid.rows, grid.cols) / finest_, 1.0);
+  for (auto k = static_cast<int>(std::log(span) / std::log(step)) + 1; k >= 0; --k) {
+    const auto intervals = [&](int side) {
+      return std::max(static_cast<int>(side / (finest_ * std::pow(step, k))), 1);
+    };
+    add_rung(3, intervals(grid.rows), intervals(grid.cols));
+    if (std::ssize(rungs_) > first_curved + 1 &&
+        rungs_.back().surface.size() == rungs_.end()[-2].surface.size()) {
+      rungs_.pop_back();
+    }
+  }
+}
+
+void BackgroundLadder::add_rung(int degree, int down, int across) {
+  const Image rows = b_splines(grid_.rows, down, degree);
+  const Image cols = b_splines(grid_.cols, across, degree);
+  rungs_.push_back({{AxisBasis(rows), AxisBasis(cols)}, inverse_gram(rows), inverse_gram(cols)});
+}
+
+std::vector<double> BackgroundLadder::solve(int rung, std::span<const double> products) const {
+  const auto& [surface, down, across] = rungs_[rung];
+  const std::ptrdiff_t count = across.size();
+  std::vector<double> result(products.size());
+  for (int l = 0; l < down.size(); ++l) {
+    const auto line = across * products.subspan(l * count, count);
+    for (int j = 0; j < down.size(); ++j) {
+      for (int i = 0; i < count; ++i) {
+        result[j * count + i] += down(j, l) * line[i];
+      }
+    }
+  }
+  return result;
+}
+
+std::vector<double> BackgroundLadder::coefficients(int rung, const Image& image) const {
+  std::vector<double> products((*this)[rung].size());
+  (*this)[rung].project(image, products);
+  return solve(rung, products);
+}
+
+// The sum of squares of the image's projection.
+double BackgroundLadder::explained(int rung, const Image& image) const {
+  std::vector<double> products((*this)[rung].size());
+  (*this)[rung].project(image, products);
+  return dot(products, solve(rung, products));
+}
+
+int BackgroundLadder::choose(const Image& image, double variance, const Image& doubtful) const {
+  const Image inside(grid_, 1);
+  const auto centred = [&](const Image& values) {
+    const auto mean = static_cast<float>(dot(values, inside) / dot(inside, inside));
+    return pixelwise([=](Lanes value, Lanes in) { return in * (value - mean); }, values, inside);
+  };
+  const Image varying = centred(image);
+  int best = 0;
+  double best_merit = 0;
+  for (int rung = 1; rung < std::ssize(rungs_); ++rung) {
+    // Twice, since the image holds the present surface, which has taken in noise of its own.
+    const double price = 2 * price_of_unknowns((*this)[rung].size() - 1);
+    double merit = explained(rung, varying) / (2 * variance) - price;
+    if (merit > best_merit && !doubtful.empty()) {
+      merit -= explained(rung, centred(doubtful)) / (2 * variance);
+    }
+    if (merit > best_merit) {
+      best = rung;
+      best_merit = merit;
+    }
+  }
+  return std::min(best + (best >= first_curved ? 1 : 0), static_cast<int>(rungs_.size()) - 1);
+}
+
+BackgroundLadder::Guess BackgroundLadder::first_guess(const Exposure& exposure,
+                                                      const Image& known) const {
+  const Image counts = binned(exposure.observed, bin);
+  const Image seen = pixelwise([](Lanes count) { return min(count, broadcast(1)); }, counts);
+  const Image means = pixelwise([](Lanes sum, Lanes count) { return sum / max(count, 1); },
+                                binned(exposure.residual(known), bin), counts);
+  // Noise puts the 30th percentile 0.524 deviations below the mean.
+  const float dark = quantile(means, seen, 0.3);
+  const double variance = exposure.mean_of(exposure.variance_at(known + Image(grid_, dark)));
+  const auto deviation = static_cast<float>(std::sqrt(variance));
+
+  // An opening takes off all that is narrower than the finest surface.
+  const double width = finest_ / bin;
+  const auto radius = static_cast<int>(std::lround(width / 2));
+  const float highest = quantile(means, seen, 1);
+  const Image eroded =
+      dilated(pixelwise([=](Lanes mean, Lanes in) { return in > 0 ? -mean : broadcast(-highest); },
+                        means, seen),
+              radius);
+  const Image floor = dilated(pixelwise([](Lanes value) { return -value; }, eroded), radius);
+  // Where lobes crowd, their wings raise that floor by up to twice their own mean light.
+  const Image lobes = gaussian_filtered((means - floor) * seen, 1.5 * width);
+  const auto is_hazy = [=](Lanes low, Lanes light, Lanes in) {
+    return low - 2 * light - dark > deviation ? in : Lanes{};
+  };
+  if (total(is_hazy, floor, lobes, seen) == 0) {
+    return {0, {dark + 0.524 * deviation / bin}};
+  }
+
+  const float darkest = quantile(means, seen, 0);
+  const Image filled =
+      pixelwise([=](Lanes sum, Lanes weight) { return (sum + 1e-6F * dark) / (weight + 1e-6F); },
+                gaussian_filtered(floor * seen, width / 3), gaussian_filtered(seen, width / 3));
+  Image haze = unbinned(filled, bin, grid_.rows, grid_.cols);
+  // The opening follows the lowest noise, which is about a deviation down.
+  const Image noise = exposure.variance_at(known + haze);
+  for (int r = 0; r < grid_.rows; ++r) {
+    std::transform(haze.at(r), haze.at(r, grid_.cols), noise.at(r), haze.at(r),
+                   [](float level, float spread) { return level + std::sqrt(spread) / bin; });
+  }
+  const int rung = choose(haze, variance);
+  // A spline is never below its least coefficient, so this keeps it from overshooting into the
+  // dark.
+  Guess guess{rung, coefficients(rung, haze)};
+  std::ranges::replace_if(
+      guess.coefficients, [=](double value) { return value < darkest; }, darkest);
+  return guess;
+}
+
+}  // namespace rotloc

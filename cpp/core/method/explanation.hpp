@@ -1,0 +1,69 @@
+// One frame's whole model, and the moves on what its emitters share.
+#pragma once
+
+#include <optional>
+
+#include "method/excess_variance.hpp"
+#include "method/method.hpp"
+#include "search/scene.hpp"
+
+namespace rotloc {
+
+// It can be copied, to go back to.
+class Explanation {
+ public:
+  // With a guess of the background, and no emitters.
+  Explanation(const Plan& plan, const Task& task, Checkpoint checkpoint);
+
+  Scene& scene() { return scene_; }
+  const Exposure& exposure() const { return exposure_; }
+  ExcessVariance& excess() { return excess_; }
+  const Blur& blur() const { return blur_; }
+  int iterations() const { return iterations_; }
+  // The background alone, and the light of all stars, perhaps with the sources that may be stars.
+  Image sky() const;
+  Image starlight(bool with_suspects = false) const;
+
+  // At a share of their proper values.
+  void set_prices(double share = 1);
+  // A joint fit that is good enough to search from.
+  void refit();
+  // One with the whole PSF, under the variance that was measured and no more.
+  void finish();
+  // From now on the tests allow for no more of the PSF's error than the frame could hide.
+  void trust_psf(bool without_blur);
+  bool shows_blur() { return next_blur().has_value(); }
+
+  // Each move returns whether it changed much. A joint fit is then due.
+
+  // Those that sources hid. A poor fit mimics them, so each call judges afresh.
+  bool mask_defects();
+  bool fit_blur();
+  // Errors can be measured only once the search has found most sources.
+  bool revise_variance(bool measure);
+  bool revise_background();
+
+ private:
+  void fit(FitOptions options);
+  std::optional<Blur> next_blur();
+  void set_blur(const Blur& blur);
+  void use_background(int rung, std::vector<double> coefficients);
+  Image source_light() const;
+
+  const Plan* plan_;
+  const Task* task_;
+  Checkpoint checkpoint_;
+  Exposure exposure_;
+  Scene scene_;
+  ExcessVariance excess_;
+  Image allowed_;      // The excess variance that the scene's observation has.
+  Image known_light_;  // Never empty.
+  Image fixed_light_;  // Of the fixed emitters.
+  Blur blur_;
+  bool blur_held_ = false;
+  int rung_ = 0;
+  double photons_ = 0;  // The background's variance, where that comes from photons.
+  int iterations_ = 0;
+};
+
+}  // namespace rotloc

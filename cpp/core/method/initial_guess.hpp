@@ -1,0 +1,21 @@
+// Where the search starts.
+#pragma once
+
+#include <vector>
+
+#include "method/method.hpp"
+
+namespace rotloc {
+
+struct InitialGuess {
+  // What the proposals may have missed of the light, over the noise; 1 or more.
+  double confusion = 1;
+  std::vector<Emitter> emitters;
+  std::vector<Emitter> voxels;
+};
+
+// The clusters of a few iterations of the paper's NC model, above some known light.
+InitialGuess propose(const Plan& plan, const Task& task, const Image& known, bool with_stars,
+                     const Checkpoint& checkpoint);
+
+}  // namespace rotloc

@@ -1,0 +1,207 @@
+#include "method/method.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "method/initial_guess.hpp"
+#include "method/report.hpp"
+
+namespace rotloc {
+namespace {
+
+// Nearly all frames settle in a third as many.
+constexpr int max_rounds = 16;
+// The first round takes in emitters at this share of their price. Until the crowd round it is
+// right, a true source can seem to be worth much less than it is.
+constexpr double discount = 0.6;
+
+// Lowers one objective: the misfit, plus a price for each thing that the model takes on.
+class Solver {
+ public:
+  Solver(const Plan& plan, const Task& task, Checkpoint checkpoint)
+      : plan_(&plan),
+        task_(&task),
+        checkpoint_(std::move(checkpoint)),
+        explanation_(plan, task, checkpoint_) {}
+
+  Solution solve() {
+    begin(std::ranges::any_of(task_->fixed_emitters, &Emitter::is_star));
+    if (!with_stars_ && many_look_like_stars()) {
+      begin(true);
+    }
+    adapt(false);
+    settle(discount * guess_.confusion);
+    if (!with_stars_ && search_->change_kinds() > 0) {
+      expect_stars(true);
+      settle();
+    }
+    if (!with_stars_) {
+      thaw();
+      try_trusting_psf();
+    }
+    explanation_.finish();
+
+    Solution solution = report(*plan_, explanation_, *search_);
+    solution.summary.settled = settled_;
+    solution.voxels = std::move(guess_.voxels);
+    return solution;
+  }
+
+ private:
+  Scene& scene() { return explanation_.scene(); }
+  int count() { return static_cast<int>(scene().emitters().size()); }
+  double psf_error() { return explanation_.excess().psf_error(); }
+
+  void expect_stars(bool expected) {
+    with_stars_ = expected;
+    search_.emplace(scene(), plan_->psf().similarity, plan_->lattices(expected).fine,
+                    task_->kept_area, task_->threads, checkpoint_);
+  }
+
+  // A few do only because their neighbours have yet to be found.
+  bool many_look_like_stars() { return 5 * search_->count_likely_stars() > std::max(20, count()); }
+
+  // The proposals, fitted, and pruned until most of them stand.
+  void begin(bool with_stars) {
+    expect_stars(with_stars);
+    guess_ = propose(*plan_, *task_, scene().background(), with_stars, checkpoint_);
+    scene().restart(task_->start.value_or(guess_.emitters));
+    for (int pruned = count() + 1; 2 * pruned > count(); pruned = search_->prune()) {
+      explanation_.refit();
+      explanation_.set_prices(discount * guess_.confusion);
+    }
+  }
+
+  // Rounds of all moves, until none is made. Prices start at a multiple of their proper values,
+  // and cool. While they are high, the brightest sources settle without a swarm of faint ones
+  // standing in for their errors. Without `adapting`, objectives before and after can be compared.
+  void settle(double heat = 1, bool adapting = true) {
+    settled_ = false;
+    for (int rounds = 0; rounds < max_rounds && !settled_; ++rounds) {
+      const bool busy = round(heat, adapting);
+      if (heat > 1) {
+        search_->reconsider();
+      }
+      settled_ = !busy && heat <= 1;
+      heat = busy ? std::max(heat / 2, 1.0) : 1;
+    }
+  }
+
+  // Returns whether another is due.
+  bool round(double heat, bool adapting = true) {
+    explanation_.refit();
+    explanation_.set_prices(heat);
+    const double asked = scene().prices.source;
+    search_->prune();
+    const int moves = search_->explore();
+    const bool adapted = adapting && adapt(true);
+    // The price rises when the discount ends, and again when what it let in has gone.
+    explanation_.set_prices();
+    const bool dearer = scene().prices.source > asked + least_gain;
+    return adapted || moves > 0 || (dearer && search_->prune() > 0);
+  }
+
+  // The moves on what all emitters share. Returns whether much has changed.
+  bool adapt(bool measure_errors) {
+    bool changed = false;
+    const auto follow_up = [&] {
+      explanation_.refit();
+      search_->prune();
+      changed = true;
+    };
+    if (explanation_.mask_defects()) {
+      follow_up();
+    }
+    // Three of Newton's steps reach a blur as wide as the PSF itself.
+    for (int step = 0; step < 3 && explanation_.fit_blur(); ++step) {
+      follow_up();
+    }
+    changed = explanation_.revise_variance(measure_errors) || changed;
+    changed = explanation_.revise_background() || changed;
+    if (changed) {
+      search_->reconsider();
+    }
+    return changed;
+  }
+
+  // In a bright crowd, many faint emitters can stand for a few bright ones, and no small move
+  // undoes that. So all that the crowd holds only weakly leave at once, and the search cools again.
+  void thaw() {
+    const double heat = guess_.confusion;
+    while (discount * heat > 1 && psf_error() == 0) {
+      const Prices prices = scene().prices;
+      const auto firm = search_->firmly_held(heat * prices.source);
+      if (std::ssize(firm) + 1 >= count()) {
+        return;
+      }
+      const auto frozen = std::pair(explanation_, settled_);
+      const double before = scene().objective();
+      scene().restart(firm);
+      search_->reconsider();
+      settle(heat, false);
+      scene().prices = prices;
+      const double gain = before - scene().objective();
+      if (gain > 0) {
+        settle();
+      } else {
+        std::tie(explanation_, settled_) = frozen;
+      }
+      if (gain < prices.source) {
+        return;
+      }
+    }
+  }
+
+  // Sources that the search has missed look like a wrong PSF, and the allowance for that then hides
+  // them. So the search goes on without it, and the PSF is trusted if a few more explain the frame.
+  void try_trusting_psf() {
+    // A blur that one source shows may as well be a close pair.
+    const bool sharpen = explanation_.blur() != Blur() && one_source_dominates();
+    if (psf_error() == 0 && !sharpen) {
+      return;
+    }
+    const auto doubting = std::pair(explanation_, settled_);
+    const int allowed = count() + 2 + count() / 4;
+    explanation_.trust_psf(sharpen);
+    search_->reconsider();
+    // If the PSF is wrong, more sources hardly lower its error.
+    for (double last = HUGE_VAL; psf_error() > 0 && psf_error() < 0.9 * last;) {
+      last = psf_error();
+      round(1);
+    }
+    if (psf_error() == 0) {
+      settle();
+      thaw();
+    }
+    if (psf_error() > 0 || count() > allowed || (sharpen && explanation_.shows_blur())) {
+      std::tie(explanation_, settled_) = doubting;
+    }
+  }
+
+  bool one_source_dominates() {
+    double squares = 0;
+    double most = 0;
+    for (const Emitter& emitter : scene().emitters()) {
+      squares += emitter.flux * emitter.flux;
+      most = std::max(most, emitter.flux * emitter.flux);
+    }
+    return 2 * most > squares;
+  }
+
+  const Plan* plan_;
+  const Task* task_;
+  Checkpoint checkpoint_;
+  Explanation explanation_;
+  InitialGuess guess_;
+  std::optional<Search> search_;
+  bool with_stars_ = false;
+  bool settled_ = false;
+};
+
+}  // namespace
+
+Solution localize(const Plan& plan, const Task& task, const Checkpoint& checkpoint) {
+  return Solver(plan, task, checkpoint).solve();
+}
+
+}  // namespace rotloc

@@ -1,0 +1,11 @@
+// What is said of a finished explanation: each source's errors, significance and flags.
+#pragma once
+
+#include "method/explanation.hpp"
+#include "search/search.hpp"
+
+namespace rotloc {
+
+Solution report(const Plan& plan, Explanation& explanation, const Search& search);
+
+}  // namespace rotloc

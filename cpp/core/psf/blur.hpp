@@ -1,0 +1,29 @@
+// Gaussian blur. It is diffusion, so its derivatives are nearly second differences.
+#pragma once
+
+#include <array>
+
+#include "base/image.hpp"
+
+namespace rotloc {
+
+// A covariance, in square pixels. A negative one sharpens.
+struct Blur {
+  float xx = 0;
+  float yy = 0;
+  float xy = 0;
+
+  bool operator==(const Blur&) const = default;
+};
+
+// Sharpening by this variance already triples the finest detail, and a measured PSF's noise with
+// it.
+inline constexpr float sharpest_blur = -0.25F;
+
+// With a border as wide as the light spreads.
+Stack blurred(const Stack& stack, const Blur& blur);
+
+// The derivatives of an image by a blur's xx, yy and xy; zero on its outermost pixels.
+std::array<Image, 3> blur_derivatives(const Image& image);
+
+}  // namespace rotloc

@@ -1,0 +1,109 @@
+// A PSF at any position and depth, from a table of tricubic B-spline coefficients.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "base/grid.hpp"
+#include "base/image.hpp"
+#include "psf/blur.hpp"
+
+namespace rotloc {
+
+// Depth is counted in the table's knots, from 0 to SplinePsf::last_depth().
+struct Source {
+  double x = 0;
+  double y = 0;
+  double z = 0;
+  double flux = 0;
+
+  int row() const { return static_cast<int>(std::floor(y)); }
+  int col() const { return static_cast<int>(std::floor(x)); }
+};
+
+// The four cubic B-splines that are non-zero at a fraction t past a knot, and their derivatives.
+struct Taps {
+  std::array<float, 4> value;
+  std::array<float, 4> slope;
+
+  static Taps at(double fraction) {
+    const auto t = static_cast<float>(fraction);
+    const float s = 1 - t;
+    return {{s * s * s / 6, 2.0F / 3 - t * t * (1 - t / 2), 2.0F / 3 - s * s * (1 - s / 2),
+             t * t * t / 6},
+            {-s * s / 2, t * (1.5F * t - 2), s * (2 - 1.5F * s), t * t / 2}};
+  }
+};
+
+// Squares round a source that hold ever more of its image's energy.
+enum class Reach : std::uint8_t { lobe, core, wide };
+inline constexpr std::array<double, 3> reach_shares{0.9, 0.965, 0.998};
+
+// The angle through which an image turns while it stays roughly linear in its source's position.
+// Two images that far apart correlate by 0.8.
+inline constexpr double linear_angle = 0.65;
+
+// The shape of a PSF at one depth. Its image at unit norm is a point on a sphere, so a change of
+// the source turns it through an angle. That is the Fisher metric under even noise.
+struct Profile {
+  Box extent;  // The pixels that a source lights, relative to its row() and col().
+  std::array<int, reach_shares.size()> radii{};
+  double lateral_turn = 0;            // Radians for each pixel.
+  double depth_turn = 0;              // For each knot, less what a lateral shift can undo.
+  std::array<double, 2> long_axis{};  // The x and y of the longest shift that turns it a radian.
+  double area = 0;                    // Square radians for each square pixel.
+  double skew = 0;                    // The sum of cubes at unit norm.
+
+  int radius(Reach reach) const { return radii[static_cast<int>(reach)]; }
+};
+
+class SplinePsf {
+ public:
+  // Slice k of the coefficients belongs to the knot at depth k - 1, so there are at least four.
+  // A spline rings round a null, so that of a PSF which is `never_negative` is cut off at zero.
+  SplinePsf(Stack coefficients, bool never_negative);
+
+  const Stack& coefficients() const { return coefficients_; }
+  float floor() const { return floor_; }
+  double last_depth() const { return coefficients_.slices() - 3; }
+  // One for each interval between knots.
+  std::span<const Profile> profiles() const { return profiles_; }
+  const Profile& at(double z) const {
+    return profiles_[std::clamp(static_cast<int>(z), 0, coefficients_.slices() - 4)];
+  }
+  // The angle through which the image turns over the whole range of depth.
+  double depth_angle() const { return depth_angle_; }
+
+  SplinePsf blurred(const Blur& blur) const;
+
+  // Adds the source's image, or the whole lanes that meet a part of its extent.
+  void add(const Source& source, const Box& part, const Grid& grid, Image& image) const noexcept;
+  void add(const Source& source, const Grid& grid, Image& image) const noexcept {
+    add(source, at(source.z).extent, grid, image);
+  }
+  // The derivatives of its image by x, y, z and flux, with open edges.
+  std::array<Image, 4> derivatives(const Source& source, int rows, int cols) const;
+
+ private:
+  SplinePsf(const SplinePsf& like, Stack coefficients)
+      : coefficients_(std::move(coefficients)),
+        floor_(like.floor_),
+        profiles_(like.profiles_),
+        depth_angle_(like.depth_angle_) {}
+  Profile measure(int interval) const;
+
+  Stack coefficients_;
+  float floor_;
+  std::vector<Profile> profiles_;
+  double depth_angle_ = 0;
+};
+
+// Half the side of the square round a pixel that holds this share of the image's sum.
+int radius_holding(const Image& energy, int row, int col, double share);
+
+}  // namespace rotloc

@@ -1,0 +1,196 @@
+// The moves that change an emitter's kind: to and from a size, and between sources and stars.
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "search/search.hpp"
+
+namespace rotloc {
+namespace {
+
+// The sums over a voxel's kernel h of  h r  and  h^2 w.
+struct Projected {
+  double pull = 0;
+  double information = 1e-30;
+};
+
+ROTLOC_KERNEL Projected project(const Stack& kernels, const Voxel& voxel, const Grid& grid,
+                                const Slopes& slopes) noexcept {
+  Lanes pull{};
+  Lanes information{};
+  grid.for_each_piece(kernels.extent(), voxel.row, voxel.col, [&](const Piece& piece) {
+    const float* kernel = kernels.at(voxel.slice, piece);
+    for_each_lanes(piece.box, kernels.stride(), slopes.weight.stride(), [&](auto k, auto p) {
+      pull += load(kernel + k) * load(slopes.residual.at() + p);
+      information += load(kernel + k) * load(kernel + k) * load(slopes.weight.at() + p);
+    });
+  });
+  return {sum(pull), sum(information) + 1e-30};
+}
+
+Emitter with_size(Emitter emitter, double size, const PsfTables& tables) {
+  emitter.kind = Kind::sized;
+  emitter.size = std::clamp(size, tables.size(1) / 2, tables.largest_size());
+  return emitter;
+}
+
+}  // namespace
+
+// If the residual's score for one is at least so high. Returns whether it took one.
+bool Search::give_size(int index, double least_score) {
+  const Emitter source = emitter(index);
+  if (source.kind != Kind::point) {
+    return false;
+  }
+  const Voxel home = similarity_->voxel_of(source);
+  const auto [pull, information] =
+      project(similarity_->size_kernels(), home, scene_->grid(), scene_->slopes());
+  const double size =
+      pull / information / (similarity_->amplitude_of(source) * similarity_->size_norm(home.slice));
+  return pull > least_score * std::sqrt(information) &&
+         attempt({{index}, {with_size(source, size, *scene_->plane().tables)}}).accepted;
+}
+
+void Search::drop_size(int index) {
+  Emitter source = emitter(index);
+  if (source.kind == Kind::sized && member(index).size_worth < 2 * scene_->prices.size) {
+    source.kind = Kind::point;
+    source.size = 0;
+    attempt({{index}, {source}});
+  }
+}
+
+// A source with a size may have come out as a huddle of points, and of stars.
+void Search::fuse(int index) {
+  const Emitter brightest = emitter(index);
+  const auto huddle = huddle_of(index, entangled);
+  const auto outshines = [&](int i) {
+    return !emitter(i).is_star() && emitter(i).flux > brightest.flux;
+  };
+  if (brightest.is_star() || huddle.size() < 2 || std::ranges::any_of(huddle, outshines)) {
+    return;
+  }
+  const int slice = similarity_->voxel_of(brightest).slice;
+  Column sums{};  // Of x, y, z and the squared distance with any size, weighted by flux.
+  double flux = 0;
+  for (const int i : huddle) {
+    const Emitter near = scene_->beside(emitter(i), brightest);
+    const Emitter part = near.is_star() ? similarity_->moved_to(near, slice) : near;
+    const double x = part.x - brightest.x;
+    const double y = part.y - brightest.y;
+    sums += part.flux * Column{x, y, part.z, x * x + y * y + 2 * part.size};
+    flux += part.flux;
+  }
+  const Column mean = sums / flux;
+  const Emitter whole{{brightest.x + mean[0], brightest.y + mean[1], mean[2], flux}};
+  const double size = (mean[3] - mean[0] * mean[0] - mean[1] * mean[1]) / 2;
+  attempt({huddle, {with_size(whole, size, *scene_->plane().tables)}});
+}
+
+// A lobe fits a plain spot well enough to pass for a source, and a huddle of them a broad one.
+void Search::change_kind(int index) {
+  if (!std::isfinite(scene_->prices.star)) {
+    return;
+  }
+  if (emitter(index).is_star()) {
+    replace({index}, false);
+    return;
+  }
+  if (const auto huddle = huddle_of(index, overlapping);
+      huddle.size() > 1 && replace(huddle, true)) {
+    return;
+  }
+  compare_with_stars(index);
+}
+
+// By one emitter. Returns whether they were.
+bool Search::replace(const std::vector<int>& group, bool by_star) {
+  const auto [substitute, gain, doubt] = best_substitute(group, by_star);
+  double saving = -scene_->prices.of(substitute);
+  for (const int i : group) {
+    saving += scene_->prices.of(emitter(i));
+  }
+  return gain + doubt + saving > 0 && attempt({group, {substitute}}).accepted;
+}
+
+// Stars are tried also if they could only earn the source a flag.
+void Search::compare_with_stars(int index) {
+  const Prices& prices = scene_->prices;
+  const Emitter source = emitter(index);
+  const auto [star, gain, doubt] = best_substitute({&index, 1}, true);
+  member(index).star_cost = Member::untried;
+  const auto measure = [&](std::vector<Emitter> stars) {
+    const double cost = attempt({{index}, std::move(stars), false, prices.proof}).cost;
+    member(index).star_cost = std::min(member(index).star_cost, cost);
+  };
+  if (gain + doubt + std::max(prices.of(source) - prices.star, prices.proof) > 0) {
+    measure({star});
+  }
+  // Where there are stars, two may lie side by side along the lobe.
+  if (member(index).present && prices.proof > 0 && gain + 2 * doubt + prices.proof > 0) {
+    const auto [x, y] = scene_->plane().table_of(source).at(source.z).long_axis;
+    const auto half = [&, whole = star](double shift) {
+      return Emitter{{whole.x + shift * x, whole.y + shift * y, whole.z, whole.flux / 2},
+                     Kind::star};
+    };
+    measure({half(-linear_angle / 2), half(linear_angle / 2)});
+  }
+}
+
+int Search::count_likely_stars() const {
+  int count = 0;
+  for (int i = 0; i < std::ssize(scene_->members()) && std::isfinite(scene_->prices.star); ++i) {
+    if (member(i).present) {
+      const double gain = best_substitute({&i, 1}, true).gain;
+      count += gain > scene_->prices.star - scene_->prices.source ? 1 : 0;
+    }
+  }
+  return count;
+}
+
+// A kernel of unit norm sees the amplitudes that it replaces through their correlations with it,
+// and the residual. It gains half the square of that, less half the square of their own light.
+Search::Substitute Search::best_substitute(std::span<const int> group, bool star) const {
+  std::vector<Emitter> parts;
+  double squares = 0;
+  double total = 0;
+  for (const int i : group) {
+    const Emitter part = scene_->beside(emitter(i), emitter(group[0]));
+    const double amplitude = similarity_->amplitude_of(part);
+    squares += amplitude * amplitude;
+    for (const Emitter& other : parts) {
+      squares +=
+          2 * amplitude * similarity_->amplitude_of(other) * similarity_->overlap(part, other);
+    }
+    total += amplitude;
+    parts.push_back(part);
+  }
+
+  Substitute best{similarity_->emitter_at({similarity_->slices_of(star).begin}, 0),
+                  -std::numeric_limits<double>::infinity()};
+  for (auto [slice, end] = similarity_->slices_of(star); slice < end; ++slice) {
+    Emitter candidate = similarity_->emitter_at({slice}, 0);
+    for (const Emitter& part : parts) {
+      const Alignment shift = similarity_->align(part, slice);
+      candidate.x += similarity_->amplitude_of(part) / total * (part.x + shift.x);
+      candidate.y += similarity_->amplitude_of(part) / total * (part.y + shift.y);
+    }
+    const Voxel voxel = similarity_->voxel_of(candidate);
+    const auto [pull, information] =
+        project(similarity_->lobes(), voxel, scene_->grid(), scene_->slopes());
+    double seen = pull / information;
+    for (const Emitter& part : parts) {
+      seen += similarity_->amplitude_of(part) *
+              similarity_->overlap(similarity_->voxel_of(part), voxel);
+    }
+    const double gain = information * (seen * seen - squares) / 2;
+    if (seen > 0 && gain > best.gain) {
+      candidate.flux = seen / similarity_->dictionary().norms[slice];
+      // Rounding to voxels can lose a tenth of the square.
+      best = {candidate, gain, 0.1 * information * squares / 2};
+    }
+  }
+  return best;
+}
+
+}  // namespace rotloc

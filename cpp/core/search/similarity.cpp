@@ -1,0 +1,132 @@
+#include "search/similarity.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+
+#include "base/simd.hpp"
+
+namespace rotloc {
+namespace {
+
+int nearest(double value) {
+  return static_cast<int>(std::floor(value + 0.5));
+}
+
+ROTLOC_KERNEL float correlate(const Stack& kernels, const Voxel& a, const Voxel& b) noexcept {
+  const Box shared =
+      kernels.extent().shifted(a.row, a.col) & kernels.extent().shifted(b.row, b.col);
+  Lanes total{};
+  for (int r = shared.top; r < shared.bottom; ++r) {
+    for (int c = shared.left; c < shared.right; c += lane_count) {
+      total += load(kernels.at(a.slice, r - a.row, c - a.col)) *
+               load(kernels.at(b.slice, r - b.row, c - b.col));
+    }
+  }
+  return sum(total);
+}
+
+}  // namespace
+
+SimilarityTable::Slices SimilarityTable::slices_of(bool stars) const {
+  return stars ? Slices{dictionary_->depths, dictionary_->slices()}
+               : Slices{0, dictionary_->depths};
+}
+
+double SimilarityTable::place(const Emitter& emitter) const {
+  return emitter.is_star() ? dictionary_->depths + emitter.z : emitter.z / dictionary_->z[1];
+}
+
+Voxel SimilarityTable::voxel_of(const Emitter& emitter) const {
+  return {nearest(place(emitter)), nearest(emitter.y), nearest(emitter.x)};
+}
+
+double SimilarityTable::amplitude_of(const Emitter& emitter) const {
+  return emitter.flux * dictionary_->norms[voxel_of(emitter).slice];
+}
+
+Emitter SimilarityTable::emitter_at(const Voxel& voxel, double amplitude) const {
+  return {{1.0 * voxel.col, 1.0 * voxel.row, dictionary_->z[voxel.slice],
+           amplitude / dictionary_->norms[voxel.slice]},
+          dictionary_->is_star(voxel.slice) ? Kind::star : Kind::point};
+}
+
+Alignment SimilarityTable::align(const Emitter& emitter, int slice) const {
+  const double at = place(emitter);
+  const int below = std::min(static_cast<int>(at), slices_of(emitter.is_star()).end - 2);
+  const Alignment& a = alignments_[below][slice];
+  const Alignment& b = alignments_[below + 1][slice];
+  const double t = at - below;
+  // With several lobes, the best shift can jump from one to another between slices.
+  if (2 * std::hypot(a.x - b.x, a.y - b.y) > -lobes_.extent().top) {
+    return t < 0.5 ? a : b;
+  }
+  return {std::lerp(a.x, b.x, t), std::lerp(a.y, b.y, t),
+          std::lerp(a.correlation, b.correlation, t)};
+}
+
+Emitter SimilarityTable::moved_to(const Emitter& emitter, int slice) const {
+  const Alignment shift = align(emitter, slice);
+  Emitter moved = emitter;
+  moved.x += shift.x;
+  moved.y += shift.y;
+  moved.z = dictionary_->z[slice];
+  return moved;
+}
+
+Emitter SimilarityTable::slid(const Emitter& emitter, double slices) const {
+  const auto [begin, end] = slices_of(emitter.is_star());
+  const auto at = [&, first = begin, last = end - 2](double place) {
+    const int below = std::clamp(static_cast<int>(place), first, last);
+    const Emitter a = moved_to(emitter, below);
+    const Emitter b = moved_to(emitter, below + 1);
+    const double t = place - below;
+    return Source{std::lerp(a.x, b.x, t), std::lerp(a.y, b.y, t), std::lerp(a.z, b.z, t)};
+  };
+  // Interpolation misses the emitter itself slightly, so only the difference is used.
+  const Source from = at(place(emitter));
+  const Source to = at(place(emitter) + slices);
+  Emitter moved = emitter;
+  moved.x += to.x - from.x;
+  moved.y += to.y - from.y;
+  moved.z = to.z;
+  return moved;
+}
+
+bool SimilarityTable::indistinct(const Emitter& a, const Emitter& b) const {
+  if (a.is_star() != b.is_star() || std::abs(a.x - b.x) > lobes_.extent().cols()) {
+    return false;
+  }
+  const int slice = voxel_of(a).slice;
+  const Emitter first = moved_to(a, slice);
+  const Emitter second = moved_to(b, slice);
+  const Profile& profile = (a.is_star() ? PsfTables::stars() : *psf_).at((a.z + b.z) / 2);
+  const double x = profile.lateral_turn * (first.x - second.x);
+  const double y = profile.lateral_turn * (first.y - second.y);
+  return std::hypot(x, y, profile.depth_turn * (a.z - b.z)) < linear_angle;
+}
+
+Emitter SimilarityTable::merged(const Emitter& a, const Emitter& b) const {
+  const auto& [major, minor] = a.flux > b.flux ? std::tie(a, b) : std::tie(b, a);
+  const int slice = voxel_of(major).slice;
+  Emitter both = moved_to(major, slice);
+  const Alignment shift = align(minor, slice);
+  both.flux += minor.flux;
+  both.x = std::lerp(both.x, minor.x + shift.x, minor.flux / both.flux);
+  both.y = std::lerp(both.y, minor.y + shift.y, minor.flux / both.flux);
+  return both;
+}
+
+float SimilarityTable::overlap(const Voxel& a, const Voxel& b) const {
+  return correlate(lobes_, a, b);
+}
+
+float SimilarityTable::overlap(const Emitter& a, const Emitter& b) const {
+  const int reach = lobes_.extent().rows();
+  if (std::abs(a.x - b.x) > reach || std::abs(a.y - b.y) > reach) {
+    return 0;
+  }
+  return overlap(voxel_of(a), voxel_of(b));
+}
+
+}  // namespace rotloc

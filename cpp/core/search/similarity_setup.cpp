@@ -1,0 +1,108 @@
+// How a SimilarityTable is worked out.
+#include <algorithm>
+#include <cmath>
+
+#include "base/pixelwise.hpp"
+#include "lattice/quadratic_model.hpp"
+#include "search/similarity.hpp"
+
+namespace rotloc {
+namespace {
+
+// Less than this is within the error of rounding a source to its voxel.
+constexpr float least_novelty = 0.3F;
+
+// Takes out of the image what the orthonormal ones hold, scales it to unit norm, and returns the
+// norm that it had.
+double orthonormalise(Image& image, std::span<const Image> basis) {
+  for (const Image& other : basis) {
+    const auto part = static_cast<float>(dot(image, other));
+    assign(image, [=](Lanes a, Lanes b) { return a - part * b; }, image, other);
+  }
+  const double norm = std::sqrt(dot(image, image)) + 1e-20;
+  assign(image, [=](Lanes a) { return a / static_cast<float>(norm); }, image);
+  return norm;
+}
+
+// The highest point of a square plane from its centre, by a parabola along each axis.
+Alignment summit(std::span<const float> plane, int side) {
+  const auto highest = static_cast<int>(std::ranges::max_element(plane) - plane.begin());
+  const int row = highest / side;
+  const int col = highest % side;
+  const int centre = side / 2;
+  Alignment found{1.0 * (col - centre), 1.0 * (row - centre), plane[highest]};
+  const auto refine = [&](double& place, int down, int across) {
+    const double before = plane[wrap(row - down, side) * side + wrap(col - across, side)];
+    const double after = plane[wrap(row + down, side) * side + wrap(col + across, side)];
+    const double offset =
+        (after - before) / std::max(2 * plane[highest] - before - after, 1e-9) / 2;
+    place += offset;
+    found.correlation = std::min(found.correlation + offset * (after - before) / 4, 1.0);
+  };
+  refine(found.x, 0, 1);
+  refine(found.y, 1, 0);
+  return found;
+}
+
+}  // namespace
+
+SimilarityTable::SimilarityTable(const SplinePsf& psf, const Dictionary& dictionary)
+    : dictionary_(&dictionary),
+      psf_(&psf),
+      lobes_(dictionary.cropped(dictionary.slices(), dictionary.radius(Reach::core))),
+      size_kernels_(dictionary.cropped(dictionary.slices(), dictionary.radius(Reach::core))) {
+  const int radius = dictionary.radius(Reach::wide);
+  const int side = fast_length(2 * (radius + dictionary.radius(Reach::lobe) + 1));
+  const Operator op(dictionary.cropped(dictionary.slices(), radius),
+                    {side, side, Boundary::periodic}, 0);
+  for (int k = 0; k < dictionary.slices(); ++k) {
+    compare(k, dictionary.is_star(k) ? PsfTables::stars() : psf, op);
+  }
+}
+
+void SimilarityTable::compare(int slice, const SplinePsf& table, const Operator& op) {
+  const int side = op.grid().rows;
+  const int centre = side / 2;
+  // An orthonormal basis of all that a small change of the source can do, from its image on.
+  auto tangents =
+      table.derivatives({1.0 * centre, 1.0 * centre, dictionary_->z[slice], 1}, side, side);
+  std::ranges::reverse(tangents);
+  for (std::size_t i = 0; i < tangents.size(); ++i) {
+    orthonormalise(tangents[i], std::span(tangents).first(i));
+  }
+
+  const auto by_blur = blur_derivatives(tangents[0]);
+  Image by_size = by_blur[0] + by_blur[1];
+  size_norms_.push_back(orthonormalise(by_size, tangents));
+  const Box& box = size_kernels_.extent();
+  for (int r = box.top; r < box.bottom; ++r) {
+    std::copy_n(by_size.at(centre + r, centre + box.left), box.cols(),
+                size_kernels_.at(slice, r, box.left));
+  }
+
+  const Lattice& lattice = op.lattice();
+  std::vector<float> correlations(lattice.size());
+  Operator::Workspace workspace(op, 1);
+  op.adjoint(tangents[0], correlations, workspace);
+  auto& alignments = alignments_.emplace_back();
+  auto& relatives = relatives_.emplace_back();
+  for (int k = 0; k < lattice.slices; ++k) {
+    const auto plane =
+        std::span(correlations).subspan(lattice.index({k, 0, 0}), lattice.index({1, 0, 0}));
+    alignments.push_back(summit(plane, side));
+    for (int i = 0; i < side * side; ++i) {
+      if (plane[i] > alike) {
+        const Voxel voxel{k, i / side, i % side};
+        float left = 1 - plane[i] * plane[i];
+        for (const Image& tangent : std::span(tangents).subspan(1)) {
+          const float part = op.adjoint_at(voxel, tangent);
+          left -= part * part;
+        }
+        relatives.push_back({{k, voxel.row - centre, voxel.col - centre},
+                             std::sqrt(std::max(left, least_novelty * least_novelty))});
+      }
+    }
+  }
+}
+
+}  // namespace rotloc

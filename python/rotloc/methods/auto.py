@@ -1,0 +1,82 @@
+"""The default method. The core does it all in one call; this gives the answer its units."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.arrays import Floats, Shape
+from ..base.runtime import core
+from ..base.tables import ERRORS, correlation_columns
+from ..optics.spline import Spline
+from .contract import Solution, Summary, Task
+
+
+@lru_cache(maxsize=2)  # So that a loop over `localize` is quick too.
+def _analysis(spline: Spline, stars: bool | None) -> core.PsfAnalysis:
+    return core.PsfAnalysis(spline.core, stars)
+
+
+class AutoMethod:
+    def __init__(
+        self,
+        spline: Spline,
+        false_alarm_rate: float,
+        stars: bool | None,
+        shape: Shape,
+        periodic: bool,
+    ) -> None:
+        self._spline = spline
+        self._false_alarm_rate = false_alarm_rate
+        self._plan = core.Plan(_analysis(spline, stars), core.Grid(*shape, periodic))
+
+    def __call__(self, task: Task, start: Floats | None = None) -> Solution:
+        """`start` replaces the proposals, to compare with a search that knows the truth."""
+        spline, exposure = self._spline, task.exposure
+        found = self._plan.localize(
+            photons=exposure.photons,
+            observed=exposure.observed,
+            saturated=exposure.saturated,
+            variance=exposure.variance,
+            excess=exposure.excess,
+            known_light=exposure.static if task.background is None else task.background,
+            fit_background=task.background is None,
+            fixed_emitters=spline.to_knots(task.fixed_emitters),
+            kept_area=task.kept_area,
+            false_alarm_rate=self._false_alarm_rate,
+            share=task.share,
+            threads=task.threads,
+            start=None if start is None else spline.to_knots(start),
+        )
+        return Solution(
+            sources=spline.from_knots(found["sources"]),
+            details=self._columns(found["sources"], found["details"]),
+            stars=spline.from_knots(found["stars"]),
+            exposure=replace(exposure, observed=found["observed"]),
+            model=found["model"],
+            background=found["background"],
+            lattice=spline.from_knots(found["voxels"]),
+            summary=Summary(
+                method="auto",
+                stop="converged" if found["settled"] else "iteration_limit",
+                iterations=found["iterations"],
+                objective=found["objective"],
+                chi_square=found["chi_square"],
+                psf_error=found["psf_error"],
+                stars=len(found["stars"]),
+                blur=found["blur"],
+            ),
+        )
+
+    def _columns(self, sources: Floats, details: NDArray[np.void]) -> dict[str, NDArray[Any]]:
+        units, size = self._spline.units[:4], sources[:, 4]
+        covariance = details["covariance"] * np.outer(units, units)
+        return {
+            **dict(zip(ERRORS, np.sqrt(np.einsum("nii->in", covariance)), strict=True)),
+            **{name: details[name] for name in ("background", "significance", "flags")},
+            **correlation_columns(covariance, "xyz"),
+            "size": size,
+            "size_err": details["size_error"] / np.maximum(2 * size, 1e-30),
+        }

@@ -1,1 +1,0 @@
-"""The default method: the lattice proposes, a continuous fit refines, and a test decides."""
