@@ -11,9 +11,6 @@ namespace {
 
 // Errors are measured on sums over squares about as large as a lobe, which is what mimics a source.
 constexpr int bin = 4;
-// Tests allow for at most this share of the light. Missed emitters pass for errors too, and would
-// otherwise never be found.
-constexpr double most_allowed = 0.25;
 // An error that faint sources cannot show is taken to be at most that of a good calibration.
 constexpr double most_unseen = 0.04;
 
@@ -134,8 +131,9 @@ bool ExcessVariance::measure(const Image& residual, const Image& observed) {
 
 // Such errors are shaped like sources, so the tests allow for twice what is measured.
 Image ExcessVariance::allowed() const {
-  const double caution = trusting_ ? 0 : std::min(2.0, most_allowed / std::max(psf_error_, 1e-9));
-  const double starry = std::clamp(2 * shares_[stars], unseen_, most_allowed);
+  const double caution =
+      trusting_ ? 0 : std::min(2.0, most_allowed_error / std::max(psf_error_, 1e-9));
+  const double starry = std::clamp(2 * shares_[stars], unseen_, most_allowed_error);
   return sum_of({shares_[noise], starry, std::hypot(caution * shares_[lobes], unseen_),
                  caution * shares_[halo]},
                 least_);

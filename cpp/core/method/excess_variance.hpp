@@ -7,6 +7,10 @@
 
 namespace rotloc {
 
+// Tests allow for at most this share of the light. Missed emitters pass for errors too, and would
+// otherwise never be found.
+inline constexpr double most_allowed_error = 0.25;
+
 // A likelihood test takes any error in a bright source's image for further sources. So such errors
 // count as noise, in patterns whose variance grows with the square of the light. Each pattern's
 // share is measured on the residual, and is zero unless it pays its price.

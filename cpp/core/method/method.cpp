@@ -1,6 +1,7 @@
 #include "method/method.hpp"
 
 #include <algorithm>
+#include <tuple>
 #include <utility>
 
 #include "method/initial_guess.hpp"
@@ -22,15 +23,15 @@ class Solver {
       : plan_(&plan),
         task_(&task),
         checkpoint_(std::move(checkpoint)),
-        explanation_(plan, task, checkpoint_) {}
+        blank_(plan, task, checkpoint_),
+        explanation_(blank_) {}
 
   Solution solve() {
     begin(std::ranges::any_of(task_->fixed_emitters, &Emitter::is_star));
-    if (!with_stars_ && many_look_like_stars()) {
+    if (!with_stars_ && search_->looks_starry()) {
       begin(true);
     }
-    adapt(false);
-    settle(discount * guess_.confusion);
+    cool();
     if (!with_stars_ && search_->change_kinds() > 0) {
       expect_stars(true);
       settle();
@@ -38,6 +39,7 @@ class Solver {
     if (!with_stars_) {
       thaw();
       try_trusting_psf();
+      try_stars();
     }
     explanation_.finish();
 
@@ -58,11 +60,9 @@ class Solver {
                     task_->kept_area, task_->threads, checkpoint_);
   }
 
-  // A few do only because their neighbours have yet to be found.
-  bool many_look_like_stars() { return 5 * search_->count_likely_stars() > std::max(20, count()); }
-
   // The proposals, fitted, and pruned until most of them stand.
   void begin(bool with_stars) {
+    explanation_ = blank_;
     expect_stars(with_stars);
     guess_ = propose(*plan_, *task_, scene().background(), with_stars, checkpoint_);
     scene().restart(task_->start.value_or(guess_.emitters));
@@ -70,6 +70,11 @@ class Solver {
       explanation_.refit();
       explanation_.set_prices(discount * guess_.confusion);
     }
+  }
+
+  void cool() {
+    adapt(false);
+    settle(discount * guess_.confusion);
   }
 
   // Rounds of all moves, until none is made. Prices start at a multiple of their proper values,
@@ -178,6 +183,20 @@ class Solver {
     }
   }
 
+  // A few very bright stars become huddles of sources that no one move turns into a star, and the
+  // PSF gets the blame.
+  void try_stars() {
+    const double error = psf_error();
+    if (plan_->psf().stars && error > most_allowed_error) {
+      const auto starless = std::tuple(explanation_, settled_, guess_);
+      begin(true);
+      cool();
+      if (psf_error() > error / 2) {
+        std::tie(explanation_, settled_, guess_) = starless;
+      }
+    }
+  }
+
   bool one_source_dominates() {
     double squares = 0;
     double most = 0;
@@ -191,6 +210,7 @@ class Solver {
   const Plan* plan_;
   const Task* task_;
   Checkpoint checkpoint_;
+  const Explanation blank_;
   Explanation explanation_;
   InitialGuess guess_;
   std::optional<Search> search_;

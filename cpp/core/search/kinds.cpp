@@ -137,15 +137,17 @@ void Search::compare_with_stars(int index) {
   }
 }
 
-int Search::count_likely_stars() const {
-  int count = 0;
+// A few look so only because their neighbours have yet to be found.
+bool Search::looks_starry() const {
+  int starlike = 0;
+  int others = 0;
   for (int i = 0; i < std::ssize(scene_->members()) && std::isfinite(scene_->prices.star); ++i) {
     if (member(i).present) {
       const double gain = best_substitute({&i, 1}, true).gain;
-      count += gain > scene_->prices.star - scene_->prices.source ? 1 : 0;
+      ++(gain > scene_->prices.star - scene_->prices.source ? starlike : others);
     }
   }
-  return count;
+  return starlike > std::max(others / 4, 4);
 }
 
 // A kernel of unit norm sees the amplitudes that it replaces through their correlations with it,

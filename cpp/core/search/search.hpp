@@ -28,8 +28,8 @@ class Search {
   // Exchanges sources and stars. `explore` does so too, if the operator knows stars.
   int change_kinds();
 
-  // How many sources look far more like stars, by a quick estimate.
-  int count_likely_stars() const;
+  // Whether many sources look far more like stars, by a quick estimate.
+  bool looks_starry() const;
 
   // The points that are worth so much, and all emitters that overlap no other.
   std::vector<Emitter> firmly_held(double worth) const;
