@@ -36,14 +36,11 @@ inline void require(bool condition, const std::string& message) {
   }
 }
 
-inline Image to_image(const Array<float>& array, const Grid& grid) {
+template <class T>
+Image to_image(const Array<T>& array, const Grid& grid) {
   require(array.ndim() == 2 && array.shape(0) == grid.rows && array.shape(1) == grid.cols,
           "an image does not have the frame's shape");
-  Image image(grid);
-  for (int r = 0; r < grid.rows; ++r) {
-    std::copy_n(array.data() + std::ptrdiff_t{r} * grid.cols, grid.cols, image.at(r));
-  }
-  return image;
+  return Image::of(array.data(), grid.rows, grid.cols);
 }
 
 inline Image to_image(const Array<float>& array) {
@@ -54,9 +51,7 @@ inline Image to_image(const Array<float>& array) {
 template <class T = float>
 Array<T> to_array(const Image& image) {
   Array<T> array({image.rows(), image.cols()});
-  for (int r = 0; r < image.rows(); ++r) {
-    std::copy_n(image.at(r), image.cols(), array.mutable_data() + std::ptrdiff_t{r} * image.cols());
-  }
+  image.copy_to(array.mutable_data());
   return array;
 }
 

@@ -43,9 +43,8 @@ py::tuple fit(const std::vector<Plane>& planes, const Array<double>& emitters,
   Array<double> matrix({size, size});
   for (int i = 0; i < size; ++i) {
     for (int j = 0; j < size; ++j) {
-      const bool stored = j <= i && j / block_size >= envelope.first(i / block_size);
-      matrix.mutable_at(i, j) =
-          stored ? envelope.row(i / block_size)[j / block_size](i % block_size, j % block_size) : 0;
+      const bool stored = j <= i && envelope.stores(i / block_size, j / block_size);
+      matrix.mutable_at(i, j) = stored ? envelope(i, j) : 0;
     }
   }
   return py::make_tuple(to_array(parameters.emitters), parameters.background, misfit, means,

@@ -42,8 +42,8 @@ py::dict to_dict(const Solution& solution) {
                   "blur"_a = py::make_tuple(summary.blur.xx, summary.blur.yy, summary.blur.xy));
 }
 
-py::dict localize_frame(const Plan& plan, const Array<float>& photons, const Array<float>& observed,
-                        const Array<float>& saturated, const Array<float>& variance, float excess,
+py::dict localize_frame(const Plan& plan, const Array<float>& photons, const Array<bool>& observed,
+                        const Array<bool>& saturated, const Array<float>& variance, float excess,
                         const std::optional<Array<float>>& known_light, bool fit_background,
                         const Array<double>& fixed_emitters, const std::array<int, 4>& kept_area,
                         double false_alarm_rate, double share, int threads,

@@ -4,6 +4,7 @@ add_library(rotloc_core STATIC
   base/fftw.cpp
   base/filters.cpp
   base/fourier.cpp
+  base/image.cpp
   base/likelihood.cpp
   base/runtime.cpp
   detector/defects.cpp
@@ -11,6 +12,7 @@ add_library(rotloc_core STATIC
   fit/envelope.cpp
   fit/fitter.cpp
   fit/jacobian.cpp
+  fit/layout.cpp
   fit/model.cpp
   fit/normal_equations.cpp
   fit/surface.cpp
@@ -32,11 +34,14 @@ add_library(rotloc_core STATIC
   psf/dictionary.cpp
   psf/spline_psf.cpp
   psf/tables.cpp
+  search/direct_evidence.cpp
   search/estimate.cpp
   search/evidence.cpp
   search/kinds.cpp
+  search/lattice_evidence.cpp
   search/moves.cpp
   search/scene.cpp
+  search/screen.cpp
   search/search.cpp
   search/similarity.cpp
   search/similarity_setup.cpp

@@ -56,4 +56,10 @@ class DenseMatrix {
   std::vector<double> values_;
 };
 
+// The normal equations of a few unknowns that all emitters share, such as a blur.
+struct SharedEquations {
+  DenseMatrix curvature;
+  std::vector<double> descent;
+};
+
 }  // namespace rotloc

@@ -26,6 +26,20 @@ struct CacheAligned {
 template <class T>
 using Buffer = std::vector<T, CacheAligned<T>>;
 
+template <class T>
+struct Uninitialised : CacheAligned<T> {
+  template <class U>
+  struct rebind {  // NOLINT(*-identifier-naming)
+    using other = Uninitialised<U>;
+  };
+  static void construct(T* /*place*/) {}
+  static void construct(T* place, const T& value) { *place = value; }
+};
+
+// A buffer that is written before it is read, and so need not be zeroed first.
+template <class T>
+using Scratch = std::vector<T, Uninitialised<T>>;
+
 // Rows are padded to whole lanes. Kernels may write there, so whatever sums over an image
 // multiplies by a weight, a residual or a mask, and those are zero in the padding.
 class Image {
@@ -39,6 +53,25 @@ class Image {
     }
   }
 
+  // From and to rows that have no padding. T is float or bool.
+  template <class T>
+  static Image of(const T* pixels, int rows, int cols);
+  template <class T>
+  void copy_to(T* pixels) const;
+
+  // These copy as memmove does, which a vector with an allocator of its own would not.
+  Image(const Image& other) { *this = other; }
+  Image& operator=(const Image& other) {
+    if (this != &other) {
+      resize(other.rows_, other.cols_);
+      std::copy_n(other.at(), size(), at());
+    }
+    return *this;
+  }
+  Image(Image&&) = default;
+  Image& operator=(Image&&) = default;
+  ~Image() = default;
+
   // Makes a zero image of the given shape, in the same memory where it fits.
   void reset(int rows, int cols) {
     resize(rows, cols);
@@ -50,7 +83,7 @@ class Image {
     cols_ = cols;
     pixels_.resize(static_cast<std::size_t>(rows) * stride());
   }
-  void clear() { std::ranges::fill(pixels_, 0.0F); }
+  void clear() { std::fill_n(reinterpret_cast<char*>(at()), sizeof(float) * size(), '\0'); }
 
   int rows() const { return rows_; }
   int cols() const { return cols_; }
@@ -65,7 +98,7 @@ class Image {
  private:
   int rows_ = 0;
   int cols_ = 0;
-  Buffer<float> pixels_;
+  Scratch<float> pixels_;
 };
 
 // Kernels at several depths, addressed from their origin at (rows / 2, cols / 2). Each lies in a

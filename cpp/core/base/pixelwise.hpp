@@ -40,6 +40,11 @@ ROTLOC_KERNEL double total(const Formula& formula, const Image& first,
   return result;
 }
 
+// Of an image that is zero in its padding.
+inline double sum_of(const Image& image) {
+  return total([](Lanes x) { return x; }, image);
+}
+
 inline double dot(const Image& a, const Image& b) {
   return total([](Lanes x, Lanes y) { return x * y; }, a, b);
 }

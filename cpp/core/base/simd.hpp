@@ -2,6 +2,7 @@
 #pragma once
 
 #include <bit>
+#include <cmath>
 #include <cstdint>
 #include <cstring>
 #include <numbers>
@@ -59,6 +60,19 @@ inline Lanes min(Lanes a, Lanes b) {
 
 inline float sum(Lanes v) {
   return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
+}
+
+// Compilers make one instruction of this.
+inline Lanes sqrt(Lanes v) {
+  for (int k = 0; k < lane_count; ++k) {
+    v[k] = std::sqrt(v[k]);
+  }
+  return v;
+}
+
+// Holds in the first `count` lanes.
+inline Integers lanes_before(int count) {
+  return Integers{0, 1, 2, 3, 4, 5, 6, 7} < count;
 }
 
 // Bit i is set where a comparison holds in lane i.

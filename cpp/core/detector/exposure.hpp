@@ -35,15 +35,22 @@ struct Exposure {
   }
   // The mean squared residual over its variance.
   double chi_square(const Image& mean) const {
-    return mean_of(
-        pixelwise([](Lanes r, Lanes v) { return r * r / v; }, residual(mean), variance_at(mean)));
+    const auto term = [e = excess](Lanes p, Lanes v, Lanes m, Lanes seen) {
+      return seen > 0 ? (p - m) * (p - m) / max(v + e * max(m, 0), 1e-30F) : Lanes{};
+    };
+    return total(term, photons, variance, mean, observed) / std::max(pixels(), 1.0);
   }
-  // With more variance than its own.
-  Observation observation(const Image& extra) const {
-    const float share = poisson() ? 1 / excess : 1;
+  // The mean of `variance_at`, times the number of observed pixels.
+  double total_variance(const Image& mean) const {
+    return total([e = excess](Lanes v, Lanes m, Lanes seen) { return seen * (v + e * max(m, 0)); },
+                 variance, mean, observed);
+  }
+  // A Poisson law has such noise once variances and weights are scaled by this.
+  float scale() const { return poisson() ? 1 / excess : 1; }
+  Observation observation() const {
+    const auto scaled = [by = scale()](Lanes value) { return by * value; };
     return {grid, poisson() ? Noise::poisson : Noise::gaussian, photons,
-            pixelwise([=](Lanes v, Lanes more) { return share * (v + more); }, variance, extra),
-            pixelwise([=](Lanes seen) { return share * seen; }, observed)};
+            pixelwise(scaled, variance), pixelwise(scaled, observed)};
   }
 };
 

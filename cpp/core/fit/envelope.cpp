@@ -86,7 +86,8 @@ ROTLOC_KERNEL void invert_column(EnvelopeMatrix& matrix, int j, std::span<Below>
 
 }  // namespace
 
-void EnvelopeMatrix::reset(std::span<const int> first) {
+void EnvelopeMatrix::reset(std::span<const int> first, std::span<const int> places) {
+  places_.assign(places.begin(), places.end());
   first_.assign(first.begin(), first.end());
   start_.clear();
   std::ptrdiff_t stored = 0;
@@ -102,7 +103,14 @@ void EnvelopeMatrix::factorise() {
 }
 
 void EnvelopeMatrix::solve(std::span<double> x) const {
-  substitute(*this, x.data());
+  std::vector<double> placed(x.size());
+  for (int i = 0; i < size(); ++i) {
+    set_part(placed.data(), places_[i], part(x.data(), i));
+  }
+  substitute(*this, placed.data());
+  for (int i = 0; i < size(); ++i) {
+    set_part(x.data(), i, part(placed.data(), places_[i]));
+  }
 }
 
 void EnvelopeMatrix::invert() {

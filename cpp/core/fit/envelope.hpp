@@ -13,21 +13,29 @@ namespace rotloc {
 // in only within that envelope, so with sources sorted by position the cost follows their overlaps.
 class EnvelopeMatrix {
  public:
-  // A zero matrix whose row of blocks i starts at block first[i].
-  void reset(std::span<const int> first);
+  // A zero matrix in which block i takes the place `places[i]`, and the row at place p starts at
+  // the place `first[p]`. Blocks that meet must keep their order.
+  void reset(std::span<const int> first, std::span<const int> places);
 
-  // These count in blocks. A row is indexed by column, from first(i) to i.
+  // These count in places. A row is indexed by column, from first(p) to p.
   int size() const { return static_cast<int>(first_.size()); }
-  int first(int i) const { return first_[i]; }
-  Block* row(int i) { return blocks_.data() + start_[i]; }
-  const Block* row(int i) const { return blocks_.data() + start_[i]; }
+  int first(int p) const { return first_[p]; }
+  Block* row(int p) { return blocks_.data() + start_[p]; }
+  const Block* row(int p) const { return blocks_.data() + start_[p]; }
+
+  // These count in blocks, with j <= i.
+  bool stores(int i, int j) const {
+    return first_[places_[i]] <= places_[j] && places_[j] <= places_[i];
+  }
+  Block& block(int i, int j) { return row(places_[i])[places_[j]]; }
+  const Block& block(int i, int j) const { return row(places_[i])[places_[j]]; }
 
   // These count in unknowns.
-  double diagonal(int i) const {
-    return row(i / block_size)[i / block_size](i % block_size, i % block_size);
+  double operator()(int i, int j) const {
+    return block(i / block_size, j / block_size)(i % block_size, j % block_size);
   }
   void add(int i, int j, double value) {
-    row(i / block_size)[j / block_size].add(i % block_size, j % block_size, value);
+    block(i / block_size, j / block_size).add(i % block_size, j % block_size, value);
   }
 
   // Overwrites the matrix with L, where L L' is the matrix, and the diagonal blocks are inverted.
@@ -41,6 +49,7 @@ class EnvelopeMatrix {
 
  private:
   std::vector<int> first_;
+  std::vector<int> places_;
   std::vector<std::ptrdiff_t> start_;
   std::vector<Block> blocks_;
 };

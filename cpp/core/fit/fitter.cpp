@@ -59,17 +59,24 @@ int unknowns_of(const Emitter& emitter) {
 
 FitOutcome Fitter::fit(const Problem& problem, Parameters& parameters, const FitOptions& options,
                        const Checkpoint& checkpoint) {
-  means_.resize(problem.planes.size());
-  painter_.draw(problem, parameters, means_);
-  return resume(problem, parameters, means_, options, checkpoint);
+  draw(problem, parameters);
+  rescore(problem);
+  return resume(problem, parameters, options, checkpoint);
 }
 
-FitOutcome Fitter::resume(const Problem& problem, Parameters& parameters,
-                          std::span<const Image> means, const FitOptions& options,
-                          const Checkpoint& checkpoint) {
-  if (means.data() != means_.data()) {
-    means_.assign(means.begin(), means.end());
+void Fitter::draw(const Problem& problem, const Parameters& parameters) {
+  means_.resize(problem.planes.size());
+  slopes_.resize(means_.size());
+  totals_.resize(means_.size());
+  painter_.draw(problem, parameters, means_);
+  for (std::size_t p = 0; p < means_.size(); ++p) {
+    slopes_[p].residual.resize(means_[p].rows(), means_[p].cols());
+    slopes_[p].weight.resize(means_[p].rows(), means_[p].cols());
   }
+}
+
+FitOutcome Fitter::resume(const Problem& problem, Parameters& parameters, const FitOptions& options,
+                          const Checkpoint& checkpoint) {
   FitOutcome outcome = descend(problem, parameters, options, checkpoint);
   if (painter_.release_wings()) {
     outcome.misfit = redraw_wings(problem, parameters);
@@ -79,7 +86,10 @@ FitOutcome Fitter::resume(const Problem& problem, Parameters& parameters,
 
 FitOutcome Fitter::descend(const Problem& problem, Parameters& parameters,
                            const FitOptions& options, const Checkpoint& checkpoint) {
-  FitOutcome outcome{.misfit = rescore(problem)};
+  FitOutcome outcome;
+  for (const Totals& totals : totals_) {
+    outcome.misfit += totals.misfit;
+  }
   secants_.clear();
   double damping = 1;
   double drift = 0;  // In standard errors, since the curvature was taken.
@@ -148,12 +158,8 @@ double Fitter::redraw_wings(const Problem& problem, Parameters& parameters) {
 }
 
 double Fitter::rescore(const Problem& problem) {
-  slopes_.resize(means_.size());
-  totals_.resize(means_.size());
   double misfit = 0;
   for (std::size_t p = 0; p < means_.size(); ++p) {
-    slopes_[p].residual.resize(means_[p].rows(), means_[p].cols());
-    slopes_[p].weight.resize(means_[p].rows(), means_[p].cols());
     totals_[p] = score(problem.planes[p].observation, means_[p], means_[p].box(), slopes_[p]);
     misfit += totals_[p].misfit;
   }
@@ -171,7 +177,7 @@ void Fitter::factorise(const Problem& problem, const Parameters& parameters, dou
     // A flux that the step would take below its floor is damped until it lands there instead, so
     // that its neighbours do not plan on more room than they get.
     const int flux = first + flux_index;
-    const double excess = -equations_.descent()[flux] / emitter.flux - factor_.diagonal(flux);
+    const double excess = -equations_.descent()[flux] / emitter.flux - factor_(flux, flux);
     factor_.add(flux, flux, pin ? std::max(excess, 0.0) : 0);
     for (int k = 0; k < unknowns_of(emitter); ++k) {
       const auto& [value, low, high, reach] = freedoms[k];
@@ -229,7 +235,7 @@ void Fitter::linearise(const Problem& problem, const Parameters& parameters) {
 
 SharedEquations Fitter::border(const Problem& problem, const Parameters& parameters,
                                std::span<const Slopes> slopes, std::span<const Image> terms) {
-  const Footprint cores{Reach::wide, false};
+  const Footprint cores{Reach::core, false};
   equations_.assemble(problem, parameters.emitters, cores, slopes);
   factorise(problem, parameters, least_damping, true);
   std::vector<double> own_step(equations_.descent().begin(), equations_.descent().end());
@@ -260,7 +266,7 @@ const Block& Fitter::covariance(int emitter, int block) {
     factor_.invert();
   }
   const int at = equations_.first_block(emitter) + block;
-  return factor_.row(at)[at];
+  return factor_.block(at, at);
 }
 
 double Fitter::largest_gain(const Parameters& parameters) const {

@@ -28,25 +28,24 @@ struct FitOutcome {
   bool converged = false;
 };
 
-// Unknowns that all emitters share, such as a blur, once the others have adapted to them.
-struct SharedEquations {
-  DenseMatrix curvature;
-  std::vector<double> descent;
-};
-
 // Levenberg-Marquardt with Fisher's curvature. It keeps its memory from one fit to the next.
 class Fitter {
  public:
   FitOutcome fit(const Problem& problem, Parameters& parameters, const FitOptions& options,
                  const Checkpoint& checkpoint);
-  // Likewise, from parameters whose images are at hand.
-  FitOutcome resume(const Problem& problem, Parameters& parameters, std::span<const Image> means,
-                    const FitOptions& options, const Checkpoint& checkpoint);
+  // Likewise, from parameters whose means, slopes and totals are at hand.
+  FitOutcome resume(const Problem& problem, Parameters& parameters, const FitOptions& options,
+                    const Checkpoint& checkpoint);
+  // Makes the means the images of these parameters.
+  void draw(const Problem& problem, const Parameters& parameters);
 
-  // These describe the end of the last fit.
+  // These describe the end of the last fit. Its owner may go on with them until the next.
   const Image& mean(int plane) const { return means_[plane]; }
+  Image& mean(int plane) { return means_[plane]; }
   const Slopes& slopes(int plane) const { return slopes_[plane]; }
+  Slopes& slopes(int plane) { return slopes_[plane]; }
   const Totals& totals(int plane) const { return totals_[plane]; }
+  Totals& totals(int plane) { return totals_[plane]; }
   // That of one block of an emitter's unknowns, with every other parameter free.
   const Block& covariance(int emitter, int block = 0);
   // The gain that the emitter's part of one more step promises.

@@ -15,20 +15,12 @@ Box core_of(const Piece& piece, int radius) {
                       : Box{core.top, lanes_floor(core.left), core.bottom, lanes_ceil(core.right)};
 }
 
-ROTLOC_KERNEL void take_roots(const float* values, float* roots, std::ptrdiff_t count) noexcept {
-#pragma omp simd
-  for (std::ptrdiff_t i = 0; i < count; ++i) {
-    roots[i] = std::sqrt(values[i]);
-  }
-}
-
 ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Source& source, Patch patch,
-                                 const Image& residual, const Image& root_weight, float* values,
-                                 double* descent) noexcept {
+                                 const Slopes& slopes, float* values, double* descent) noexcept {
   const auto flux = static_cast<float>(source.flux);
-  const float* residuals = residual.at();
-  const float* roots = root_weight.at();
-  const std::ptrdiff_t stride = residual.stride();
+  const float* residuals = slopes.residual.at();
+  const float* weights = slopes.weight.at();
+  const std::ptrdiff_t stride = slopes.residual.stride();
   Samples total{};
   SplineSweep(psf, source).operator()<true>(patch.piece, [&](int r, int c, const Samples& samples) {
     const Lanes pull = load(residuals + r * stride + c);
@@ -37,7 +29,7 @@ ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Source& source, Pat
     total.by_z += pull * samples.by_z;
     total.value += pull * samples.value;
     if (c >= patch.box.left && c < patch.box.right && r >= patch.box.top && r < patch.box.bottom) {
-      const Lanes root = load(roots + r * stride + c);
+      const Lanes root = sqrt(load(weights + r * stride + c));
       float* out = values + patch.at(r, c);
       for (const Lanes derivative :
            {flux * samples.by_x, flux * samples.by_y, flux * samples.by_z, samples.value}) {
@@ -101,15 +93,11 @@ void Jacobian::evaluate(const Placements& placements, int plane, const Grid& gri
     });
   }
   values_.resize(std::max(used, std::ssize(values_)));
-  if (with_patches) {
-    root_weight_.resize(grid.rows, grid.cols);
-    take_roots(slopes.weight.at(), root_weight_.at(), root_weight_.size());
-  }
 
   for (const int i : placements.by_depth()) {
     for (const Patch& patch : std::ranges::equal_range(patches_, i, {}, &Patch::placement)) {
-      differentiate(*placements[i].table, placements[i].source, patch, slopes.residual,
-                    root_weight_, values_.data(), &descent[std::size_t{source_size} * i]);
+      differentiate(*placements[i].table, placements[i].source, patch, slopes, values_.data(),
+                    &descent[std::size_t{source_size} * i]);
     }
   }
   std::erase_if(patches_, [](const Patch& patch) { return patch.box.empty(); });

@@ -45,15 +45,13 @@ class Jacobian {
 
   std::span<const Patch> patches() const { return patches_; }
   const float* values() const { return values_.data(); }
-  const Image& root_weight() const { return root_weight_; }
 
   // Adds J_a' W J_b on the pixels that the two share.
   void add_product(const Patch& a, const Patch& b, Block& block) const;
 
  private:
   std::vector<Patch> patches_;
-  Buffer<float> values_;
-  Image root_weight_;
+  Scratch<float> values_;
 };
 
 }  // namespace rotloc

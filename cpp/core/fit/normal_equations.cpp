@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <numeric>
 
 #include "base/simd.hpp"
 
@@ -48,16 +47,16 @@ ROTLOC_KERNEL void add_surface_block(const Surface& surface, const Image& weight
 
 // Where the surface's rows meet one patch's columns.
 template <bool direct>
-ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Jacobian& jacobian,
-                                   const Placements& placements, const Patch& patch, int base,
-                                   EnvelopeMatrix& matrix) noexcept {
+ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Image& weight,
+                                   const Jacobian& jacobian, const Placements& placements,
+                                   const Patch& patch, int base, EnvelopeMatrix& matrix) noexcept {
   const int count = surface.across.size();
   for (int j = 0; j < surface.down.size(); ++j) {
     const auto [top, bottom] = surface.down.support(j, patch.box.top, patch.box.bottom);
     for (int c = patch.box.left; c < patch.box.right && top < bottom; c += lane_count) {
       std::array<Lanes, source_size> line{};
       for (int r = top; r < bottom; ++r) {
-        const Lanes scale = surface.down[j][r] * load(jacobian.root_weight().at(r, c));
+        const Lanes scale = surface.down[j][r] * sqrt(load(weight.at(r, c)));
 #pragma GCC unroll 4
         for (std::ptrdiff_t p = 0; p < source_size; ++p) {
           line[p] += scale * load(jacobian.values() + patch.at(r, c) + p * lane_count);
@@ -106,7 +105,7 @@ void NormalEquations::gather(const Problem& problem, std::span<const Slopes> slo
                   [&](int unknown, double value) { descent_[unknown] += value; });
   }
   if (curvature) {
-    lay_out_matrix();
+    lay_out_matrix(problem);
     add_emitter_blocks<direct>();
   }
 
@@ -118,22 +117,33 @@ void NormalEquations::gather(const Problem& problem, std::span<const Slopes> slo
       line_.resize(slopes[p].weight.stride());
       add_surface_block(surface, slopes[p].weight, base, line_.data(), matrix_);
       for (const Patch& patch : jacobians_[p].patches()) {
-        add_cross_block<direct>(surface, jacobians_[p], placements_, patch, base, matrix_);
+        add_cross_block<direct>(surface, slopes[p].weight, jacobians_[p], placements_, patch, base,
+                                matrix_);
       }
     }
     base += surface.size();
   }
 }
 
-// An emitter's rows start at the first emitter that it overlaps, and the surfaces' at the very
-// first.
-void NormalEquations::lay_out_matrix() {
-  first_.assign(descent_.size() / block_size, 0);
-  std::iota(first_.begin(), first_.begin() + placements_.blocks(), 0);
+// Lists the patches that overlap, and tells the layout which blocks meet.
+void NormalEquations::lay_out_matrix(const Problem& problem) {
+  layout_.reset(placements_.blocks(), static_cast<int>(descent_.size()) / block_size);
   overlaps_.clear();
-  for (const Jacobian& jacobian : jacobians_) {
+  int base = block_size * placements_.blocks();
+  for (std::size_t p = 0; p < jacobians_.size(); ++p) {
+    const Jacobian& jacobian = jacobians_[p];
+    const Surface& surface = problem.planes[p].surface;
+    // The blocks of the coefficients whose functions are not zero on some rows.
+    const auto blocks_on = [&](int top, int bottom) {
+      const auto [begin, end] = surface.down.functions_on(top, bottom);
+      const int count = surface.across.size();
+      return Layout::Span{(base + begin * count) / block_size,
+                          begin < end ? (base + end * count - 1) / block_size + 1 : 0};
+    };
     for (const Patch& a : jacobian.patches()) {
       const Placement& own = placements_[a.placement];
+      const Layout::Span blocks{own.block, own.block + own.blocks};
+      layout_.join(blocks_on(a.box.top, a.box.bottom), blocks);
       for (const Patch& b : jacobian.patches()) {
         const int block = placements_[b.placement].block;
         if (block > own.block) {
@@ -141,14 +151,19 @@ void NormalEquations::lay_out_matrix() {
         }
         if (!(a.box & b.box).empty()) {
           overlaps_.push_back({&jacobian, &a, &b});
-          for (int k = own.block; k < own.block + own.blocks; ++k) {
-            first_[k] = std::min(first_[k], block);
-          }
+          layout_.join(blocks, {block, block + 1});
         }
       }
     }
+    for (int j = 0; j < surface.down.size(); ++j) {
+      const auto [top, bottom] = surface.down.support(j, 0, problem.planes[p].grid().rows);
+      const int count = surface.across.size();
+      layout_.join({(base + j * count) / block_size, (base + (j + 1) * count - 1) / block_size + 1},
+                   blocks_on(top, bottom));
+    }
+    base += surface.size();
   }
-  matrix_.reset(first_);
+  layout_.shape(matrix_);
 }
 
 template <bool direct>
@@ -157,7 +172,7 @@ void NormalEquations::add_emitter_blocks() {
     const Placement& down = placements_[a->placement];
     const Placement& across = placements_[b->placement];
     if constexpr (direct) {
-      jacobian->add_product(*a, *b, matrix_.row(down.block)[across.block]);
+      jacobian->add_product(*a, *b, matrix_.block(down.block, across.block));
       continue;
     }
     Block local;
@@ -165,7 +180,7 @@ void NormalEquations::add_emitter_blocks() {
     for (int i = 0; i < down.blocks; ++i) {
       const Block left = placements_.rule(a->placement)[i].transposed() * local;
       for (int j = 0; j < across.blocks && across.block + j <= down.block + i; ++j) {
-        matrix_.row(down.block + i)[across.block + j] += left * placements_.rule(b->placement)[j];
+        matrix_.block(down.block + i, across.block + j) += left * placements_.rule(b->placement)[j];
       }
     }
   }

@@ -6,6 +6,7 @@
 
 #include "fit/envelope.hpp"
 #include "fit/jacobian.hpp"
+#include "fit/layout.hpp"
 #include "fit/model.hpp"
 
 namespace rotloc {
@@ -34,14 +35,14 @@ class NormalEquations {
   void gather(const Problem& problem, std::span<const Slopes> slopes, bool curvature);
   template <bool direct>
   void add_emitter_blocks();
-  void lay_out_matrix();
+  void lay_out_matrix(const Problem& problem);
 
   Placements placements_;
   std::vector<Jacobian> jacobians_;  // For each plane.
   EnvelopeMatrix matrix_;
   std::vector<double> descent_;
   std::vector<double> local_descent_;  // By each placement's own x, y, z and flux.
-  std::vector<int> first_;
+  Layout layout_;
   std::vector<Overlap> overlaps_;
   Buffer<float> line_;
 };

@@ -64,6 +64,16 @@ AxisBasis::Range AxisBasis::support(int i, int begin, int end) const {
   return {std::max(supports_[i].begin, begin), std::min(supports_[i].end, end)};
 }
 
+AxisBasis::Range AxisBasis::functions_on(int begin, int end) const {
+  Range found{size(), 0};
+  for (int i = 0; i < size(); ++i) {
+    if (supports_[i].begin < end && begin < supports_[i].end) {
+      found = {std::min(found.begin, i), i + 1};
+    }
+  }
+  return found;
+}
+
 void Surface::add(std::span<const double> coefficients, Image& image, double sign) const {
   if (size() > 0) {
     add_surface(*this, coefficients.data(), sign, Buffer<float>(image.stride()).data(), image);

@@ -25,6 +25,8 @@ class AxisBasis {
   const float* operator[](int i) const { return functions_.at(i); }
   // The part of [begin, end) where function i is not zero; empty if end <= begin.
   Range support(int i, int begin, int end) const;
+  // The functions that are not zero somewhere on [begin, end).
+  Range functions_on(int begin, int end) const;
 
  private:
   Image functions_;

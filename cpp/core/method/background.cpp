@@ -3,17 +3,16 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/bins.hpp"
 #include "base/filters.hpp"
 #include "method/prices.hpp"
 
 namespace rotloc {
 namespace {
 
-constexpr int bin = 4;
-
 // Clamped B-splines on even intervals, one to a row, by the recurrence of Cox and de Boor.
 Image b_splines(int length, int intervals, int degree) {
-  degree = std::min(degree, length - 1);
+  degree = std::min(degree, bins_along(length) - 1);  // It is judged on bins.
   const auto knot = [&](int i) { return std::clamp(i - degree, 0, intervals); };
   Image functions(intervals + degree, length);
   for (int pixel = 0; pixel < length; ++pixel) {
@@ -35,12 +34,27 @@ Image b_splines(int length, int intervals, int degree) {
   return functions;
 }
 
-DenseMatrix inverse_gram(const Image& functions) {
-  DenseMatrix gram(functions.rows());
+// Each function's mean over each bin.
+Image binned_means(const Image& functions) {
+  Image means(functions.rows(), bins_along(functions.cols()));
+  for (int i = 0; i < means.rows(); ++i) {
+    for (int b = 0; b < means.cols(); ++b) {
+      const int count = std::min(bin, functions.cols() - b * bin);
+      *means.at(i, b) = std::reduce(functions.at(i, b * bin), functions.at(i, b * bin + count)) /
+                        static_cast<float>(count);
+    }
+  }
+  return means;
+}
+
+// Of functions that have those means all over their bins.
+DenseMatrix inverse_gram(const Image& means, int length) {
+  DenseMatrix gram(means.rows());
   for (int i = 0; i < gram.size(); ++i) {
     for (int j = 0; j < gram.size(); ++j) {
-      gram(i, j) = std::inner_product(functions.at(i), functions.at(i, functions.cols()),
-                                      functions.at(j), 0.0);
+      for (int b = 0; b < means.cols(); ++b) {
+        gram(i, j) += 1.0 * std::min(bin, length - b * bin) * *means.at(i, b) * *means.at(j, b);
+      }
     }
   }
   return gram.inverse();
@@ -66,7 +80,7 @@ float quantile(const Image& image, const Image& seen, double share) {
 }  // namespace
 
 BackgroundLadder::BackgroundLadder(const Grid& grid, double finest_spacing)
-    : grid_(grid), finest_(finest_spacing) {
+    : grid_(grid), finest_(finest_spacing), areas_(bin_sums(Image(grid, 1))) {
   add_rung(0, 1, 1);
   add_rung(1, 1, 1);
   constexpr double step = 1.5;  // It about doubles the coefficients.
@@ -86,11 +100,16 @@ BackgroundLadder::BackgroundLadder(const Grid& grid, double finest_spacing)
 void BackgroundLadder::add_rung(int degree, int down, int across) {
   const Image rows = b_splines(grid_.rows, down, degree);
   const Image cols = b_splines(grid_.cols, across, degree);
-  rungs_.push_back({{AxisBasis(rows), AxisBasis(cols)}, inverse_gram(rows), inverse_gram(cols)});
+  const Image row_means = binned_means(rows);
+  const Image col_means = binned_means(cols);
+  rungs_.push_back({{AxisBasis(rows), AxisBasis(cols)},
+                    {AxisBasis(row_means), AxisBasis(col_means)},
+                    inverse_gram(row_means, grid_.rows),
+                    inverse_gram(col_means, grid_.cols)});
 }
 
 std::vector<double> BackgroundLadder::solve(int rung, std::span<const double> products) const {
-  const auto& [surface, down, across] = rungs_[rung];
+  const auto& [surface, coarse, down, across] = rungs_[rung];
   const std::ptrdiff_t count = across.size();
   std::vector<double> result(products.size());
   for (int l = 0; l < down.size(); ++l) {
@@ -104,26 +123,28 @@ std::vector<double> BackgroundLadder::solve(int rung, std::span<const double> pr
   return result;
 }
 
-std::vector<double> BackgroundLadder::coefficients(int rung, const Image& image) const {
-  std::vector<double> products((*this)[rung].size());
-  (*this)[rung].project(image, products);
-  return solve(rung, products);
+std::vector<double> BackgroundLadder::products(int rung, const Image& sums) const {
+  std::vector<double> values((*this)[rung].size());
+  rungs_[rung].coarse.project(sums, values);
+  return values;
+}
+
+std::vector<double> BackgroundLadder::coefficients(int rung, const Image& sums) const {
+  return solve(rung, products(rung, sums));
 }
 
 // The sum of squares of the image's projection.
-double BackgroundLadder::explained(int rung, const Image& image) const {
-  std::vector<double> products((*this)[rung].size());
-  (*this)[rung].project(image, products);
-  return dot(products, solve(rung, products));
+double BackgroundLadder::explained(int rung, const Image& sums) const {
+  const auto values = products(rung, sums);
+  return dot(values, solve(rung, values));
 }
 
-int BackgroundLadder::choose(const Image& image, double variance, const Image& doubtful) const {
-  const Image inside(grid_, 1);
+int BackgroundLadder::choose(const Image& sums, double variance, const Image& doubtful) const {
   const auto centred = [&](const Image& values) {
-    const auto mean = static_cast<float>(dot(values, inside) / dot(inside, inside));
-    return pixelwise([=](Lanes value, Lanes in) { return in * (value - mean); }, values, inside);
+    const auto mean = static_cast<float>(sum_of(values) / sum_of(areas_));
+    return pixelwise([=](Lanes value, Lanes area) { return value - area * mean; }, values, areas_);
   };
-  const Image varying = centred(image);
+  const Image varying = centred(sums);
   int best = 0;
   double best_merit = 0;
   for (int rung = 1; rung < std::ssize(rungs_); ++rung) {
@@ -143,19 +164,27 @@ int BackgroundLadder::choose(const Image& image, double variance, const Image& d
 
 BackgroundLadder::Guess BackgroundLadder::first_guess(const Exposure& exposure,
                                                       const Image& known) const {
-  const Image counts = binned(exposure.observed, bin);
+  const Image counts = bin_sums(exposure.observed);
   const Image seen = pixelwise([](Lanes count) { return min(count, broadcast(1)); }, counts);
-  const Image means = pixelwise([](Lanes sum, Lanes count) { return sum / max(count, 1); },
-                                binned(exposure.residual(known), bin), counts);
+  const Image means =
+      pixelwise([](Lanes sum, Lanes count) { return sum / max(count, 1); },
+                bin_sums([](Lanes data, Lanes light, Lanes in) { return in * (data - light); },
+                         exposure.photons, known, exposure.observed),
+                counts);
   // Noise puts the 30th percentile 0.524 deviations below the mean.
   const float dark = quantile(means, seen, 0.3);
-  const double variance = exposure.mean_of(exposure.variance_at(known + Image(grid_, dark)));
+  const auto noise_of = [e = exposure.excess, dark](Lanes steady, Lanes light, Lanes in) {
+    return in * (steady + e * max(light + dark, 0));
+  };
+  const double variance =
+      total(noise_of, exposure.variance, known, exposure.observed) / std::max(sum_of(counts), 1.0) +
+      1e-30;
   const auto deviation = static_cast<float>(std::sqrt(variance));
 
   // An opening takes off all that is narrower than the finest surface.
   const double width = finest_ / bin;
   const auto radius = static_cast<int>(std::lround(width / 2));
-  const float highest = quantile(means, seen, 1);
+  const float highest = *std::max_element(means.at(), means.at(means.rows()));
   const Image eroded =
       dilated(pixelwise([=](Lanes mean, Lanes in) { return in > 0 ? -mean : broadcast(-highest); },
                         means, seen),
@@ -181,10 +210,10 @@ BackgroundLadder::Guess BackgroundLadder::first_guess(const Exposure& exposure,
     std::transform(haze.at(r), haze.at(r, grid_.cols), noise.at(r), haze.at(r),
                    [](float level, float spread) { return level + std::sqrt(spread) / bin; });
   }
-  const int rung = choose(haze, variance);
+  const int rung = choose(bin_sums(haze), variance);
   // A spline is never below its least coefficient, so this keeps it from overshooting into the
   // dark.
-  Guess guess{rung, coefficients(rung, haze)};
+  Guess guess{rung, coefficients(rung, bin_sums(haze))};
   std::ranges::replace_if(
       guess.coefficients, [=](double value) { return value < darkest; }, darkest);
   return guess;

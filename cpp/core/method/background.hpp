@@ -18,14 +18,14 @@ class BackgroundLadder {
 
   int size() const { return static_cast<int>(rungs_.size()); }
   const Surface& operator[](int rung) const { return rungs_[rung].surface; }
-  // Of the nearest such surface to an image that is zero in its padding.
-  std::vector<double> coefficients(int rung, const Image& image) const;
+  // Images come as their sums over bins. These are of the surface that is nearest to one.
+  std::vector<double> coefficients(int rung, const Image& sums) const;
 
   // The rung that best pays for itself on an image of background and white noise, or one finer:
   // what a curved surface only just misses is as smooth as a source's wings, and makes one. A
   // surface gets no credit for as much as it would explain of the `doubtful` light, if any is
   // given.
-  int choose(const Image& image, double variance, const Image& doubtful = {}) const;
+  int choose(const Image& sums, double variance, const Image& doubtful = {}) const;
 
   struct Guess {
     int rung = 0;
@@ -37,15 +37,18 @@ class BackgroundLadder {
  private:
   struct Rung {
     Surface surface;
+    Surface coarse;    // On bins.
     DenseMatrix down;  // The inverses of the two axes' Gram matrices.
     DenseMatrix across;
   };
   void add_rung(int degree, int down, int across);
   std::vector<double> solve(int rung, std::span<const double> products) const;
-  double explained(int rung, const Image& image) const;
+  double explained(int rung, const Image& sums) const;
+  std::vector<double> products(int rung, const Image& sums) const;
 
   Grid grid_;
   double finest_;
+  Image areas_;  // Of the bins.
   std::vector<Rung> rungs_;
 };
 

@@ -3,14 +3,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/bins.hpp"
 #include "base/filters.hpp"
 #include "method/prices.hpp"
 
 namespace rotloc {
 namespace {
 
-// Errors are measured on sums over squares about as large as a lobe, which is what mimics a source.
-constexpr int bin = 4;
 // An error that faint sources cannot show is taken to be at most that of a good calibration.
 constexpr double most_unseen = 0.04;
 
@@ -54,38 +53,36 @@ Share measure_share(const Image& squares, const Image& rest, const Image& patter
   return found;
 }
 
-Image squared_lobes(const Image& light) {
-  const Image lobes = smoothed(pixelwise([](Lanes value) { return max(value, 0); }, light));
-  return lobes * lobes;
-}
-
 }  // namespace
 
-void ExcessVariance::follow(const Image& light, const Image& starlight,
-                            const Image& noise_variance) {
-  light_ = light;
-  patterns_[noise] = noise_variance;
-  // In single precision, the weight of a black pixel would otherwise drown all evidence elsewhere.
-  least_ = static_cast<float>(total([](Lanes v) { return v; }, noise_variance) / 1000) /
-           static_cast<float>(light.size());
-  patterns_[lobes] = squared_lobes(light);
-  patterns_[stars] = starlight.empty() ? Image() : squared_lobes(starlight);
+void ExcessVariance::follow(const Image& light, const Image& starlight) {
+  lobes_ = smoothed(light);
+  star_lobes_ = starlight.empty() ? Image() : smoothed(starlight);
+  light_squares_ = sum_of(bin_sums([](Lanes value) { return value * value; }, light));
   // Scattered light interferes with itself and with the PSF's own, far out where that is faint.
   const Image near =
-      pixelwise([](Lanes sum) { return max(sum, 0) / (bin * bin); }, binned(light, bin));
-  const Image speckle = pixelwise([](Lanes own, Lanes wide) { return 5 * wide * (own + 2 * wide); },
-                                  near, gaussian_filtered(near, halo_width_ / bin));
-  patterns_[halo] = unbinned(speckle, bin, light.rows(), light.cols());
+      pixelwise([](Lanes sum) { return max(sum, 0) / (bin * bin); }, bin_sums(light));
+  halo_ = pixelwise([](Lanes own, Lanes wide) { return 5 * wide * (own + 2 * wide); }, near,
+                    gaussian_filtered(near, halo_width_ / bin));
 }
 
-bool ExcessVariance::measure(const Image& residual, const Image& observed) {
-  const Image sums = binned(residual, bin);
+// Bins are about as large as a lobe, which is what mimics a source.
+bool ExcessVariance::measure(const Exposure& exposure, const Image& mean) {
+  const Image& observed = exposure.observed;
+  const Image sums =
+      bin_sums([](Lanes data, Lanes model, Lanes seen) { return seen * (data - model); },
+               exposure.photons, mean, observed);
   const Image squares = sums * sums;
-  std::array<Image, count> coarse;
-  for (int k = 0; k < count; ++k) {
-    coarse[k] = patterns_[k].empty() ? Image(sums.rows(), sums.cols())
-                                     : binned(patterns_[k] * observed, bin);
-  }
+  const auto squared = [&](const Image& image) {
+    return image.empty() ? Image(sums.rows(), sums.cols())
+                         : bin_sums([](Lanes value, Lanes seen) { return seen * value * value; },
+                                    image, observed);
+  };
+  const std::array<Image, count> coarse{
+      bin_sums([e = exposure.excess](Lanes steady, Lanes model,
+                                     Lanes seen) { return seen * (steady + e * max(model, 0)); },
+               exposure.variance, mean, observed),
+      squared(star_lobes_), squared(lobes_), halo_ * bin_sums(observed)};
   Shares shares{};
   const auto fit = [&](const Image& pattern, double least_gain, double limit) {
     Image rest = pixelwise([](Lanes variance) { return max(variance, 1e-20F); }, coarse[noise]);
@@ -103,7 +100,7 @@ bool ExcessVariance::measure(const Image& residual, const Image& observed) {
   const double price = -std::log(rare);
   // The PSF's two patterns pay one price together, and then share out what they found.
   shares[noise] = shares_[noise];
-  shares[stars] = fit(coarse[stars], 0, 1).likeliest;
+  shares[stars] = star_lobes_.empty() ? 0 : fit(coarse[stars], 0, 1).likeliest;
   const Share common = fit(coarse[lobes] + coarse[halo], price, 1);
   shares[lobes] = common.likeliest;
   for (const Pattern k : {halo, lobes}) {
@@ -115,8 +112,9 @@ bool ExcessVariance::measure(const Image& residual, const Image& observed) {
   shares[noise] = 0;
   shares[noise] = fit(coarse[noise], 2 * price_of_unknowns(1), bin + 1).likeliest;
 
-  const double variance = dot(sum_of({0, 0, shares[lobes], shares[halo]}), observed);
-  const double error = std::sqrt(variance / (dot(light_ * observed, light_) + 1e-30));
+  const double variance = std::pow(shares[lobes], 2) * sum_of(coarse[lobes]) +
+                          std::pow(shares[halo], 2) * sum_of(coarse[halo]);
+  const double error = std::sqrt(variance / (light_squares_ + 1e-30));
   const auto differs = [](double a, double b) { return std::abs(a - b) > 0.3 * std::max(a, b); };
   const double unseen = std::min(common.most, most_unseen);
   const bool changed =
@@ -130,24 +128,33 @@ bool ExcessVariance::measure(const Image& residual, const Image& observed) {
 }
 
 // Such errors are shaped like sources, so the tests allow for twice what is measured.
-Image ExcessVariance::allowed() const {
+Image ExcessVariance::allowed(const Exposure& exposure, const Image& mean) const {
   const double caution =
       trusting_ ? 0 : std::min(2.0, most_allowed_error / std::max(psf_error_, 1e-9));
   const double starry = std::clamp(2 * shares_[stars], unseen_, most_allowed_error);
-  return sum_of({shares_[noise], starry, std::hypot(caution * shares_[lobes], unseen_),
-                 caution * shares_[halo]},
-                least_);
+  return with({shares_[noise], starry, std::hypot(caution * shares_[lobes], unseen_),
+               caution * shares_[halo]},
+              exposure, mean);
 }
 
-Image ExcessVariance::sum_of(const Shares& shares, float even) const {
-  Image variance({light_.rows(), light_.cols()}, even);
-  for (int k = 0; k < count; ++k) {
-    if (const auto part = static_cast<float>(shares[k] * shares[k]);
-        part > 0 && !patterns_[k].empty()) {
-      assign(
-          variance, [=](Lanes sum, Lanes pattern) { return sum + part * pattern; }, variance,
-          patterns_[k]);
-    }
+Image ExcessVariance::with(const Shares& shares, const Exposure& exposure,
+                           const Image& mean) const {
+  const auto part = [&](Pattern k) { return static_cast<float>(shares[k] * shares[k]); };
+  const auto plus_squares = [](float factor) {
+    return [=](Lanes sum, Lanes value) { return sum + factor * value * value; };
+  };
+  const auto plus = [](float factor) {
+    return [=](Lanes sum, Lanes value) { return sum + factor * value; };
+  };
+  Image variance = pixelwise(plus_squares(part(lobes)), exposure.variance, lobes_);
+  if (!star_lobes_.empty()) {
+    assign(variance, plus_squares(part(stars)), variance, star_lobes_);
+  }
+  if (shares[halo] > 0) {
+    assign(variance, plus(part(halo)), variance, unbinned(halo_, bin, mean.rows(), mean.cols()));
+  }
+  if (shares[noise] > 0) {
+    assign(variance, plus(part(noise)), variance, exposure.variance_at(mean));
   }
   return variance;
 }

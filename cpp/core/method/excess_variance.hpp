@@ -19,32 +19,40 @@ class ExcessVariance {
   // Aberrations scatter light into a halo about three times as wide as the lobe.
   explicit ExcessVariance(int lobe_radius) : halo_width_(3 * lobe_radius) {}
 
-  // Lays the patterns over the light of the sources and of any stars.
-  void follow(const Image& light, const Image& starlight, const Image& noise);
-  // Returns whether much has changed.
-  bool measure(const Image& residual, const Image& observed);
+  // Lays the patterns over the light of the sources, and of stars if that is not empty.
+  void follow(const Image& light, const Image& starlight);
+  // On the residual of this mean. Returns whether much has changed.
+  bool measure(const Exposure& exposure, const Image& mean);
   // From now on, tests allow for none of the PSF's error that was measured.
   void trust_psf() { trusting_ = true; }
 
+  bool is_nil() const { return shares_ == Shares{}; }
   // How wrong the PSF is, as a share of its norm.
   double psf_error() const { return psf_error_; }
-  // The variance that the residual shows, and that part of it which is not the PSF's fault.
-  Image measured() const { return sum_of(shares_); }
-  Image not_from_psf() const { return sum_of({shares_[noise], shares_[stars], 0, 0}); }
-  // The variance that tests allow for.
-  Image allowed() const;
+  // Each gives the exposure's own steady variance, and more:
+  // what the residual shows;
+  Image measured(const Exposure& exposure, const Image& mean) const {
+    return with(shares_, exposure, mean);
+  }
+  // that part of it which is not the PSF's fault;
+  Image not_from_psf(const Exposure& exposure, const Image& mean) const {
+    return with({shares_[noise], shares_[stars], 0, 0}, exposure, mean);
+  }
+  // and what tests allow for.
+  Image allowed(const Exposure& exposure, const Image& mean) const;
 
  private:
   enum Pattern : std::uint8_t { noise, stars, lobes, halo, count };
   using Shares = std::array<double, count>;
 
-  Image sum_of(const Shares& shares, float even = 0) const;
+  Image with(const Shares& shares, const Exposure& exposure, const Image& mean) const;
 
   double halo_width_;
-  std::array<Image, count> patterns_;  // Variances, were the shares 1.
-  Image light_;
+  Image lobes_;  // The light, smoothed. Its square is the pattern.
+  Image star_lobes_;
+  Image halo_;  // The pattern's mean in each bin.
+  double light_squares_ = 0;
   Shares shares_{};
-  float least_ = 0;
   double psf_error_ = 0;
   // The error in the lobes that the residual cannot rule out. At first, that of a typical model.
   double unseen_ = 0.1;

@@ -5,36 +5,66 @@
 #include <iterator>
 #include <utility>
 
+#include "base/bins.hpp"
 #include "detector/defects.hpp"
 #include "method/shared_blur.hpp"
 #include "search/trial.hpp"
 
 namespace rotloc {
+namespace {
+
+// It saves their pixels at each step, and costs a few passes over the frame.
+bool worth_holding_wings(const Scene& scene) {
+  const Box& extent = scene.plane().tables->psf().at(0).extent;
+  const double lit =
+      1.0 * extent.rows() * extent.cols() * static_cast<double>(scene.members().size());
+  return lit > 2.0 * scene.grid().rows * scene.grid().cols;
+}
+
+}  // namespace
 
 Explanation::Explanation(const Plan& plan, const Task& task, Checkpoint checkpoint)
     : plan_(&plan),
       task_(&task),
       checkpoint_(std::move(checkpoint)),
-      exposure_(task.exposure),
+      pixels_(task.exposure.pixels()),
       scene_({plan.psf().tables, {plan.grid(), {}, {}, {}, {}}, {}, {}, {}}, plan.bounds()),
-      excess_(plan.psf().lobe_radius),
-      known_light_(task.known_light.empty() ? Image(plan.grid()) : task.known_light),
-      fixed_light_(scene_.light_of(task.fixed_emitters)) {
-  scene_.set_fixed(known_light_ + fixed_light_);
+      excess_(plan.psf().lobe_radius) {
+  const Exposure& whole = task.exposure;
+  fix_light();
   if (task.fit_background) {
-    auto [rung, coefficients] = plan.backgrounds().first_guess(exposure_, scene_.plane().fixed);
+    auto [rung, coefficients] = plan.backgrounds().first_guess(whole, scene_.plane().fixed);
     use_background(rung, std::move(coefficients));
   }
   const Image level = scene_.background();
-  const Image noise = exposure_.variance_at(level);
-  photons_ = exposure_.poisson() ? exposure_.mean_of(noise) : HUGE_VAL;
-  excess_.follow(exposure_.residual(level), {}, noise);
-  allowed_ = excess_.allowed();
-  scene_.set_observation(exposure_.observation(allowed_));
+  typical_ = whole.total_variance(level) / std::max(pixels_, 1.0) + 1e-30;
+  // In single precision, the weight of a black pixel would drown all evidence elsewhere.
+  least_ = static_cast<float>(whole.total_variance(whole.photons) / std::max(pixels_, 1.0) / 1000);
+  excess_.follow(whole.residual(level), {});
+  scene_.set_observation(whole.observation());
+  use_variance(excess_.allowed(whole, level));
+}
+
+void Explanation::fix_light() {
+  const Image& known = task_->known_light;
+  if (task_->fixed_emitters.empty()) {
+    scene_.set_fixed(known.empty() ? Image(plan_->grid()) : known);
+  } else {
+    fixed_light_ = scene_.light_of(task_->fixed_emitters);
+    scene_.set_fixed(known.empty() ? fixed_light_ : known + fixed_light_);
+  }
+}
+
+void Explanation::use_variance(Image variance) {
+  assign(
+      variance,
+      [least = least_, scale = exposure().scale()](Lanes v) { return scale * max(v, least); },
+      variance);
+  scene_.set_variance(std::move(variance));
 }
 
 Image Explanation::sky() const {
-  return scene_.background() - fixed_light_;
+  return fixed_light_.empty() ? scene_.background() : scene_.background() - fixed_light_;
 }
 
 // It is empty if there are none.
@@ -49,9 +79,13 @@ Image Explanation::starlight(bool with_suspects) const {
   return stars.empty() ? Image() : scene_.light_of(stars);
 }
 
-Image Explanation::source_light() const {
-  const Image stars = starlight(true);
-  return stars.empty() ? scene_.mean() - sky() : scene_.mean() - sky() - stars;
+Lights Explanation::lights() const {
+  Lights lights{sky(), {}, starlight(true)};
+  lights.sources = scene_.mean() - lights.sky;
+  if (!lights.stars.empty()) {
+    lights.sources = lights.sources - lights.stars;
+  }
+  return lights;
 }
 
 void Explanation::set_prices(double share) {
@@ -69,8 +103,8 @@ void Explanation::set_prices(double share) {
   }
   // Beyond five sources the rate becomes a share of them, as in a false discovery rate.
   const double rate = task_->false_alarm_rate * (task_->share + std::max(kept - 5, 0.0) / 2);
-  const double price =
-      plan_->psf().threshold(rate, exposure_.pixels() * plan_->search_area(), photons_);
+  const double price = plan_->psf().threshold(rate, pixels_ * plan_->search_area(),
+                                              exposure().poisson() ? typical_ : HUGE_VAL);
   // The rarer kind pays for the odds against it, and a source must be clearly the likelier.
   const double odds = std::log(sources / stars);
   scene_.prices = {.source = share * price + std::max(rival_margin - odds, 0.0),
@@ -89,13 +123,16 @@ void Explanation::fit(FitOptions options) {
 void Explanation::refit() {
   // Each unknown is then within a quarter of its standard error, unless the fit is hard. Then the
   // emitters are wrong, and moves will do more than further steps.
-  fit({.footprint = {Reach::core, false}, .tolerance = 0.1, .max_iterations = 6});
+  fit({.footprint = {Reach::core, !worth_holding_wings(scene_)},
+       .tolerance = 0.1,
+       .max_iterations = 6});
 }
 
 void Explanation::finish() {
-  scene_.set_observation(exposure_.observation(excess_.measured()));
-  // Each unknown is then within a twentieth of its standard error.
-  fit({.footprint = {Reach::wide, true}, .tolerance = 0.005});
+  least_ = 0;
+  use_variance(excess_.measured(exposure(), scene_.mean()));
+  // Each unknown is then within a tenth of its standard error.
+  fit({.footprint = {Reach::wide, !worth_holding_wings(scene_)}, .tolerance = 0.02});
 }
 
 void Explanation::trust_psf(bool without_blur) {
@@ -105,44 +142,50 @@ void Explanation::trust_psf(bool without_blur) {
     refit();
   }
   excess_.trust_psf();
-  revise_variance(false);
+  revise_variance(lights(), false);
 }
 
-bool Explanation::mask_defects() {
+bool Explanation::mask_defects(const Lights& lights) {
   // A lobe may be this far off while the search is under way.
   constexpr float slack = 0.2F;
   const Exposure& whole = task_->exposure;
   const Image residual = whole.residual(scene_.mean());
-  const Image variance =
-      pixelwise([=](Lanes noise, Lanes more,
-                    Lanes light) { return noise + more + slack * slack * light * light; },
-                whole.variance_at(scene_.mean()), excess_.not_from_psf(), scene_.mean() - sky());
+  Image variance = excess_.not_from_psf(whole, scene_.mean());
+  assign(
+      variance,
+      [e = whole.excess](Lanes steady, Lanes mean, Lanes sky) {
+        return steady + e * max(mean, 0) + slack * slack * (mean - sky) * (mean - sky);
+      },
+      variance, scene_.mean(), lights.sky);
   Image observed = whole.observed;
-  rotloc::mask_defects(
+  const int defects = rotloc::mask_defects(
       {&residual, &variance, &whole.observed, whole.excess, plan_->psf().sharpness}, observed);
-  if (dot(observed, observed) == exposure_.pixels()) {
+  if (defects == defects_) {
     return false;
   }
-  exposure_.photons = whole.photons * observed;
-  exposure_.observed = std::move(observed);
-  scene_.set_observation(exposure_.observation(allowed_));
+  pixels_ -= defects - std::exchange(defects_, defects);
+  masked_ = whole;
+  masked_->photons = whole.photons * observed;
+  masked_->observed = std::move(observed);
+  scene_.set_observation(masked_->observation());
+  use_variance(excess_.allowed(*masked_, scene_.mean()));
   return true;
 }
 
-bool Explanation::fit_blur() {
+bool Explanation::fit_blur(const Lights& lights) {
   // A blurred lobe passes for a star, so among stars a blur would only feed false sources.
   if (blur_held_ || scene_.prices.star < scene_.prices.source) {
     return false;
   }
-  const std::optional<Blur> next = next_blur();
+  const std::optional<Blur> next = next_blur(lights);
   if (next) {
     set_blur(*next);
   }
   return next.has_value();
 }
 
-std::optional<Blur> Explanation::next_blur() {
-  return improve_blur(scene_, source_light(), blur_, plan_->psf().tables->largest_size());
+std::optional<Blur> Explanation::next_blur(const Lights& lights) {
+  return improve_blur(scene_, lights.sources, blur_, plan_->psf().tables->largest_size());
 }
 
 void Explanation::set_blur(const Blur& blur) {
@@ -150,50 +193,48 @@ void Explanation::set_blur(const Blur& blur) {
   const auto& tables = plan_->psf().tables;
   scene_.set_tables(blur == Blur() ? tables
                                    : std::make_shared<PsfTables>(tables->psf().blurred(blur)));
-  fixed_light_ = scene_.light_of(task_->fixed_emitters);
-  scene_.set_fixed(known_light_ + fixed_light_);
+  fix_light();
 }
 
-bool Explanation::revise_variance(bool measure) {
-  excess_.follow(source_light(), starlight(true), exposure_.variance_at(scene_.mean()));
-  const bool changed =
-      measure && excess_.measure(exposure_.residual(scene_.mean()), exposure_.observed);
-  allowed_ = excess_.allowed();
-  scene_.set_observation(exposure_.observation(allowed_));
+bool Explanation::revise_variance(const Lights& lights, bool measure) {
+  excess_.follow(lights.sources, lights.stars);
+  const bool changed = measure && excess_.measure(exposure(), scene_.mean());
+  use_variance(excess_.allowed(exposure(), scene_.mean()));
   return changed;
 }
 
-bool Explanation::revise_background() {
+bool Explanation::revise_background(const Lights& lights) {
   if (!task_->fit_background) {
     return false;
   }
+  const BackgroundLadder& ladder = plan_->backgrounds();
+  const Image& known = task_->known_light;
+  const Image surface =
+      known.empty() ? bin_sums(lights.sky) : bin_sums(lights.sky) - bin_sums(known);
+  const auto typical =
+      static_cast<float>(exposure().total_variance(lights.sky) / std::max(pixels_, 1.0) + 1e-30);
   // The frame less its sources, with the residual shrunk where they make it noisy.
-  const Image inside(plan_->grid(), 1);
-  const Image surface = (sky() - known_light_) * inside;
-  const auto typical = static_cast<float>(exposure_.mean_of(exposure_.variance_at(sky())) + 1e-30);
-  const Image seen = pixelwise(
-      [=](Lanes level, Lanes residual, Lanes noise, Lanes more) {
-        return level + residual * min(typical / (noise + more), broadcast(1));
-      },
-      surface, exposure_.residual(scene_.mean()), exposure_.variance_at(scene_.mean()), allowed_);
+  const Image seen =
+      surface + bin_sums([=](Lanes pull, Lanes weight) { return pull / max(weight, 1 / typical); },
+                         scene_.slopes().residual, scene_.slopes().weight);
+  int rung = ladder.choose(seen, typical);
   // The wings of crowded sources pass for haze, and a surface that has taken them in then sustains
   // itself. So a quarter of their light is no evidence for one. But a PSF that is wrong may well
   // lack its wings, and then the surface must stand in for them.
-  Image wings;
-  if (excess_.psf_error() == 0 && blur_ == Blur()) {
-    wings = pixelwise(
-        [cut = broadcast(10 * std::sqrt(typical))](Lanes light) { return min(light, cut) / 4; },
-        source_light());
+  if (rung > 0 && excess_.psf_error() == 0 && blur_ == Blur()) {
+    const auto wings = [cut = broadcast(10 * std::sqrt(typical))](Lanes light) {
+      return min(light, cut) / 4;
+    };
+    rung = ladder.choose(seen, typical, bin_sums(wings, lights.sources));
   }
-  int rung = plan_->backgrounds().choose(seen, typical, wings);
-  if (!task_->known_light.empty()) {  // A temporal median holds the sources' typical wings too.
+  if (!known.empty()) {  // A temporal median holds the sources' typical wings too.
     rung = std::max(rung, BackgroundLadder::first_curved + 1);
   }
-  rung = std::min(rung, plan_->backgrounds().size() - 1);
+  rung = std::min(rung, ladder.size() - 1);
   if (rung == rung_) {
     return false;
   }
-  use_background(rung, plan_->backgrounds().coefficients(rung, surface));
+  use_background(rung, ladder.coefficients(rung, surface));
   return true;
 }
 

@@ -9,6 +9,13 @@
 
 namespace rotloc {
 
+// The parts of the mean. Sources that may be stars count as stars.
+struct Lights {
+  Image sky;
+  Image sources;
+  Image stars;  // Empty if there are none.
+};
+
 // It can be copied, to go back to.
 class Explanation {
  public:
@@ -16,53 +23,57 @@ class Explanation {
   Explanation(const Plan& plan, const Task& task, Checkpoint checkpoint);
 
   Scene& scene() { return scene_; }
-  const Exposure& exposure() const { return exposure_; }
+  const Exposure& exposure() const { return masked_ ? *masked_ : task_->exposure; }
+  double pixels() const { return pixels_; }
   ExcessVariance& excess() { return excess_; }
   const Blur& blur() const { return blur_; }
   int iterations() const { return iterations_; }
   // The background alone, and the light of all stars, perhaps with the sources that may be stars.
   Image sky() const;
   Image starlight(bool with_suspects = false) const;
+  Lights lights() const;
 
   // At a share of their proper values.
   void set_prices(double share = 1);
   // A joint fit that is good enough to search from.
   void refit();
-  // One with the whole PSF, under the variance that was measured and no more.
+  // One with nearly the whole PSF, under the variance that was measured and no more.
   void finish();
   // From now on the tests allow for no more of the PSF's error than the frame could hide.
   void trust_psf(bool without_blur);
-  bool shows_blur() { return next_blur().has_value(); }
+  bool shows_blur() { return next_blur(lights()).has_value(); }
 
   // Each move returns whether it changed much. A joint fit is then due.
 
   // Those that sources hid. A poor fit mimics them, so each call judges afresh.
-  bool mask_defects();
-  bool fit_blur();
+  bool mask_defects(const Lights& lights);
+  bool fit_blur(const Lights& lights);
   // Errors can be measured only once the search has found most sources.
-  bool revise_variance(bool measure);
-  bool revise_background();
+  bool revise_variance(const Lights& lights, bool measure);
+  bool revise_background(const Lights& lights);
 
  private:
   void fit(FitOptions options);
-  std::optional<Blur> next_blur();
+  std::optional<Blur> next_blur(const Lights& lights);
   void set_blur(const Blur& blur);
   void use_background(int rung, std::vector<double> coefficients);
-  Image source_light() const;
+  void use_variance(Image variance);
+  void fix_light();
 
   const Plan* plan_;
   const Task* task_;
   Checkpoint checkpoint_;
-  Exposure exposure_;
+  std::optional<Exposure> masked_;  // Once defects have shown.
+  double pixels_;
   Scene scene_;
   ExcessVariance excess_;
-  Image allowed_;      // The excess variance that the scene's observation has.
-  Image known_light_;  // Never empty.
-  Image fixed_light_;  // Of the fixed emitters.
+  Image fixed_light_;  // Of the fixed emitters, if there are any.
   Blur blur_;
   bool blur_held_ = false;
+  int defects_ = 0;
   int rung_ = 0;
-  double photons_ = 0;  // The background's variance, where that comes from photons.
+  double typical_ = 0;  // The variance of a pixel of the first background.
+  float least_ = 0;
   int iterations_ = 0;
 };
 

@@ -47,10 +47,10 @@ InitialGuess propose(const Plan& plan, const Task& task, const Image& known, boo
                                .threads = task.threads,
                                .onset = static_cast<float>(std::sqrt(2 * price)) / threshold - 1};
   const auto& lattices = plan.lattices(with_stars);
-  const LatticeSolution lattice = solve_lattice(
-      lattices.coarse, lattices.coarse_cores, exposure.observation(Image(exposure.grid)), known,
-      NonConvex{threshold * knee * confusion * confusion, knee * noise * confusion}, options,
-      checkpoint);
+  const LatticeSolution lattice =
+      solve_lattice(lattices.coarse, lattices.coarse_cores, exposure.observation(), known,
+                    NonConvex{threshold * knee * confusion * confusion, knee * noise * confusion},
+                    options, checkpoint);
 
   const Dictionary& dictionary = plan.psf().coarse_dictionary;
   InitialGuess guess{confusion, {}, {}};

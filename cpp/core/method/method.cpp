@@ -23,8 +23,7 @@ class Solver {
       : plan_(&plan),
         task_(&task),
         checkpoint_(std::move(checkpoint)),
-        blank_(plan, task, checkpoint_),
-        explanation_(blank_) {}
+        explanation_(plan, task, checkpoint_) {}
 
   Solution solve() {
     begin(std::ranges::any_of(task_->fixed_emitters, &Emitter::is_star));
@@ -56,32 +55,57 @@ class Solver {
 
   void expect_stars(bool expected) {
     with_stars_ = expected;
-    search_.emplace(scene(), plan_->psf().similarity, plan_->lattices(expected).fine,
-                    task_->kept_area, task_->threads, checkpoint_);
+    search_.emplace(scene(), plan_->psf().similarity,
+                    plan_->evidence(count(), expected, task_->threads), task_->kept_area,
+                    checkpoint_);
   }
+
+  double first_heat() const { return sparse_ ? 1 : discount * guess_.confusion; }
 
   // The proposals, fitted, and pruned until most of them stand.
   void begin(bool with_stars) {
-    explanation_ = blank_;
+    if (search_) {
+      explanation_ = Explanation(*plan_, *task_, checkpoint_);
+    }
+    explanation_.set_prices();
+    sparse_ = !with_stars && !task_->start && plan_->psf().screen.is_sharp();
+    if (sparse_) {
+      expect_stars(false);
+      sparse_ = search_->pursue();
+    }
+    if (sparse_) {
+      guess_ = {1, {}, scene().emitters()};
+    } else {
+      guess_ = propose(*plan_, *task_, scene().background(), with_stars, checkpoint_);
+      scene().restart(task_->start.value_or(guess_.emitters));
+    }
     expect_stars(with_stars);
-    guess_ = propose(*plan_, *task_, scene().background(), with_stars, checkpoint_);
-    scene().restart(task_->start.value_or(guess_.emitters));
     for (int pruned = count() + 1; 2 * pruned > count(); pruned = search_->prune()) {
       explanation_.refit();
-      explanation_.set_prices(discount * guess_.confusion);
+      explanation_.set_prices(first_heat());
     }
   }
 
+  // Errors can be measured only once most sources are found, as they are at once if sparse. All
+  // else can then wait for the few close pairs to be split, which would pass for haze or a blur.
   void cool() {
-    adapt(false);
-    settle(discount * guess_.confusion);
+    if (sparse_) {
+      Lights lights = explanation_.lights();
+      explanation_.revise_variance(lights, true);
+      if (!explanation_.excess().is_nil()) {
+        adapt_errors(lights, true);
+      }
+    } else {
+      adapt(false);
+    }
+    settle(first_heat());
   }
 
   // Rounds of all moves, until none is made. Prices start at a multiple of their proper values,
   // and cool. While they are high, the brightest sources settle without a swarm of faint ones
   // standing in for their errors. Without `adapting`, objectives before and after can be compared.
   void settle(double heat = 1, bool adapting = true) {
-    settled_ = false;
+    settled_ = few_moves_ = false;
     for (int rounds = 0; rounds < max_rounds && !settled_; ++rounds) {
       const bool busy = round(heat, adapting);
       if (heat > 1) {
@@ -94,12 +118,17 @@ class Solver {
 
   // Returns whether another is due.
   bool round(double heat, bool adapting = true) {
-    explanation_.refit();
+    if (!few_moves_) {
+      explanation_.refit();
+    }
     explanation_.set_prices(heat);
     const double asked = scene().prices.source;
-    search_->prune();
+    const int pruned = search_->prune();
     const int moves = search_->explore();
-    const bool adapted = adapting && adapt(true);
+    // A few moves hardly change the other emitters or what all share, which can wait for the last.
+    few_moves_ =
+        moves > 0 && heat <= 1 && explanation_.excess().is_nil() && 8 * (pruned + moves) < count();
+    const bool adapted = adapting && !few_moves_ && adapt(true);
     // The price rises when the discount ends, and again when what it let in has gone.
     explanation_.set_prices();
     const bool dearer = scene().prices.source > asked + least_gain;
@@ -108,32 +137,38 @@ class Solver {
 
   // The moves on what all emitters share. Returns whether much has changed.
   bool adapt(bool measure_errors) {
-    bool changed = false;
-    const auto follow_up = [&] {
-      explanation_.refit();
-      search_->prune();
-      changed = true;
-    };
-    if (explanation_.mask_defects()) {
-      follow_up();
-    }
-    // Three of Newton's steps reach a blur as wide as the PSF itself.
-    for (int step = 0; step < 3 && explanation_.fit_blur(); ++step) {
-      follow_up();
-    }
-    changed = explanation_.revise_variance(measure_errors) || changed;
-    changed = explanation_.revise_background() || changed;
+    Lights lights = explanation_.lights();
+    bool changed = adapt_errors(lights, measure_errors);
+    changed = explanation_.revise_background(lights) || changed;
     if (changed) {
       search_->reconsider();
     }
     return changed;
   }
 
+  bool adapt_errors(Lights& lights, bool measure) {
+    bool changed = false;
+    const auto follow_up = [&] {
+      explanation_.refit();
+      search_->prune();
+      lights = explanation_.lights();
+      changed = true;
+    };
+    if (explanation_.mask_defects(lights)) {
+      follow_up();
+    }
+    // Three of Newton's steps reach a blur as wide as the PSF itself.
+    for (int step = 0; step < 3 && explanation_.fit_blur(lights); ++step) {
+      follow_up();
+    }
+    return explanation_.revise_variance(lights, measure) || changed;
+  }
+
   // In a bright crowd, many faint emitters can stand for a few bright ones, and no small move
   // undoes that. So all that the crowd holds only weakly leave at once, and the search cools again.
   void thaw() {
     const double heat = guess_.confusion;
-    while (discount * heat > 1 && psf_error() == 0) {
+    while (first_heat() > 1 && psf_error() == 0) {
       const Prices prices = scene().prices;
       const auto firm = search_->firmly_held(heat * prices.source);
       if (std::ssize(firm) + 1 >= count()) {
@@ -210,11 +245,12 @@ class Solver {
   const Plan* plan_;
   const Task* task_;
   Checkpoint checkpoint_;
-  const Explanation blank_;
   Explanation explanation_;
   InitialGuess guess_;
   std::optional<Search> search_;
   bool with_stars_ = false;
+  bool sparse_ = false;
+  bool few_moves_ = false;  // In the last round.
   bool settled_ = false;
 };
 

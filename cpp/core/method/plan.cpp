@@ -42,6 +42,7 @@ PsfAnalysis::PsfAnalysis(std::shared_ptr<const PsfTables> psf_tables,
       dictionary(tables->psf(), 2 * coarse_steps(tables->psf()) + 1, with_stars != false),
       coarse_dictionary(tables->psf(), coarse_steps(tables->psf()) + 1, with_stars != false),
       similarity(tables->psf(), dictionary),
+      screen(dictionary),
       threshold(tables->psf()),
       lobe_radius(dictionary.radius(Reach::lobe)),
       sharpness(rotloc::sharpness(dictionary.kernels, dictionary.depths)),
@@ -65,6 +66,22 @@ const Plan::Lattices& Plan::lattices(bool with_stars) const {
     Stack cores = compact_kernels(coarse.dictionary(), psf().dictionary.radius(Reach::core));
     return Lattices{lattice_of(psf().dictionary), std::move(coarse), std::move(cores)};
   });
+}
+
+std::unique_ptr<Evidence> Plan::evidence(int sources, bool with_stars, int threads) const {
+  const SimilarityTable& similarity = psf().similarity;
+  const int depths = psf().dictionary.depths;
+  // In nanoseconds: the search asks for a source's relatives and for 16 voxels a slice, each at
+  // about one for a group of lanes and ten for the call. A transform takes three for a voxel.
+  const Box& core = similarity.lobes().extent();
+  const auto voxels = static_cast<double>(similarity.relatives(depths / 2).size()) + 16.0 * depths;
+  const double direct =
+      sources * voxels * (10 + core.rows() * (core.cols() + lane_count) / double{lane_count});
+  const double transformed = 3.0 * depths * grid_.rows * grid_.cols;
+  if (!with_stars && psf().screen.is_sharp() && direct < 2 * transformed) {
+    return direct_evidence(similarity.lobes(), depths, psf().screen, grid_, bounds());
+  }
+  return lattice_evidence(lattices(with_stars).fine, threads);
 }
 
 Box Plan::bounds() const {

@@ -8,6 +8,7 @@
 #include "base/lazy.hpp"
 #include "method/background.hpp"
 #include "method/prices.hpp"
+#include "search/evidence.hpp"
 #include "search/similarity.hpp"
 
 namespace rotloc {
@@ -25,6 +26,7 @@ class PsfAnalysis {
   // Proposals need only be within reach of the fit, so every other depth will do.
   Dictionary coarse_dictionary;
   SimilarityTable similarity;
+  Screen screen;
   DetectionThreshold threshold;
   int lobe_radius;
   float sharpness;
@@ -47,6 +49,8 @@ class Plan {
   const Grid& grid() const { return grid_; }
   const BackgroundLadder& backgrounds() const { return backgrounds_; }
   const Lattices& lattices(bool with_stars) const;
+  // The kind that is the cheaper for so many sources.
+  std::unique_ptr<Evidence> evidence(int sources, bool with_stars, int threads) const;
   // Where emitters may lie. One beyond it sends the frame too little of its lobe to be placed.
   Box bounds() const;
   // The area that is searched, for each pixel. Sources just outside open edges can be false too.

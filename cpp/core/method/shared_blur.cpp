@@ -3,24 +3,14 @@
 #include <algorithm>
 #include <vector>
 
-#include "base/pixelwise.hpp"
 #include "method/prices.hpp"
 
 namespace rotloc {
 namespace {
 
-// What the terms would gain with the emitters held still.
-double gain_alone(std::span<const Image> terms, const Slopes& slopes) {
-  const auto count = static_cast<int>(terms.size());
-  SharedEquations held{DenseMatrix(count), {}};
-  for (int i = 0; i < count; ++i) {
-    held.descent.push_back(dot(terms[i], slopes.residual));
-    for (int j = 0; j <= i; ++j) {
-      held.curvature(i, j) = held.curvature(j, i) =
-          total([](Lanes a, Lanes b, Lanes weight) { return a * b * weight; }, terms[i], terms[j],
-                slopes.weight);
-    }
-  }
+// What a blur would gain with the emitters held still.
+double gain_alone(const Image& light, const Slopes& slopes) {
+  const SharedEquations held = blur_equations(light, slopes.residual, slopes.weight);
   return dot(held.descent, held.curvature.inverse() * held.descent) / 2;
 }
 
@@ -28,13 +18,12 @@ double gain_alone(std::span<const Image> terms, const Slopes& slopes) {
 
 std::optional<Blur> improve_blur(Scene& scene, const Image& light, const Blur& now, double widest) {
   const double price = price_of_unknowns(3);
-  const auto terms = blur_derivatives(light);
   // That is seldom under a quarter of the whole gain, and is quick to find.
-  if (now == Blur() && 4 * gain_alone(terms, scene.slopes()) < price) {
+  if (now == Blur() && 4 * gain_alone(light, scene.slopes()) < price) {
     return {};
   }
 
-  const SharedEquations equations = scene.shared_equations(terms);
+  const SharedEquations equations = scene.shared_equations(blur_derivatives(light));
   const auto step = equations.curvature.inverse() * equations.descent;
   const auto width = [&](float from, double change) {
     return static_cast<float>(std::clamp<double>(from + change, sharpest_blur, widest));

@@ -29,16 +29,22 @@ float twist(const float* at, std::ptrdiff_t down) {
   return (at[down + 1] + at[-down - 1] - at[down - 1] - at[-down + 1]) / 4;
 }
 
-// Along a direction, for `count` values. Both arrays have room to spare.
+// Along a direction, for `count` values, which are at least 32. Both arrays have room to spare.
 ROTLOC_KERNEL void convolve(const float* in, std::ptrdiff_t step, const std::vector<float>& taps,
                             std::ptrdiff_t count, float* out) noexcept {
   const auto radius = std::ssize(taps) / 2;
-  for (std::ptrdiff_t i = 0; i < count; i += lane_count) {
-    Lanes value{};
+  // Four sums at a time hide the latency of the additions.
+  constexpr int ways = 4;
+  for (std::ptrdiff_t i = 0; i < count; i += std::ptrdiff_t{ways} * lane_count) {
+    std::array<Lanes, ways> values{};
+    const float* from = in + std::min(i, count - std::ptrdiff_t{ways} * lane_count);
     for (std::ptrdiff_t k = -radius; k <= radius; ++k) {
-      value += taps[k + radius] * load(in + i + k * step);
+#pragma GCC unroll 4
+      for (std::ptrdiff_t w = 0; w < ways; ++w) {
+        values[w] += taps[k + radius] * load(from + k * step + w * lane_count);
+      }
     }
-    store(out + i, value);
+    std::memcpy(out + (from - in), values.data(), sizeof values);
   }
 }
 
@@ -54,18 +60,52 @@ ROTLOC_KERNEL void shear(const Image& in, int border, float xy, int slice, Stack
   }
 }
 
-ROTLOC_KERNEL void differentiate(const Image& image, std::array<Image, 3>& out) noexcept {
+// Calls visit(row, col, derivatives) for each group of lanes, but those of the outermost rows.
+template <class Visit>
+void for_each_curvature(const Image& image, const Visit& visit) {
   const std::ptrdiff_t down = image.stride();
-  for (int r = 1, last = image.cols() - 1; r < image.rows() - 1; ++r) {
-    const float* in = image.at(r);
-    float* xx = out[0].at(r);
-    float* yy = out[1].at(r);
-    float* xy = out[2].at(r);
-#pragma omp simd
-    for (int c = 1; c < last; ++c) {
-      xx[c] = (in[c - 1] + in[c + 1]) / 2 - in[c];
-      yy[c] = (in[c - down] + in[c + down]) / 2 - in[c];
-      xy[c] = twist(in + c, down);
+  // Loads reach a pixel beyond the rows on either side, hence two rows to spare.
+  for (int r = 2; r < image.rows() - 2; ++r) {
+    for (int c = 0; c < image.cols(); c += lane_count) {
+      const float* at = image.at(r, c);
+      const Integers inside = lanes_before(image.cols() - 1 - c) & ~lanes_before(1 - c);
+      const auto masked = [&](Lanes value) { return inside ? value : Lanes{}; };
+      const Lanes corners =
+          load(at + down + 1) + load(at - down - 1) - load(at + down - 1) - load(at - down + 1);
+      visit(r, c,
+            std::array{masked((load(at - 1) + load(at + 1)) / 2 - load(at)),
+                       masked((load(at - down) + load(at + down)) / 2 - load(at)),
+                       masked(corners / 4)});
+    }
+  }
+}
+
+ROTLOC_KERNEL void differentiate(const Image& image, std::array<Image, 3>& out) noexcept {
+  for_each_curvature(image, [&](int r, int c, const std::array<Lanes, 3>& terms) {
+    for (int k = 0; k < 3; ++k) {
+      store(out[k].at(r, c), terms[k]);
+    }
+  });
+}
+
+ROTLOC_KERNEL void multiply(const Image& image, const Image& residual, const Image& weight,
+                            SharedEquations& out) noexcept {
+  std::array<Lanes, 3> pulls{};
+  std::array<std::array<Lanes, 3>, 3> products{};
+  for_each_curvature(image, [&](int r, int c, const std::array<Lanes, 3>& terms) {
+#pragma GCC unroll 3
+    for (int i = 0; i < 3; ++i) {
+      pulls[i] += terms[i] * load(residual.at(r, c));
+#pragma GCC unroll 3
+      for (int j = 0; j <= i; ++j) {
+        products[i][j] += terms[i] * load(weight.at(r, c)) * terms[j];
+      }
+    }
+  });
+  for (int i = 0; i < 3; ++i) {
+    out.descent[i] = sum(pulls[i]);
+    for (int j = 0; j <= i; ++j) {
+      out.curvature(i, j) = out.curvature(j, i) = sum(products[i][j]);
     }
   }
 }
@@ -103,6 +143,12 @@ std::array<Image, 3> blur_derivatives(const Image& image) {
   std::array<Image, 3> derivatives{zeros, zeros, zeros};
   differentiate(image, derivatives);
   return derivatives;
+}
+
+SharedEquations blur_equations(const Image& image, const Image& residual, const Image& weight) {
+  SharedEquations equations{DenseMatrix(3), std::vector<double>(3)};
+  multiply(image, residual, weight, equations);
+  return equations;
 }
 
 }  // namespace rotloc

@@ -3,6 +3,7 @@
 
 #include <array>
 
+#include "base/dense.hpp"
 #include "base/image.hpp"
 
 namespace rotloc {
@@ -25,5 +26,7 @@ Stack blurred(const Stack& stack, const Blur& blur);
 
 // The derivatives of an image by a blur's xx, yy and xy; zero on its outermost pixels.
 std::array<Image, 3> blur_derivatives(const Image& image);
+// Their products with a weighted residual, and with each other under the weights.
+SharedEquations blur_equations(const Image& image, const Image& residual, const Image& weight);
 
 }  // namespace rotloc

@@ -8,8 +8,9 @@
 namespace rotloc {
 namespace {
 
-// These are in slices. A depth that is known better than `certain` has a single peak.
-constexpr double certain = 0.2;
+// A source whose image is known to a smaller angle than this has a single peak.
+constexpr double certain = 0.045;
+// These are in slices.
 constexpr double stride = 0.5;
 constexpr int max_strides = 4;
 // A loss in log-likelihood that ends the walk. What lies beyond it is a rival, not a ripple.
@@ -51,7 +52,7 @@ Estimate averaged_over_depth(const SimilarityTable& similarity, Scene& scene, in
   Estimate estimate{scene.members()[index].emitter, scene.fitter().covariance(index)};
   auto& [source, covariance] = estimate;
   const double variance = covariance(2, 2);
-  if (!(std::sqrt(variance) > certain * similarity.dictionary().z[1])) {
+  if (!(std::sqrt(variance) * scene.plane().table_of(source).at(source.z).depth_turn > certain)) {
     return estimate;
   }
 

@@ -1,12 +1,23 @@
-// What the residual says of one more source, at every voxel.
+// What the residual says of one more source, at any voxel.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "base/likelihood.hpp"
 #include "lattice/operator.hpp"
+#include "search/screen.hpp"
 
 namespace rotloc {
+
+// The sums over a voxel's kernel h of  h r  and  h^2 w.
+struct Projected {
+  float pull = 0;
+  float information = 0;
+};
+
+Projected project(const Stack& kernels, const Voxel& voxel, const Grid& grid,
+                  const Slopes& slopes) noexcept;
 
 // A matched filter. A voxel's score is its best amplitude over that amplitude's standard deviation,
 // so a source there would gain about score^2 / 2 in log-likelihood.
@@ -17,31 +28,34 @@ class Evidence {
     float score = 0;
   };
 
-  Evidence(const Operator& op, int threads);
+  Evidence() = default;
+  Evidence(const Evidence&) = delete;
+  Evidence& operator=(const Evidence&) = delete;
+  virtual ~Evidence() = default;
 
-  int slices() const { return op_->lattice().slices; }
-
-  // The deviations change little as sources move, so they need not be renewed with the scores.
-  void weigh(const Image& weight);
-  void measure(const Image& residual);
+  virtual int slices() const = 0;
+  // The slopes must stay in place while it is asked. The weights change little as sources move, and
+  // are looked at again only with `reweigh`.
+  virtual void measure(const Slopes& slopes, bool reweigh) = 0;
 
   // Voxels may lie anywhere: they wrap round periodic edges, and score 0 off the lattice.
-  float score(const Voxel& voxel) const;
-  // Interpolated between the voxels of a slice.
-  double score(int slice, double x, double y) const;
-  // Of a residual that has changed since `measure`.
-  float fresh_score(const Voxel& voxel, const Image& residual) const;
-  float deviation(const Voxel& voxel) const;
+  virtual float score(const Voxel& voxel) const = 0;
+  // Of the slopes as they are now, which may have changed since `measure`.
+  virtual float fresh_score(const Voxel& voxel) const = 0;
+  virtual float deviation(const Voxel& voxel) const = 0;
   // Highest first.
-  std::vector<Peak> peaks(float threshold) const;
+  virtual std::vector<Peak> peaks(float threshold) const = 0;
 
- private:
-  std::ptrdiff_t find(Voxel voxel) const;
-
-  const Operator* op_;
-  Operator::Workspace workspace_;
-  Buffer<float> scores_;
-  Buffer<float> deviations_;
+  // Interpolated between the voxels of a slice.
+  double score_between(int slice, double x, double y) const;
 };
+
+// All voxels at once, by transforms. Its cost follows the frame's area.
+std::unique_ptr<Evidence> lattice_evidence(const Operator& op, int threads);
+
+// Only the voxels that are asked for, and the peaks that a screen lets through. Its cost follows
+// the number of sources. They may lie within `bounds`.
+std::unique_ptr<Evidence> direct_evidence(const Stack& kernels, int slices, const Screen& screen,
+                                          const Grid& grid, const Box& bounds);
 
 }  // namespace rotloc

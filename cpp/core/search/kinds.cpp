@@ -8,26 +8,6 @@
 namespace rotloc {
 namespace {
 
-// The sums over a voxel's kernel h of  h r  and  h^2 w.
-struct Projected {
-  double pull = 0;
-  double information = 1e-30;
-};
-
-ROTLOC_KERNEL Projected project(const Stack& kernels, const Voxel& voxel, const Grid& grid,
-                                const Slopes& slopes) noexcept {
-  Lanes pull{};
-  Lanes information{};
-  grid.for_each_piece(kernels.extent(), voxel.row, voxel.col, [&](const Piece& piece) {
-    const float* kernel = kernels.at(voxel.slice, piece);
-    for_each_lanes(piece.box, kernels.stride(), slopes.weight.stride(), [&](auto k, auto p) {
-      pull += load(kernel + k) * load(slopes.residual.at() + p);
-      information += load(kernel + k) * load(kernel + k) * load(slopes.weight.at() + p);
-    });
-  });
-  return {sum(pull), sum(information) + 1e-30};
-}
-
 Emitter with_size(Emitter emitter, double size, const PsfTables& tables) {
   emitter.kind = Kind::sized;
   emitter.size = std::clamp(size, tables.size(1) / 2, tables.largest_size());
@@ -75,6 +55,9 @@ void Search::fuse(int index) {
   double flux = 0;
   for (const int i : huddle) {
     const Emitter near = scene_->beside(emitter(i), brightest);
+    if (!near.is_star() && similarity_->align(near, slice).correlation < std::cos(linear_angle)) {
+      return;  // Its depth is its own.
+    }
     const Emitter part = near.is_star() ? similarity_->moved_to(near, slice) : near;
     const double x = part.x - brightest.x;
     const double y = part.y - brightest.y;

@@ -12,6 +12,10 @@ namespace {
 // and one that a neighbour has partly absorbed, `promising`.
 constexpr double convincing = 0.85;
 constexpr double promising = 0.6;
+// At this many standard deviations, noise cannot ripple a source's own peak in depth.
+constexpr double bright = 30;
+// Sources seldom overlap while their lobes cover less than this share of the frame.
+constexpr double sparse_cover = 0.2;
 
 }  // namespace
 
@@ -40,17 +44,25 @@ void Search::repick_depth(int index) {
     return;
   }
   const Voxel home = similarity_->voxel_of(source);
-  const double s = similarity_->amplitude_of(source) / evidence_.deviation(home);
+  const double s = similarity_->amplitude_of(source) / evidence_->deviation(home);
   const int slices = similarity_->dictionary().depths;
+  // The estimate holds the neighbours still and ignores the weights, so it gets some slack.
+  const double least = -rival_margin - 2 - 0.03 * s * s;
+  const auto gain = [s](double seen) { return (seen * std::abs(seen) - s * s) / 2; };
+  const double depth_turn = scene_->plane().table_of(source).at(source.z).depth_turn;
   std::vector<double> gains(slices);
   for (int k = 0; k < slices; ++k) {
     const Alignment shift = similarity_->align(source, k);
-    const double seen =
-        s * shift.correlation + evidence_.score(k, source.x + shift.x, source.y + shift.y);
-    gains[k] = (seen * std::abs(seen) - s * s) / 2;
+    // Noise adds less than four to what is seen.
+    const bool hopeless = gain(s * shift.correlation + 4) < least;
+    const bool on_peak =
+        s > bright &&
+        std::abs(similarity_->dictionary().z[k] - source.z) * depth_turn < linear_angle;
+    gains[k] = hopeless || on_peak
+                   ? least
+                   : gain(s * shift.correlation +
+                          evidence_->score_between(k, source.x + shift.x, source.y + shift.y));
   }
-  // The estimate holds the neighbours still and ignores the weights, so it gets some slack.
-  const double least = -rival_margin - 2 - 0.03 * s * s;
   std::vector<int> peaks;
   for (int k = 0; k < slices; ++k) {
     if (gains[k] > (std::abs(k - home.slice) > 1 ? least : 0.5) &&
@@ -96,22 +108,23 @@ void Search::swap_depths(int index) {
 void Search::split(int index) {
   Emitter source = emitter(index);
   const Voxel home = similarity_->voxel_of(source);
-  const auto least = static_cast<float>(promising * needed_score());
+  const auto least =
+      static_cast<float>((crowding(index) > touching ? promising : convincing) * needed_score());
   Evidence::Peak best{{}, least};
   double amplitude = 0;
   for (const auto& [offset, novelty] : similarity_->relatives(home.slice)) {
-    if (offset.slice >= evidence_.slices()) {
+    if (offset.slice >= evidence_->slices()) {
       break;
     }
     const Voxel voxel{offset.slice, home.row + offset.row, home.col + offset.col};
-    if (const float score = evidence_.score(voxel); score > best.score * novelty) {
+    if (const float score = evidence_->score(voxel); score > best.score * novelty) {
       best = {voxel, score / novelty};
-      amplitude = best.score * evidence_.deviation(voxel) / novelty;
+      amplitude = best.score * evidence_->deviation(voxel) / novelty;
     }
   }
   const auto persists = [&] {
-    const float now = evidence_.fresh_score(best.voxel, scene_->slopes().residual);
-    return now * best.score > least * evidence_.score(best.voxel);
+    const float now = evidence_->fresh_score(best.voxel);
+    return now * best.score > least * evidence_->score(best.voxel);
   };
   // A size and a companion explain much the same, so the likelier goes first.
   if (give_size(index, best.score) || amplitude == 0 || !persists()) {
@@ -123,21 +136,52 @@ void Search::split(int index) {
   attempt({{index}, {source, companion}});
 }
 
+bool Search::pursue() {
+  const auto needed = static_cast<float>(needed_score());
+  evidence_->measure(scene_->slopes(), true);
+  const auto peaks = evidence_->peaks(needed);
+  const double lobe = std::pow(2 * similarity_->dictionary().radius(Reach::lobe) + 1, 2);
+  const Grid& grid = scene_->grid();
+  if (static_cast<double>(peaks.size()) * lobe > sparse_cover * grid.rows * grid.cols) {
+    return false;
+  }
+  for (const auto& [voxel, first] : peaks) {
+    // A peak that has lost half its score was a brighter source's ring.
+    const float score = evidence_->fresh_score(voxel);
+    if (score > std::max(needed, first / 2)) {
+      const auto offset = [&, at = voxel](int down, int across) {
+        const float before = evidence_->fresh_score({at.slice, at.row - down, at.col - across});
+        const float after = evidence_->fresh_score({at.slice, at.row + down, at.col + across});
+        return std::clamp((after - before) / std::max(2 * score - before - after, 1e-9F) / 2, -0.5F,
+                          0.5F);
+      };
+      Member newcomer{similarity_->emitter_at(voxel, score * evidence_->deviation(voxel))};
+      newcomer.emitter.x += offset(0, 1);
+      newcomer.emitter.y += offset(1, 0);
+      scene_->exchange({}, {&newcomer, 1}, 0);
+    }
+  }
+  return true;
+}
+
 void Search::add_emitters() {
   const double needed = needed_score();
-  for (const auto& [voxel, first] : evidence_.peaks(static_cast<float>(promising * needed))) {
+  for (const auto& [voxel, first] : evidence_->peaks(static_cast<float>(promising * needed))) {
     const Emitter place = similarity_->emitter_at(voxel, 0);
-    const bool hidden = worth_visiting(place) && closest_to(place, -1).overlap > overlapping;
-    const double least =
-        (hidden ? promising : convincing) * std::sqrt(2 * scene_->prices.of(place));
+    // One that nothing has changed has had the benefit of the doubt already.
+    const bool changed = worth_visiting(place);
+    const bool hidden = changed && closest_to(place, -1).overlap > overlapping;
+    const double least = (hidden    ? promising
+                          : changed ? convincing
+                                    : 1) *
+                         std::sqrt(2 * scene_->prices.of(place));
     if (first < least || !(everywhere_ || is_kept(place)) || bears_on(changes_, place)) {
       continue;
     }
     // Most peaks are the rings of a wrong source, and have gone with the moves since.
-    const float score =
-        changes_.empty() ? first : evidence_.fresh_score(voxel, scene_->slopes().residual);
+    const float score = changes_.empty() ? first : evidence_->fresh_score(voxel);
     if (score >= least) {
-      attempt({{}, {similarity_->emitter_at(voxel, score * evidence_.deviation(voxel))}});
+      attempt({{}, {similarity_->emitter_at(voxel, score * evidence_->deviation(voxel))}});
     }
   }
 }

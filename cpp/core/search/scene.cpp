@@ -26,8 +26,8 @@ void Member::weigh(Fitter& fitter, int index) {
       emitter.kind == Kind::sized ? worth(emitter.size, fitter.covariance(index, 1)(0, 0)) : 0;
 }
 
-Scene::Scene(Plane plane, const Box& bounds)
-    : mean_(plane.grid()), backup_(mean_), slopes_{mean_, mean_} {
+Scene::Scene(Plane plane, const Box& bounds) {
+  backup_.resize(plane.grid().rows, plane.grid().cols);
   problem_.planes.push_back(std::move(plane));
   problem_.bounds = bounds;
 }
@@ -66,7 +66,22 @@ double Scene::objective() const {
 
 void Scene::set_observation(Observation observation) {
   problem_.planes[0].observation = std::move(observation);
-  totals_ = rescore(grid().box());
+  scored_ = false;
+}
+
+void Scene::set_variance(Image variance) {
+  problem_.planes[0].observation.variance = std::move(variance);
+  draw();
+}
+
+// Brings the mean, the slopes and the totals up to date.
+void Scene::draw() {
+  if (!std::exchange(drawn_, true)) {
+    parameters_.emitters = emitters();
+    fitter_.draw(problem_, parameters_);
+  }
+  fitter_.totals(0) = rescore(grid().box());
+  scored_ = true;
 }
 
 void Scene::set_tables(std::shared_ptr<const PsfTables> tables) {
@@ -105,18 +120,15 @@ void Scene::gather_members() {
 
 FitOutcome Scene::refit(const FitOptions& options, const Checkpoint& checkpoint) {
   gather_members();
-  const FitOutcome outcome =
-      drawn_ ? fitter_.resume(problem_, parameters_, {&mean_, 1}, options, checkpoint)
-             : fitter_.fit(problem_, parameters_, options, checkpoint);
+  if (!drawn_ || !scored_) {
+    draw();
+  }
+  const FitOutcome outcome = fitter_.resume(problem_, parameters_, options, checkpoint);
   const Source centre{(grid().cols - 1) / 2.0, (grid().rows - 1) / 2.0};
   for (int i = 0; i < std::ssize(members_); ++i) {
     members_[i].emitter = beside(parameters_.emitters[i], centre);
     members_[i].weigh(fitter_, i);
   }
-  mean_ = fitter_.mean(0);
-  slopes_ = fitter_.slopes(0);
-  totals_ = fitter_.totals(0);
-  drawn_ = true;
   return outcome;
 }
 
@@ -127,7 +139,7 @@ Fitter& Scene::linearised() {
 
 SharedEquations Scene::shared_equations(std::span<const Image> terms) {
   gather_members();
-  return fitter_.border(problem_, parameters_, {&slopes_, 1}, terms);
+  return fitter_.border(problem_, parameters_, {&slopes(), 1}, terms);
 }
 
 double Scene::exchange(std::span<const int> leaving, std::span<const Member> joining,
@@ -141,23 +153,26 @@ double Scene::exchange(std::span<const int> leaving, std::span<const Member> joi
   changes_.assign(problem_.planes, changes);
   const Box box = lit_by(changes_);
 
-  const Totals before = grid().box().inside(box) ? totals_ : rescore(box);
-  copy_part(mean_, box, backup_);
-  changes_.draw(0, grid(), mean_);
+  Totals& whole = fitter_.totals(0);
+  const Totals before = grid().box().inside(box) ? whole : rescore(box);
+  Image& image = fitter_.mean(0);
+  copy_part(image, box, backup_);
+  changes_.draw(0, grid(), image);
   const Totals after = rescore(box);
-  const Totals totals{totals_.misfit + (after.misfit - before.misfit),
-                      totals_.residual + (after.residual - before.residual),
-                      totals_.weight + (after.weight - before.weight)};
+  const Totals totals{whole.misfit + (after.misfit - before.misfit),
+                      whole.residual + (after.residual - before.residual),
+                      whole.weight + (after.weight - before.weight)};
 
-  const double rise = relaxed(totals) - relaxed(totals_);
+  const double rise = relaxed(totals) - relaxed(whole);
   if (rise < allowance) {
-    totals_ = totals;
+    whole = totals;
+    scored_ = false;
     for (const int index : leaving) {
       members_[index].present = false;
     }
     members_.insert(members_.end(), joining.begin(), joining.end());
   } else {
-    copy_part(backup_, box, mean_);
+    copy_part(backup_, box, image);
     rescore(box);
   }
   return rise;
@@ -175,7 +190,7 @@ Box Scene::lit_by(const Placements& placements) const {
 }
 
 Totals Scene::rescore(const Box& box) {
-  return score(plane().observation, mean_, box, slopes_);
+  return score(plane().observation, mean(), box, fitter_.slopes(0));
 }
 
 // A source's wings are partly interchangeable with a fitted background. Allowing for a Newton step

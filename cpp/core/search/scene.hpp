@@ -52,8 +52,8 @@ class Scene {
   const std::vector<Member>& members() const { return members_; }
   // Those of the members that are present.
   std::vector<Emitter> emitters() const;
-  const Image& mean() const { return mean_; }
-  const Slopes& slopes() const { return slopes_; }
+  const Image& mean() const { return fitter_.mean(0); }
+  const Slopes& slopes() const { return fitter_.slopes(0); }
   // The fixed light and the surface.
   Image background() const;
   Image light_of(std::span<const Emitter> emitters) const;
@@ -62,12 +62,14 @@ class Scene {
   bool may_be_star(const Member& member) const {
     return member.emitter.is_star() || member.star_cost < prices.proof;
   }
-  double misfit() const { return totals_.misfit; }
+  double misfit() const { return fitter_.totals(0).misfit; }
   // The misfit plus the emitters' prices.
   double objective() const;
 
+  // Of the observation. The mean and its slopes are then up to date.
+  void set_variance(Image variance);
+  // These need that, or a joint fit, before the next move.
   void set_observation(Observation observation);
-  // These need a joint fit before the next move.
   void set_tables(std::shared_ptr<const PsfTables> tables);
   void restart(std::span<const Emitter> emitters);
   void set_fixed(Image fixed);
@@ -90,6 +92,7 @@ class Scene {
 
  private:
   void gather_members();
+  void draw();
   Box lit_by(const Placements& placements) const;
   Totals rescore(const Box& box);
   double relaxed(const Totals& totals) const;
@@ -99,11 +102,9 @@ class Scene {
   std::vector<Member> members_;
   Fitter fitter_;
   Placements changes_;
-  Image mean_;
   Image backup_;
-  bool drawn_ = false;  // Whether the mean is the image of the present problem and members.
-  Slopes slopes_;
-  Totals totals_;
+  bool drawn_ = false;   // Whether the mean is the image of the present problem and members.
+  bool scored_ = false;  // Whether its totals are free of the rounding that exchanges add.
 };
 
 }  // namespace rotloc

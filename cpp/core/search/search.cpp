@@ -8,12 +8,12 @@
 
 namespace rotloc {
 
-Search::Search(Scene& scene, const SimilarityTable& similarity, const Operator& op,
-               const Box& kept_area, int threads, const Checkpoint& checkpoint)
+Search::Search(Scene& scene, const SimilarityTable& similarity, std::unique_ptr<Evidence> evidence,
+               const Box& kept_area, const Checkpoint& checkpoint)
     : scene_(&scene),
       similarity_(&similarity),
       trial_(similarity, scene, checkpoint),
-      evidence_(op, threads),
+      evidence_(std::move(evidence)),
       kept_area_(kept_area) {}
 
 int Search::prune() {
@@ -34,13 +34,10 @@ int Search::prune() {
 int Search::explore() {
   visiting_ = std::exchange(changes_, {});
   moves_ = 0;
-  if (everywhere_) {
-    evidence_.weigh(scene_->slopes().weight);
-  }
-  evidence_.measure(scene_->slopes().residual);
+  evidence_->measure(scene_->slopes(), everywhere_);
   visit(&Search::repick_depth);
   visit(&Search::swap_depths);
-  if (evidence_.slices() > similarity_->dictionary().depths) {
+  if (evidence_->slices() > similarity_->dictionary().depths) {
     visit(&Search::change_kind);
   }
   visit(&Search::fuse);
@@ -120,28 +117,28 @@ bool Search::bears_on(std::span<const Emitter> changes, const Emitter& emitter) 
 
 // The member, and those whose images correlate with its own by more than so much.
 std::vector<int> Search::huddle_of(int index, float least_overlap) const {
-  const Emitter centre = emitter(index);
   std::vector<int> huddle{index};
-  for (int i = 0; i < std::ssize(scene_->members()); ++i) {
-    if (i != index && member(i).present &&
-        similarity_->overlap(scene_->beside(emitter(i), centre), centre) > least_overlap) {
-      huddle.push_back(i);
-    }
-  }
+  for_each_neighbour(
+      *scene_, *similarity_, emitter(index),
+      [&](int i, float overlap) {
+        if (overlap > least_overlap) {
+          huddle.push_back(i);
+        }
+      },
+      index);
   return huddle;
 }
 
 Search::Neighbour Search::closest_to(const Emitter& emitter, int except) const {
   Neighbour closest;
-  for (int i = 0; i < std::ssize(scene_->members()); ++i) {
-    if (i != except && member(i).present) {
-      const float overlap =
-          similarity_->overlap(scene_->beside(member(i).emitter, emitter), emitter);
-      if (overlap > closest.overlap) {
-        closest = {i, overlap};
-      }
-    }
-  }
+  for_each_neighbour(
+      *scene_, *similarity_, emitter,
+      [&](int i, float overlap) {
+        if (overlap > closest.overlap) {
+          closest = {i, overlap};
+        }
+      },
+      except);
   return closest;
 }
 

@@ -1,10 +1,10 @@
 // The moves that change a scene's emitters: how many there are, their depths and their kinds.
 #pragma once
 
+#include <memory>
 #include <span>
 #include <vector>
 
-#include "lattice/operator.hpp"
 #include "search/evidence.hpp"
 #include "search/scene.hpp"
 #include "search/trial.hpp"
@@ -15,9 +15,13 @@ namespace rotloc {
 class Search {
  public:
   // Emitters outside `kept_area` will be thrown away: they get one round, and moves among them are
-  // not counted. Stars can be added only if the operator has their slices.
-  Search(Scene& scene, const SimilarityTable& similarity, const Operator& op, const Box& kept_area,
-         int threads, const Checkpoint& checkpoint);
+  // not counted. Stars can be added only if the evidence has their slices.
+  Search(Scene& scene, const SimilarityTable& similarity, std::unique_ptr<Evidence> evidence,
+         const Box& kept_area, const Checkpoint& checkpoint);
+
+  // Adds an emitter at each clear peak, with no fit. That is a good start where sources seldom
+  // overlap. If they do, it adds none and returns false.
+  bool pursue();
 
   // These return the number of moves made.
 
@@ -25,7 +29,7 @@ class Search {
   int prune();
   // All other moves, wherever the scene has changed since the last time.
   int explore();
-  // Exchanges sources and stars. `explore` does so too, if the operator knows stars.
+  // Exchanges sources and stars. `explore` does so too, if the evidence knows stars.
   int change_kinds();
 
   // Whether many sources look far more like stars, by a quick estimate.
@@ -80,7 +84,7 @@ class Search {
   Scene* scene_;
   const SimilarityTable* similarity_;
   Trial trial_;
-  Evidence evidence_;
+  std::unique_ptr<Evidence> evidence_;
   Box kept_area_;
   bool everywhere_ = true;
   std::vector<Emitter> changes_;   // Where moves were made since the last round began.

@@ -4,26 +4,11 @@
 #include <cmath>
 #include <tuple>
 
-#include "base/simd.hpp"
-
 namespace rotloc {
 namespace {
 
 int nearest(double value) {
   return static_cast<int>(std::floor(value + 0.5));
-}
-
-ROTLOC_KERNEL float correlate(const Stack& kernels, const Voxel& a, const Voxel& b) noexcept {
-  const Box shared =
-      kernels.extent().shifted(a.row, a.col) & kernels.extent().shifted(b.row, b.col);
-  Lanes total{};
-  for (int r = shared.top; r < shared.bottom; ++r) {
-    for (int c = shared.left; c < shared.right; c += lane_count) {
-      total += load(kernels.at(a.slice, r - a.row, c - a.col)) *
-               load(kernels.at(b.slice, r - b.row, c - b.col));
-    }
-  }
-  return sum(total);
 }
 
 }  // namespace
@@ -94,7 +79,7 @@ Emitter SimilarityTable::slid(const Emitter& emitter, double slices) const {
 }
 
 bool SimilarityTable::indistinct(const Emitter& a, const Emitter& b) const {
-  if (a.is_star() != b.is_star() || std::abs(a.x - b.x) > lobes_.extent().cols()) {
+  if (a.is_star() != b.is_star() || std::abs(a.x - b.x) > reach_) {
     return false;
   }
   const int slice = voxel_of(a).slice;
@@ -118,15 +103,11 @@ Emitter SimilarityTable::merged(const Emitter& a, const Emitter& b) const {
 }
 
 float SimilarityTable::overlap(const Voxel& a, const Voxel& b) const {
-  return correlate(lobes_, a, b);
-}
-
-float SimilarityTable::overlap(const Emitter& a, const Emitter& b) const {
-  const int reach = lobes_.extent().rows();
-  if (std::abs(a.x - b.x) > reach || std::abs(a.y - b.y) > reach) {
-    return 0;
-  }
-  return overlap(voxel_of(a), voxel_of(b));
+  const int row = b.row - a.row;
+  const int col = b.col - a.col;
+  return std::max(std::abs(row), std::abs(col)) > reach_
+             ? 0
+             : overlaps_[overlap_index(a.slice, {b.slice, row, col})] / 255.0F;
 }
 
 }  // namespace rotloc

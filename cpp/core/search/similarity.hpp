@@ -1,6 +1,7 @@
 // Which placements of a PSF look alike. The search's moves come from this, for any PSF.
 #pragma once
 
+#include <cstdint>
 #include <span>
 #include <vector>
 
@@ -68,16 +69,29 @@ class SimilarityTable {
   Emitter merged(const Emitter& a, const Emitter& b) const;
   // The correlation of two images, from 0 to 1.
   float overlap(const Voxel& a, const Voxel& b) const;
-  float overlap(const Emitter& a, const Emitter& b) const;
+  float overlap(const Emitter& a, const Emitter& b) const {
+    return overlap(voxel_of(a), voxel_of(b));
+  }
+  // The offset beyond which two images hardly correlate.
+  int reach() const { return reach_; }
 
  private:
   void compare(int slice, const SplinePsf& table, const Operator& op);
+  std::size_t overlap_index(int from, const Voxel& to) const {
+    const std::size_t side = 2 * reach_ + 1;
+    return ((static_cast<std::size_t>(from) * dictionary_->slices() + to.slice) * side +
+            (to.row + reach_)) *
+               side +
+           (to.col + reach_);
+  }
 
   const Dictionary* dictionary_;
   const SplinePsf* psf_;
   Stack lobes_;
   Stack size_kernels_;
   std::vector<double> size_norms_;
+  int reach_;
+  std::vector<std::uint8_t> overlaps_;              // In 255ths.
   std::vector<std::vector<Alignment>> alignments_;  // [from][to]
   std::vector<std::vector<Relative>> relatives_;
 };

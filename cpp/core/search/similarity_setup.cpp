@@ -50,9 +50,11 @@ SimilarityTable::SimilarityTable(const SplinePsf& psf, const Dictionary& diction
     : dictionary_(&dictionary),
       psf_(&psf),
       lobes_(dictionary.cropped(dictionary.slices(), dictionary.radius(Reach::core))),
-      size_kernels_(dictionary.cropped(dictionary.slices(), dictionary.radius(Reach::core))) {
-  const int radius = dictionary.radius(Reach::wide);
-  const int side = fast_length(2 * (radius + dictionary.radius(Reach::lobe) + 1));
+      size_kernels_(dictionary.cropped(dictionary.slices(), dictionary.radius(Reach::core))),
+      reach_(2 * dictionary.radius(Reach::lobe) + 2),
+      overlaps_(overlap_index(dictionary.slices(), {0, -reach_, -reach_})) {
+  const int radius = dictionary.radius(0.99);
+  const int side = fast_length(2 * std::max(radius + dictionary.radius(Reach::lobe), reach_) + 2);
   const Operator op(dictionary.cropped(dictionary.slices(), radius),
                     {side, side, Boundary::periodic}, 0);
   for (int k = 0; k < dictionary.slices(); ++k) {
@@ -90,6 +92,13 @@ void SimilarityTable::compare(int slice, const SplinePsf& table, const Operator&
     const auto plane =
         std::span(correlations).subspan(lattice.index({k, 0, 0}), lattice.index({1, 0, 0}));
     alignments.push_back(summit(plane, side));
+    for (int r = -reach_; r <= reach_; ++r) {
+      std::ranges::transform(
+          plane.subspan((centre + r) * side + centre - reach_, 2 * reach_ + 1),
+          &overlaps_[overlap_index(slice, {k, r, -reach_})], [](float value) {
+            return static_cast<std::uint8_t>(std::clamp(255 * value + 0.5F, 0.0F, 255.0F));
+          });
+    }
     for (int i = 0; i < side * side; ++i) {
       if (plane[i] > alike) {
         const Voxel voxel{k, i / side, i % side};

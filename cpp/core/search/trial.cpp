@@ -77,16 +77,13 @@ void Trial::enlist_neighbours(Move& move) const {
   for (const int index : move.leaving) {
     involved.push_back(members[index].emitter);
   }
-  for (int i = 0; i < std::ssize(members); ++i) {
-    const auto overlaps = [&](const Emitter& emitter) {
-      return similarity_->overlap(scene_->beside(members[i].emitter, emitter), emitter) >
-             overlapping;
-    };
-    if (members[i].present && std::ranges::count(move.leaving, i) == 0 &&
-        std::ranges::any_of(involved, overlaps)) {
-      move.leaving.push_back(i);
-      move.joining.push_back(members[i].emitter);
-    }
+  for (const Emitter& emitter : involved) {
+    for_each_neighbour(*scene_, *similarity_, emitter, [&](int i, float overlap) {
+      if (overlap > overlapping && std::ranges::count(move.leaving, i) == 0) {
+        move.leaving.push_back(i);
+        move.joining.push_back(members[i].emitter);
+      }
+    });
   }
 }
 

@@ -29,6 +29,25 @@ inline constexpr double rival_margin = 3.0;
 // Gains below this are within the fits' tolerance.
 inline constexpr double least_gain = 0.05;
 
+// Calls visit(index, correlation) for each other member whose image is near an emitter's.
+template <class Visit>
+void for_each_neighbour(const Scene& scene, const SimilarityTable& similarity,
+                        const Emitter& centre, const Visit& visit, int except = -1) {
+  const Grid& grid = scene.grid();
+  const double reach = similarity.reach();
+  const auto apart = [&](double offset, int period) {
+    return std::abs(offset) > reach && (!grid.periodic() || std::abs(offset) < period - reach);
+  };
+  for (int i = 0; const Member& member : scene.members()) {
+    const Emitter& other = member.emitter;
+    if (!apart(other.y - centre.y, grid.rows) && !apart(other.x - centre.x, grid.cols) &&
+        member.present && i != except) {
+      visit(i, similarity.overlap(scene.beside(other, centre), centre));
+    }
+    ++i;
+  }
+}
+
 class Trial {
  public:
   Trial(const SimilarityTable& similarity, Scene& scene, Checkpoint checkpoint);

@@ -31,7 +31,7 @@ def for_any_size(plan: Planner, spline: Spline, shape: Shape, periodic: bool) ->
     band = max(dictionary.radius(0.9), 4)
     margin = band + max(dictionary.radius(0.96), band + 2)
     largest = max(_WINDOW, 7 * margin)
-    if max(shape) <= largest:
+    if max(shape) <= largest * 9 // 8:  # So little more is quicker whole than in four.
         return plan(shape, periodic)
     if not periodic:
         return Tiled(plan, spline, lay_out(shape, largest, margin), band)
