@@ -78,7 +78,8 @@ std::unique_ptr<Evidence> Plan::evidence(int sources, bool with_stars, int threa
   const double direct =
       sources * voxels * (10 + core.rows() * (core.cols() + lane_count) / double{lane_count});
   const double transformed = 3.0 * depths * grid_.rows * grid_.cols;
-  if (!with_stars && psf().screen.is_sharp() && direct < 2 * transformed) {
+  // A search takes about four transforms, whereas it asks directly only once about most sources.
+  if (!with_stars && psf().screen.is_sharp() && direct < 4 * transformed) {
     return direct_evidence(similarity.lobes(), depths, psf().screen, grid_, bounds());
   }
   return lattice_evidence(lattices(with_stars).fine, threads);
