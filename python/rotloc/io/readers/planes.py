@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...base.errors import InputError
 from ...base.failure import overhearing
 from ..header import Header, Index, Stamp
+from .directories import RawPage, directory_at
 from .stored import Stored
 
 Place = tuple[int, ...]
@@ -46,6 +47,22 @@ class Pages:
         if plane not in self._last:
             self._last = {plane: page_at(self.file(plane.path), plane.offset)}
         return self._last[plane]
+
+
+class Pixels:
+    """Reads pages of TIFF files, and is quick for one that is stored like the one before."""
+
+    def __init__(self) -> None:
+        self._raw: RawPage | None = None
+
+    def __call__(self, tiff: Any, offset: int) -> NDArray[Any]:
+        directory = directory_at(tiff, offset)
+        if self._raw and (pixels := self._raw.read(tiff, directory)) is not None:
+            return pixels
+        page = page_at(tiff, offset)
+        pixels = pixels_of(page)
+        self._raw = RawPage.like(page, directory)
+        return pixels
 
 
 def page_at(tiff: Any, offset: int) -> Any:
@@ -95,7 +112,7 @@ def acquisition(
     time: Callable[[Place], float | None],
 ) -> Stored:
     """An array of (time, slice, channel) and then the axes of a page."""
-    first = pages[next(iter(planes.values()))]
+    first, pixels = pages[next(iter(planes.values()))], Pixels()
     sizes = tuple(max(size, 1 + max(p[k] for p in planes)) for k, size in enumerate(sizes))
 
     def place_of(index: Index) -> Place:
@@ -104,7 +121,8 @@ def acquisition(
         return tuple(at for at in index[:3] if isinstance(at, int))
 
     def read(index: Index) -> NDArray[Any]:
-        return pixels_of(pages[planes[place_of(index)]])[index[3:]]
+        path, offset = planes[place_of(index)]
+        return pixels(pages.file(path), offset)[index[3:]]
 
     header.stamp = lambda index: Stamp(time=time(place_of(index)))
     header.bits = header.bits or first.bitspersample

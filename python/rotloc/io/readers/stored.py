@@ -71,8 +71,12 @@ class Blocks:
                     f"an array of shape {shape} would have to be read whole, which exceeds the "
                     f"limit of {MAX_BLOCK:,} values: save it with its frames first"
                 )
-            numbers = range(math.prod(self._outer)) if number < 0 else [number]
-            block = np.stack([self._load(k) for k in numbers]).reshape(shape)
+            if number < 0:
+                block = np.stack([self._load(k) for k in range(math.prod(self._outer))])
+            else:
+                block = self._load(number)
+                block = np.require(block, block.dtype.newbyteorder("="), "W")
+            block = block.reshape(shape)
             if len(shape) <= 2:  # Kept frames would pile up in a file of many images.
                 return block
             self._kept = {number: block}

@@ -16,9 +16,10 @@ from ...base.errors import InputError
 from ...base.failure import overhearing
 from ..header import Header
 from .descriptions import imagej_layout, outer_axes, shaped_layout, with_interval
+from .directories import directory_at
 from .micro_manager import is_micro_manager, read_micro_manager
 from .ome import read_ome
-from .planes import Pages, letters_of, offsets_in, page_at, pixels_of
+from .planes import Pages, Pixels, letters_of, offsets_in, page_at, pixels_of
 from .stored import CUT_SHORT, Blocks, Reader, Stored, contiguous
 
 # These are left to tifffile. Its own search for series takes time as their number squared, and
@@ -81,12 +82,23 @@ def _series(tiff: Any, offsets: list[int]) -> Iterator[Stored]:
                 yield with_interval(stored, notes) if page.is_imagej else stored
                 count += 1
         elif page.shape and not page.is_reduced:
+            own = offsets[number : _end_of_like_pages(tiff, offsets, number)]
             plain.setdefault((page.shape, page.dtype), (page, []))[1].extend(own)
         number += len(own)
     for name, (page, own) in enumerate(plain.values(), count):
         shape = (len(own), *page.shape)
         read = _reader(tiff, page, shape, own)
         yield _stored(str(name), page, shape, "t" + letters_of(page.axes), read)
+
+
+def _end_of_like_pages(tiff: Any, offsets: list[int], first: int) -> int:
+    """The number of the next page that is stored otherwise, or may begin a series."""
+    like = directory_at(tiff, offsets[first])
+    for number in range(first + 1, len(offsets)):
+        other = like and directory_at(tiff, offsets[number])
+        if not like or not other or other.described or other.layout != like.layout:
+            return number
+    return len(offsets)
 
 
 def _reader(tiff: Any, page: Any, shape: tuple[int, ...], offsets: Sequence[int]) -> Reader:
@@ -97,10 +109,12 @@ def _reader(tiff: Any, page: Any, shape: tuple[int, ...], offsets: Sequence[int]
     if page.is_final and in_a_row and len(offsets) < math.prod(shape) // page.size:
         return contiguous(tiff.filehandle, start, shape, page.dtype.newbyteorder(tiff.byteorder))
 
+    pixels = Pixels()
+
     def load(number: int) -> NDArray[Any]:
         if number >= len(offsets):
             raise InputError("the file is cut short")
-        return pixels_of(page_at(tiff, offsets[number]))
+        return pixels(tiff, offsets[number])
 
     return Blocks(shape, outer_axes(shape, page), load)
 
