@@ -1,8 +1,11 @@
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from astropy.io import fits
 from astropy.table import Table
 from matplotlib.image import imread
@@ -133,3 +136,12 @@ def test_an_absurd_size_is_refused_with_its_limit(cli, command):
     np.save("frame.npy", np.ones((9, 9)))
     (line,) = cli(*command.split(), status=2).err.splitlines()
     assert re.search(r"(at most|limit of) \d", line)
+
+
+def test_a_frame_goes_from_tiff_to_csv_without_large_libraries(tmp_path, rng):
+    tifffile.imwrite(frame := tmp_path / "frame.tif", rng.poisson(5, (40, 40)).astype("u2"))
+    command = [sys.executable, "-X", "importtime", "-m", "rotloc", "localize", frame]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.split("|")[-1].strip().partition(".")[0] for line in done.stderr.splitlines()}
+    assert "tifffile" in loaded
+    assert not loaded & {"astropy", "h5py", "matplotlib", "yaml"}

@@ -37,6 +37,7 @@ def interrupt(cli, monkeypatch, failure, *arguments, status):
             raise failure
 
     with monkeypatch.context() as patch:
+        patch.setattr("rotloc.cli.entries._SECONDS_AN_ENTRY", 0)
         patch.setattr(Journal, "_write", failing)
         return cli(*arguments, status=status)
 
@@ -58,10 +59,31 @@ def test_a_resumed_run_ends_with_the_same_outputs(cli, monkeypatch, movie, failu
     assert {path: path.read_bytes() for path in Path().iterdir()} == expected
 
 
+def test_a_run_is_resumed_after_entries_of_several_frames(cli, monkeypatch, movie):
+    images = ["--model", "m.npy"]
+    cli(*RUN, *images)
+    expected = {path: path.read_bytes() for path in Path().iterdir()}
+    add = Journal.add
+
+    def failing(journal, entry):
+        if journal.frames >= 6:
+            raise KeyboardInterrupt
+        add(journal, entry)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("rotloc.cli.entries._SECONDS_AN_ENTRY", np.inf)
+        patch.setattr("rotloc.cli.entries._BYTES_AN_ENTRY", 4 * 4 * movie[0].size)
+        patch.setattr(Journal, "add", failing)
+        cli(*RUN, *images, status=130)
+    assert "resuming after 8 of 13" in cli(*RUN, *images, "--resume", "--threads", 1).err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == expected
+
+
 def test_a_killed_run_is_resumed(cli, movie):
     np.save("movie.npy", np.tile(movie, (5, 1, 1)))
     journal = Path("t.csv.partial")
-    with subprocess.Popen([sys.executable, "-m", "rotloc", *RUN]) as process:
+    frame_by_frame = "from rotloc.cli import entries, main; entries._SECONDS_AN_ENTRY = 0; main()"
+    with subprocess.Popen([sys.executable, "-c", frame_by_frame, *RUN]) as process:
         while process.poll() is None and not (journal.exists() and journal.stat().st_size > 5000):
             time.sleep(0.005)
         process.kill()

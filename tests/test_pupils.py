@@ -112,3 +112,10 @@ def test_a_newer_or_damaged_psf_file_is_refused(tmp_path):
     fits.setval(path, "FORMAT", value=2)
     with pytest.raises(rotloc.InputError, match="newer rotloc"):
         rotloc.load_psf(path)
+
+
+@pytest.mark.parametrize("options", [{"size": 24}, {"size": 21, "integrate": True}])
+def test_the_rotating_masks_symmetry_changes_no_image(options):
+    z = [4.0, -4.0, 0.0, -1.5]
+    quick, whole = (rotloc.RotatingPSF(3, zernikes=none, **options)(z) for none in ({}, {6: 0}))
+    np.testing.assert_allclose(quick, whole, atol=2e-6 * whole.max())

@@ -134,7 +134,8 @@ def test_a_guessed_code_page_is_named(tmp_path):
 
 
 def test_standard_output_suits_any_locale_and_a_closed_pipe():
-    script = "from rotloc import cli; cli.app = lambda *_, **__: print('Zo\\xeb'); cli.main()"
+    app = "lambda *_, **__: print('Zo\\xeb')"
+    script = f"from rotloc import cli; cli._app = lambda _: {app}; cli.main()"
     command = [sys.executable, "-c", script]
     plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     assert subprocess.check_output(command, env=plain) == "Zoë\n".encode()

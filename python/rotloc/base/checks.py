@@ -25,6 +25,8 @@ MAX_MEDIAN = 10_000
 MAX_PHOTONS = 1e12
 # Frames are in single precision, which must hold a square, and its sum over a frame.
 MIN_MAGNITUDE, MAX_MAGNITUDE = 1e-18, 1e14
+USUAL_DEPTH_UNITS = {"rad": False, "nm": True, "um": True}
+"""Whether each is a length. Astropy knows all others, but takes long to load."""
 
 
 def choice(name: str, value: object, allowed: Collection[str]) -> str:
@@ -149,6 +151,8 @@ def depths_of(name: str, stack: NDArray[Any], z: object) -> Floats:
 
 def unit(name: str, value: object) -> str:
     """Its plain spelling, such as "um" for "µm"."""
+    if isinstance(value, str) and value in USUAL_DEPTH_UNITS:
+        return str(value)
     from astropy.units import Unit
 
     try:
@@ -159,6 +163,13 @@ def unit(name: str, value: object) -> str:
 
 def length(name: str, value: Any, plain_unit: str, infinite: bool = False) -> float:
     """A positive number of `plain_unit`, from such a number, a Quantity, or text like "532 nm"."""
+    if not isinstance(value, numbers.Real):
+        value = _in_unit(name, value, plain_unit)
+    is_infinite = isinstance(value, float) and value == math.inf
+    return math.inf if infinite and is_infinite else positive(name, value)
+
+
+def _in_unit(name: str, value: Any, plain_unit: str) -> Any:
     from astropy.units import Quantity
 
     if isinstance(value, Quantity | str):
@@ -167,8 +178,7 @@ def length(name: str, value: Any, plain_unit: str, infinite: bool = False) -> fl
             value = value.value if value.unit == "" else value.to_value(plain_unit)
         except (TypeError, ValueError):
             raise InputError(f"{name} must be a length, not {value}") from None
-    is_infinite = isinstance(value, float) and value == math.inf
-    return math.inf if infinite and is_infinite else positive(name, value)
+    return value
 
 
 def path(value: object) -> Path:

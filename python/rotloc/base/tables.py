@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from astropy.table import Table
 
 from .arrays import Floats, Integers
 from .errors import InputError
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 COORDINATES = ("x", "y", "z", "flux")
 ERRORS = ("x_err", "y_err", "z_err", "flux_err")
@@ -28,7 +30,7 @@ def columns_of(label: str, table: Any, names: Sequence[str] = COORDINATES) -> Fl
         if not has_column(table, name):
             raise InputError(f"{label} has no column {name!r}; it needs {', '.join(names)}")
         try:
-            column = np.ma.filled(np.ma.asarray(table[name]).astype(float), np.nan)
+            column = _floats(table[name])
         except (TypeError, ValueError):
             raise InputError(f"column {name!r} of {label} does not hold numbers") from None
         columns.append(np.asarray(column).reshape(-1))
@@ -39,6 +41,13 @@ def columns_of(label: str, table: Any, names: Sequence[str] = COORDINATES) -> Fl
     if len({len(column) for column in columns}) > 1:
         raise InputError(f"the columns of {label} differ in length")
     return np.column_stack(columns)
+
+
+def _floats(column: Any) -> Any:
+    """With NaN where a value is missing."""
+    if type(column) is np.ndarray:
+        return column.astype(float)
+    return np.ma.filled(np.ma.asarray(column).astype(float), np.nan)
 
 
 def frames_of(label: str, table: Any) -> Integers:
@@ -61,8 +70,10 @@ def tracks_of(label: str, table: Any) -> Integers:
     return columns_of(label, table, ["track"])[:, 0].astype(np.int64)
 
 
-def concatenate(tables: Sequence[Table]) -> Table:
+def concatenate(tables: Sequence["Table"]) -> "Table":
     """Tables with the same columns, one under another. Far quicker than `vstack` for many."""
+    from astropy.table import Table
+
     first = tables[0]
     return Table(
         [np.concatenate([np.asarray(table[name]) for table in tables]) for name in first.colnames],
@@ -73,8 +84,10 @@ def concatenate(tables: Sequence[Table]) -> Table:
     )
 
 
-def as_table(label: str, table: Any) -> Table:
+def as_table(label: str, table: Any) -> "Table":
     """A copy, from anything that `has_column` takes."""
+    from astropy.table import Table
+
     try:
         return Table.from_pandas(table) if hasattr(table, "itertuples") else Table(table)
     except (TypeError, ValueError):

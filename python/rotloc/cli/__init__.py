@@ -1,9 +1,11 @@
 """The command line. Commands import what they need when they run, so that help is instant."""
 
+import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import typer
 
@@ -14,15 +16,7 @@ from .groups import with_groups
 
 _TRACE_HINT = "PYTHONDEVMODE=1 shows where it happened"
 
-app = typer.Typer(
-    help="Find the 3D positions and fluxes of point sources in depth-encoded images.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for command in (
+_COMMANDS: tuple[Callable[..., Any], ...] = (
     localize.localize,
     track.track,
     plot.plot,
@@ -35,8 +29,24 @@ for command in (
     study.tune,
     study.reproduce,
     info.info,
-):
-    app.command()(with_groups(command))
+)
+
+
+def _app(first_argument: str) -> typer.Typer:
+    """With only the command that is named, if one is: Typer is slow to learn their flags."""
+    app = typer.Typer(
+        help="Find the 3D positions and fluxes of point sources in depth-encoded images.",
+        callback=lambda: None,  # So that a lone command is still called by its name.
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    named = [command for command in _COMMANDS if command.__name__ == first_argument]
+    for command in named or _COMMANDS:
+        app.command()(with_groups(command))
+    return app
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -52,7 +62,8 @@ def run(arguments: Sequence[str]) -> int:
         warnings.simplefilter("always", RotlocWarning)
         warnings.showwarning = show_warning
         try:
-            status = app(list(arguments) or ["--help"], "rotloc", standalone_mode=False) or 0
+            words = list(arguments) or ["--help"]
+            status = _app(words[0])(words, "rotloc", standalone_mode=False) or 0
             sys.stdout.flush()
             return status
         except BrokenPipeError:
@@ -79,4 +90,5 @@ def main() -> None:
                 raise
             report("error", f"rotloc did not foresee this: {error!r:.200}; {_TRACE_HINT}")
             status = 2
+    gc.freeze()  # Python would search all that it has imported for garbage as it ends.
     sys.exit(status)

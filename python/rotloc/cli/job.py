@@ -8,22 +8,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
 from numpy.typing import NDArray
 
 from ..base.arrays import Shape
-from ..base.atomic import Outputs
+from ..base.atomic import Outputs, format_of
 from ..base.errors import InputError, warn
 from ..base.version import __version__
+from ..io import plain_csv
 from ..io.frames import Frames
 from ..io.images import write_stack
 from ..io.journal import Entry, Journal
-from ..io.tables import add_table, provenance_cards, write_csv
+from ..io.table_formats import TABLE_FORMATS
+from ..io.text import writing_text
 from ..pipeline.batch import Batch, Outcome
 from ..pipeline.localizer import Localizer
 from ..pipeline.movie import Clip
-from ..pipeline.result import Result
 from .console import progress, report
+from .entries import Findings, entries_of, keep
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ class Job:
                     _tell(entry)
             try:
                 with progress("frames") as show:
-                    for outcome in self._outcomes(journal.frames, client):
-                        journal.add(entry := _entry_of(outcome))
+                    for entry in entries_of(self._outcomes(journal.frames, client)):
+                        journal.add(entry)
                         _tell(entry)
                         show(journal.frames, len(self.frames))
                 rows, failures = self._write(journal, output)
@@ -77,7 +78,7 @@ class Job:
         }
 
     def _outcomes(self, done: int, client: Any) -> Iterator[Outcome]:
-        reduce = partial(_reduced, self.lattice, list(self.images))
+        reduce = partial(keep, self.lattice, list(self.images))
 
         @lru_cache(4)
         def batch(shape: Shape, camera: Any, nominal: bool, region: Any) -> Batch:
@@ -102,45 +103,42 @@ class Job:
             yield from ready.run(Clip(self.frames, numbers, wanted), client)
 
     def _write(self, journal: Journal, output: Path | None) -> tuple[int, int]:
-        failures = [entry.notes["error"] for entry in journal if "error" in entry.notes]
-        if len(failures) == len(self.frames):
-            return 0, len(failures)
-        table = _table_of(journal)
-        table.meta |= {
+        found = Findings(journal)
+        if len(found.failures) == len(self.frames):
+            return 0, len(found.failures)
+        found.head.meta |= {
             "frames": len(self.frames),
             "inputs": [str(file.path) for file in self.frames._files],
             "settings": self.settings,
-            "failures": failures,
+            "failures": found.failures,
         }
         with Outputs() as outputs:
-            if output is None:
-                write_csv(table, sys.stdout)
-            else:
-                add_table(outputs, table, output)
-            blank = np.full(self.frames.shape, np.nan, np.float32)
-            shape = (len(self.frames), *blank.shape) if len(self.frames) > 1 else blank.shape
-            for name, path in self.images.items():
-                planes = (entry.arrays.get(name, blank) for entry in journal)
-                cards = {"BUNIT": "photon", **provenance_cards(table.meta)}
-                write_stack(outputs, path, planes, shape, cards)
-        return len(table), len(failures)
+            _add_table(outputs, found, output)
+            if self.images:
+                self._add_images(outputs, found)
+        return found.rows, len(found.failures)
+
+    def _add_images(self, outputs: Outputs, found: Findings) -> None:
+        from ..io.tables import provenance_cards
+
+        blank = np.full(self.frames.shape, np.nan, np.float32)
+        shape = (len(self.frames), *blank.shape) if len(self.frames) > 1 else blank.shape
+        cards = {"BUNIT": "photon", **provenance_cards(found.head.meta)}
+        for name, path in self.images.items():
+            write_stack(outputs, path, found.images(name, blank), shape, cards)
 
 
-def _reduced(lattice: bool, images: list[str], result: Result) -> Entry:
-    table = result.lattice if lattice else result.sources
-    arrays = {"rows": np.asarray(table.as_array())}
-    for name in images:
-        part, (x, y) = getattr(result, name), result._origin
-        arrays[name] = np.full(table.meta["shape"], np.nan, np.float32)
-        arrays[name][y : y + part.shape[0], x : x + part.shape[1]] = part
-    units = {name: str(column.unit) for name, column in table.columns.items() if column.unit}
-    return Entry({"units": units, "meta": dict(table.meta)}, arrays)
+def _add_table(outputs: Outputs, found: Findings, output: Path | None) -> None:
+    """A CSV goes straight from the journal. Other formats need Astropy and the whole table."""
+    if output is None:
+        plain_csv.write(found.head, found.blocks(), sys.stdout)
+    elif format_of(output, TABLE_FORMATS) == "csv":
+        with outputs.open(output) as file, writing_text(file) as text:
+            plain_csv.write(found.head, found.blocks(), text)
+    else:
+        from ..io.tables import add_table
 
-
-def _entry_of(outcome: Outcome) -> Entry:
-    if isinstance(outcome.value, InputError):
-        return Entry({"error": str(outcome.value)})
-    return Entry(outcome.value.notes | {"warnings": outcome.warnings}, outcome.value.arrays)
+        add_table(outputs, found.whole().as_table(), output)
 
 
 def _tell(entry: Entry) -> None:
@@ -148,23 +146,3 @@ def _tell(entry: Entry) -> None:
         report("error", entry.notes["error"])
     for message in entry.notes.get("warnings", ()):
         warn(message)
-
-
-def _table_of(journal: Journal) -> Table:
-    """In two passes, so that only the table itself is ever in memory."""
-    types: dict[str, np.dtype[Any]] = {}
-    units: dict[str, str] = {}
-    count, meta = 0, None
-    for entry in (entry for entry in journal if entry.arrays):
-        rows = entry.arrays["rows"]
-        count += len(rows)
-        types |= {name: rows.dtype[name] for name in rows.dtype.names or ()}
-        units, meta = entry.notes["units"] | units, meta or entry.notes["meta"]
-    # A column that only some headers give is NaN in the other frames.
-    columns = {name: np.full(count, np.nan if t.kind == "f" else 0, t) for name, t in types.items()}
-    start = 0
-    for rows in (entry.arrays["rows"] for entry in journal if entry.arrays):
-        for name in rows.dtype.names or ():
-            columns[name][start : start + len(rows)] = rows[name]
-        start += len(rows)
-    return Table(columns, units=units, meta=meta, copy=False)

@@ -37,8 +37,7 @@ def localize(
     from ..base.atomic import check_outputs, format_of
     from ..detector.photometry import HeaderCamera
     from ..io.images import IMAGE_FORMATS
-    from ..io.microscopy import require_pixel_size
-    from ..io.tables import TABLE_FORMATS
+    from ..io.table_formats import TABLE_FORMATS
     from .job import Job
 
     if resume and output is None:
@@ -61,6 +60,8 @@ def localize(
     options |= {"telescope": telescope.make(), "threads": machines.threads}
     psf = optics.make(options["telescope"])
     if kind in ("thunderstorm", "picasso"):
+        from ..io.microscopy import require_pixel_size
+
         require_pixel_size(options.get("pixel_size", psf.pixel_size))
 
     def plan(shape: Any, header: dict[str, float], nominal: bool, region: Any) -> rotloc.Localizer:

@@ -113,7 +113,7 @@ def design(
 ) -> None:
     """Show a telescope's working span, field of view and best precision."""
     from ..base.atomic import check_outputs
-    from ..io.tables import OWN_FORMATS
+    from ..io.table_formats import OWN_FORMATS
     from ..plots.panels import PICTURE_FORMATS, save
 
     check_outputs([(output, OWN_FORMATS), (plot, PICTURE_FORMATS)], telescope.files())

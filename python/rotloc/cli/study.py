@@ -41,7 +41,8 @@ def simulate(
     """Simulate frames with known sources."""
     from ..base.atomic import Outputs, check_outputs
     from ..io.images import IMAGE_FORMATS, write_stack
-    from ..io.tables import OWN_FORMATS, add_table, write_csv
+    from ..io.table_formats import OWN_FORMATS
+    from ..io.tables import add_table, write_csv
 
     check_outputs([(output, IMAGE_FORMATS), (truth, OWN_FORMATS)], optics.files() + camera.files())
     scope = telescope.make()

@@ -34,7 +34,8 @@ def track(
     """Link sources over frames."""
     from ..base.atomic import Outputs, check_outputs
     from ..base.failure import reading
-    from ..io.tables import OWN_FORMATS, add_table, write_csv
+    from ..io.table_formats import OWN_FORMATS
+    from ..io.tables import add_table, write_csv
     from ..plots.panels import PICTURE_FORMATS, save
     from ..plots.tracks import ANIMATION_FORMATS
 

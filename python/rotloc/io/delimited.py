@@ -1,18 +1,17 @@
-"""Tables in text, with any usual delimiter and decimal mark."""
+"""Reading tables in text, with any usual delimiter and decimal mark."""
 
 import re
 from collections.abc import Iterator
 from itertools import islice
-from typing import IO, Any
+from typing import Any
 
-from astropy.table import Table
 from numpy.typing import NDArray
 
 from ..base.errors import InputError, warn
 from . import cells as read
 from . import remarks
 from .names import LENGTHS, TIMES, column_names, is_own, known_unit
-from .records import Quoted, Row, inert, quoted, rows_of, text_of, write_rows
+from .records import Quoted, Row, rows_of, text_of
 from .text import plain
 
 _DELIMITERS = "\t;,| "
@@ -105,14 +104,3 @@ def _holds_units(cells: list[str], labels: list[str], positions: tuple[int, int]
     if not max(positions) < len(cells) <= len(labels) or any(map(read.is_number, cells)):
         return False
     return words == {""} or any(known_unit(w) in ("pix", "photon", *LENGTHS, *TIMES) for w in words)
-
-
-def write(table: Table, file: IO[str], quote_labels: bool = False) -> None:
-    labels = (
-        label
-        if re.fullmatch(r"\w[\w \[\]/]*", label) and not quote_labels
-        else quoted(inert(label))
-        for label in table.colnames
-    )
-    file.write(",".join(labels) + "\n")
-    write_rows(table, file, formulas=False)

@@ -44,10 +44,10 @@ def write(table: Table, file: IO[str]) -> None:
     header.meta = _on_one_line(table.meta)
     header.write(file, format="ascii.ecsv", delimiter=",")
     columns = [
-        column if column.ndim == 1 else [json.dumps(cell) for cell in column.tolist()]
+        column if column.ndim == 1 else np.array([json.dumps(cell) for cell in column.tolist()])
         for column in table.columns.values()
     ]
-    write_rows(Table(columns, names=table.colnames, copy=False), file, formulas=True)
+    write_rows(columns, file, formulas=True)
 
 
 def _on_one_line(value: Any) -> Any:

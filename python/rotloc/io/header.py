@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from astropy.table import Table
+from ..base.columns import Columns
 
 MJD_ZERO = datetime(1858, 11, 17)
 DAY = 86400.0
@@ -47,16 +46,15 @@ class Stamp:
     saturation: float | None = None
     """The counts of a saturated pixel, if the file tells them."""
 
-    def __call__(self, table: "Table") -> None:
+    def __call__(self, columns: Columns) -> None:
         """Add the columns that follow."""
         added = {"mjd": (self.mjd, "d"), "time": (self.time, "s")}
         if self.sky is not None:
-            ra, dec = self.sky(table["x"].data, table["y"].data)
+            ra, dec = self.sky(columns["x"], columns["y"])
             added |= {"ra": (ra, "deg"), "dec": (dec, "deg")}
         for name, (values, unit) in added.items():
             if values is not None:
-                table[name] = np.broadcast_to(values, len(table)).astype(float)
-                table[name].unit = unit
+                columns.add(name, np.full(len(columns["x"]), values, float), unit)
 
 
 @dataclass(kw_only=True)

@@ -29,6 +29,11 @@ class Entry:
     """Anything that JSON holds."""
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
 
+    @property
+    def frames(self) -> int:
+        """How many it stands for."""
+        return int(self.notes.get("frames", 1))
+
     def encode(self) -> bytes:
         layout = {
             name: (dtype_to_descr(array.dtype), array.shape) for name, array in self.arrays.items()
@@ -48,7 +53,7 @@ class Entry:
 
 
 class Journal:
-    """Its first entry is the run's description, and then there is one for each frame.
+    """Its first entry is the run's description, and each later one holds some frames.
 
     The file goes when the `with` block ends well, or if it holds no frame. Without a path it is
     temporary.
@@ -78,7 +83,7 @@ class Journal:
             raise InputError(f"{self._path}: {cause}")
         records = self._records()
         before = next(records, None)
-        self.frames = sum(1 for _ in records)
+        self.frames = sum(Entry.decode(record).frames for record in records)
         if self.frames and resume:
             assert before is not None
             _require_same(self._path, Entry.decode(before).notes, description)
@@ -103,7 +108,7 @@ class Journal:
     def add(self, entry: Entry) -> None:
         record = entry.encode()
         self._write(_PREFIX.pack(len(record), zlib.crc32(record)) + record)
-        self.frames += 1
+        self.frames += entry.frames
 
     def __iter__(self) -> Iterator[Entry]:
         records = self._records()

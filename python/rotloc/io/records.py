@@ -1,18 +1,19 @@
 """Rows of cells in delimited text. Python's `csv` cannot tell a quoted cell from a bare one."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-from astropy.table import Table
+from numpy.typing import NDArray
 
+from .numerals import lines_of
 from .text import LINE_END
 
 QUOTED = r'"((?:[^"]|"")*+)"'
 _BARE_LINE = re.compile(r'([^"\r\n]*+)(?:\r\n?|\n|\Z)')
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 4000
 
 
 class Quoted(str):
@@ -67,7 +68,15 @@ def quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"'
 
 
-def write_rows(table: Table, file: IO[str], formulas: bool) -> None:
+def write_labels(labels: Iterable[str], file: IO[str], quote_all: bool = False) -> None:
+    def cell(label: str) -> str:
+        bare = re.fullmatch(r"\w[\w \[\]/]*", label) and not quote_all
+        return label if bare else quoted(inert(label))
+
+    file.write(",".join(map(cell, labels)) + "\n")
+
+
+def write_rows(columns: Sequence[NDArray[Any]], file: IO[str], formulas: bool) -> None:
     """Text is quoted and numbers are not. A few at a time, since text takes much more memory."""
 
     def cell(value: Any) -> str:
@@ -75,11 +84,17 @@ def write_rows(table: Table, file: IO[str], formulas: bool) -> None:
             return quoted(value if formulas else inert(value))
         return "" if value is None else str(value)
 
-    def cells(column: Any) -> Iterator[str]:
-        numeric = column.dtype.kind != "U" and not np.ma.is_masked(column)
-        return map(str if numeric else cell, column.tolist())
+    def cells(column: NDArray[Any]) -> Iterator[str]:
+        return map(str if _only_numbers(column) else cell, column.tolist())
 
-    for start in range(0, len(table), _ROWS_AT_ONCE):
-        columns = (column[start : start + _ROWS_AT_ONCE] for column in table.columns.values())
-        rows = zip(*map(cells, columns), strict=True)
-        file.writelines((",".join(row) or '""') + "\n" for row in rows)
+    for start in range(0, len(columns[0]) if columns else 0, _ROWS_AT_ONCE):
+        block = [column[start : start + _ROWS_AT_ONCE] for column in columns]
+        if all(map(_only_numbers, block)):
+            file.write(lines_of([np.asarray(column) for column in block]))
+        else:
+            rows = zip(*map(cells, block), strict=True)
+            file.writelines((",".join(row) or '""') + "\n" for row in rows)
+
+
+def _only_numbers(column: NDArray[Any]) -> bool:
+    return column.dtype.kind in "biuf" and not np.any(getattr(column, "mask", False))

@@ -1,6 +1,5 @@
 """Tables, from and to the files that docs/formats.md describes."""
 
-import io
 import json
 import warnings
 from collections.abc import Iterator
@@ -14,18 +13,17 @@ from astropy.units import Unit, UnrecognizedUnit
 
 from ..base import checks
 from ..base.atomic import Outputs, format_of
+from ..base.columns import Columns
 from ..base.errors import InputError
 from ..base.failure import reading
 from ..base.version import __version__
-from . import delimited, ecsv, fits_table, picasso, thunderstorm
-from .names import column_names, is_own, known_unit, measure_and_unit
-from .text import characters, warn_of_code_page
+from . import delimited, ecsv, fits_table, picasso, plain_csv, thunderstorm
+from .names import column_names, known_unit
+from .records import write_labels, write_rows
+from .table_formats import TABLE_FORMATS
+from .text import characters, warn_of_code_page, writing_text
 
 VERSION = 1
-OWN_FORMATS = {".csv": "csv", ".ecsv": "ecsv", ".fits": "fits", ".fit": "fits"}
-TABLE_FORMATS = {".thunderstorm.csv": "thunderstorm", **OWN_FORMATS, ".hdf5": "picasso"}
-# What these columns are in, if a plain CSV does not say.
-_USUAL_UNITS = {"x": "pix", "y": "pix", "x_err": "pix", "y_err": "pix", "time": "s", "flux": "ph"}
 
 
 def read_table(path: Any) -> Table:
@@ -108,31 +106,24 @@ def add_table(outputs: Outputs, table: Table, path: Path) -> None:
         if kind == "fits":
             fits_table.write(table, file, provenance_cards(table.meta))
             return
-        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
-        try:
+        with writing_text(file) as text:
             if kind == "ecsv":
                 ecsv.write(table, text)
             elif kind == "thunderstorm":
-                delimited.write(thunderstorm.export(table), text, quote_labels=True)
+                exported = thunderstorm.export(table)
+                write_labels(exported.colnames, text, quote_all=True)
+                write_rows(list(exported.columns.values()), text, formulas=False)
             else:
                 write_csv(table, text)
-        finally:
-            text.detach()
 
 
 def write_csv(table: Table, file: IO[str]) -> None:
-    """If any unit is not the usual one, the labels give them all."""
     table = _storable(table)
     if arrays := [name for name in table.colnames if table[name].ndim > 1]:
         raise InputError(f"column {arrays[0]!r} has an array in each row: write ECSV or FITS")
-    stated = {name: column.unit for name, column in table.columns.items() if column.unit}
-    localized = "x" in stated and "program" not in table.meta  # Its z is in the PSF's unit.
-    usual = _USUAL_UNITS | ({} if localized else {"z": "rad"})
-    if any(unit != usual.get(name, unit) for name, unit in stated.items()):
-        for name, unit in stated.items():
-            if is_own(name) and measure_and_unit(name)[1] is None:
-                table.rename_column(name, f"{name} [{unit}]")
-    delimited.write(table, file)
+    units = {name: str(column.unit) for name, column in table.columns.items() if column.unit}
+    columns = Columns(dict(table.columns), units, table.meta)
+    plain_csv.write(columns, [columns.arrays], file)
 
 
 def provenance_cards(meta: dict[str, Any]) -> dict[str, Any]:

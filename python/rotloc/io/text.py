@@ -1,9 +1,12 @@
 """Text as editors and spreadsheets save it."""
 
 import codecs
+import io
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import IO
 
 from ..base.errors import InputError, warn
 
@@ -36,6 +39,16 @@ def decode(data: bytes) -> str:
         raise InputError("it is not a text file")
     text = LINE_END.sub("\n", text).replace("\ufeff", "")
     return re.sub(f"(?m)^{FENCE.pattern}$", "", text)
+
+
+@contextmanager
+def writing_text(file: IO[bytes]) -> Iterator[IO[str]]:
+    """In UTF-8. The file stays open."""
+    text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+    try:
+        yield text
+    finally:
+        text.detach()
 
 
 def warn_of_code_page(name: object, data: bytes, texts: Iterable[str]) -> None:

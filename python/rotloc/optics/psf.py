@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from ..base import checks
 from ..base.arrays import Floats, Shape
 from ..base.errors import InputError
 from ..base.failure import reading
+from .cubic import interpolation_weights
 from .spline import Spline
 
 
@@ -36,6 +36,14 @@ class PSF(ABC):
     def z_unit(self) -> str | None:
         """The unit of depth, if it is known."""
         return self._z_unit
+
+    @property
+    def _depth_is_length(self) -> bool:
+        if self._z_unit is None or self._z_unit in checks.USUAL_DEPTH_UNITS:
+            return checks.USUAL_DEPTH_UNITS.get(self._z_unit or "", False)
+        from astropy.units import Unit
+
+        return bool(Unit(self._z_unit).is_equivalent("m"))
 
     @property
     def pixel_size(self) -> float | None:
@@ -127,8 +135,7 @@ class SampledPSF(PSF):
 
     def _images(self, z: Floats) -> Floats:
         self._require_depths(z)
-        mixing = CubicSpline(self._z, np.eye(len(self._z)))(z)
-        return np.tensordot(mixing, self._stack, axes=1)
+        return np.tensordot(interpolation_weights(self._z, z), self._stack, axes=1)
 
     def __repr__(self) -> str:
         (rows, columns), (low, high) = self.shape, self.z_range

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-from astropy.io import fits
 
 from ..base import checks
 from ..base.arrays import Floats
@@ -25,6 +24,8 @@ class PsfFile:
     pixel_size: float | None
 
     def write(self, path: Path) -> None:
+        from astropy.io import fits
+
         primary = fits.PrimaryHDU(self.stack.astype(np.float32))
         primary.header["CONTENT"] = "rotloc PSF"
         primary.header["FORMAT"] = VERSION, "version of this layout"
@@ -39,6 +40,8 @@ class PsfFile:
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        from astropy.io import fits
+
         if not is_psf_file(path):
             raise InputError("not a PSF file; a plain stack goes to SampledPSF with its z")
         with path.open("rb") as file, fits.open(file, memmap=False) as hdus:

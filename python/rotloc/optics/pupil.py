@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..base import checks
 from ..base.arrays import Floats, Shape
 from ..base.errors import InputError
-from .diffraction import Complexes, diffract
+from .diffraction import Complexes, diffract, phasors
 from .psf import PSF
 from .zernike import zernike
 
@@ -64,7 +64,8 @@ class PupilPSF(PSF):
         # A radian of defocus between knots leaves an interpolation error under 0.01%.
         knots = np.linspace(low, high, max(math.ceil(high - low), 3) + 1)
         super().__init__(knots, (size, size), z_unit="rad")
-        if not self._field(*np.ogrid[-1:1:512j, -1:1:512j]).any():
+        across = np.linspace(-1, 1, 512)
+        if not any(self._transmission(across, y).any() for y in np.split(across[:, None], 16)):
             raise InputError("the pupil lets no light through")
 
     @property
@@ -119,13 +120,23 @@ class PupilPSF(PSF):
         delay = self._mask(x, y) + sum(
             size * zernike(j, x, y) for j, size in self._zernikes.items()
         )
+        return np.asarray(self._transmission(x, y).astype(np.float32) * phasors(delay))
+
+    @property
+    def _mirrored(self) -> bool:
+        """Whether the field is known to be its own conjugate at −y."""
+        return False
+
+    def _transmission(self, x: Floats, y: Floats) -> Floats:
         squared = x**2 + y**2
         clear = (squared < 1) & (squared >= self._obscuration**2)
-        return np.asarray(clear * _look_up(self._amplitude, x, y) * np.exp(1j * delay))
+        return clear * _look_up(self._amplitude, x, y)
 
     def _images(self, z: Floats) -> Floats:
         checks.number("the largest defocus", abs(z).max(), high=_MAX_DEFOCUS)
-        return diffract(self._field, z, self.shape[0], self.sampling, self._integrate)
+        return diffract(
+            self._field, z, self.shape[0], self.sampling, self._integrate, self._mirrored
+        )
 
     def _settings(self) -> str:
         rare = {"zernikes": self._zernikes, "obscuration": self._obscuration}
@@ -150,6 +161,7 @@ def _square(name: str, values: ArrayLike) -> Floats:
 
 def _look_up(square: Floats, x: Floats, y: Floats) -> Floats:
     """Each element is a flat cell, as on a modulator, so a wrapped phase needs no unwrapping."""
-    side = len(square)
+    if (side := len(square)) == 1:
+        return np.broadcast_to(square[0, 0], np.broadcast_shapes(np.shape(x), np.shape(y)))
     rows, columns = (np.clip((u + 1) / 2 * side, 0, side - 1).astype(int) for u in (y, x))
     return np.asarray(square[rows, columns])

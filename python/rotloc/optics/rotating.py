@@ -45,6 +45,10 @@ class RotatingPSF(PupilPSF):
     def zones(self) -> int:
         return self._zones
 
+    @property
+    def _mirrored(self) -> bool:
+        return not self._zernikes
+
     def _mask(self, x: Floats, y: Floats) -> Floats:
         """The paper's −ψ."""
         return np.asarray(-(np.floor(self.zones * (x**2 + y**2)) + 1) * np.arctan2(y, x))

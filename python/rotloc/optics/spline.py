@@ -1,12 +1,11 @@
 """A PSF's samples as a tricubic spline, which is all that the core knows of any PSF."""
 
 import numpy as np
-from scipy import ndimage
-from scipy.interpolate import BSpline, CubicSpline
 
 from ..base.arrays import Floats, Shape, Singles
 from ..base.checks import MAX_SLICES
 from ..base.runtime import core
+from .cubic import interpolation_weights, uniform_basis, uniform_coefficients
 
 
 class Spline:
@@ -53,13 +52,12 @@ def _coefficients(stack: Floats, depths: Floats, intervals: int) -> Singles:
     # In depth: the uniform B-spline nearest to the cubic spline through the slices. The two are
     # the same curve when the slices are evenly spaced.
     dense = np.linspace(0, intervals, 3 * intervals + 1)
-    basis = BSpline.design_matrix(dense, np.arange(-3.0, intervals + 4), 3).toarray()
-    through_slices = CubicSpline(depths, np.eye(len(depths)))(dense)
-    mixing = np.linalg.lstsq(basis, through_slices)[0]
+    basis = uniform_basis(dense, intervals)
+    mixing = np.linalg.solve(basis.T @ basis, basis.T @ interpolation_weights(depths, dense))
     table = np.tensordot(mixing, stack, axes=1)
 
     table = np.pad(table, ((0, 0), (1, 1), (1, 1)))
     for axis in (1, 2):
-        table = ndimage.spline_filter1d(table, axis=axis, mode="reflect")
+        table = uniform_coefficients(table, axis)
     # The products of far tails would be denormal, and stall the processor.
-    return np.where(abs(table) < 1e-12 * table.max(), 0, table).astype(np.float32)
+    return np.where(abs(table) < 1e-12 * table.max(), 0, table).astype(np.float32, order="C")

@@ -2,17 +2,16 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from astropy.table import Table
 from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Floats, Shape
+from ..base.columns import Columns
 from ..base.errors import InputError
 from ..base.flags import Flag
-from ..base.lengths import is_length
 from ..base.tables import (
     as_table,
     columns_of,
@@ -24,6 +23,9 @@ from ..base.tables import (
 from .psf import PSF, SampledPSF
 from .pupil import PupilPSF
 from .rotating import RotatingPSF
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 # A plain number above these is in some other unit than metres.
 _LARGEST = {"aperture": 50, "wavelength": 1e-3, "focal_length": 1000, "pixel_pitch": 1e-2}
@@ -96,21 +98,32 @@ class Telescope:
             )
         return RotatingPSF(zones, **{"integrate": True, "sampling": self.sampling, **pupil})
 
-    def locate(self, sources: Any, shape: Shape | None = None) -> Table:
+    def locate(self, sources: Any, shape: Shape | None = None) -> "Table":
         """A copy of a table, with the columns that `Localizer(telescope=...)` would have added.
 
         The frame's `shape` gives the axis, unless the telescope or the table's metadata does.
         """
+        from ..base.lengths import is_length
+
         table = as_table("sources", sources)
-        self._annotate(table, shape or table.meta.get("shape"))
+        if any(is_length(unit_of(table, name)) for name in "xyz" if has_column(table, name)):
+            raise InputError("a telescope needs x and y in pixels and z as defocus, not as lengths")
+        added = self._columns(table, shape or table.meta.get("shape"))
+        for name, values in added.arrays.items():
+            table[name] = values
+            table[name].unit = added.units.get(name)
         return table
 
-    def _annotate(self, table: Table, shape: Shape | None) -> None:
+    def _annotate(self, columns: Columns, shape: Shape) -> None:
+        added = self._columns(columns, shape)
+        columns.arrays |= added.arrays
+        columns.units |= added.units
+
+    def _columns(self, table: Any, shape: Shape | None) -> Columns:
+        """Those that it adds to a table, and the flags."""
         if self.axis is None and shape is None:
             raise InputError("the table does not say how large its frames were: give the axis")
         pixels = columns_of("the table", table, "xyz")
-        if any(is_length(unit_of(table, name)) for name in "xyz"):
-            raise InputError("a telescope needs x and y in pixels and z as defocus, not as lengths")
         axis = self.axis or (np.array(checks.frame_shape(shape)[::-1]) - 1) / 2
         slopes = (pixels[:, :2] - axis) * self.pixel_angle
         rays = np.column_stack([slopes, np.ones(len(slopes))])
@@ -132,13 +145,13 @@ class Telescope:
             metres |= {f"{a}_err_m": covariance[:, k, k] ** 0.5 for k, a in enumerate("xyz")}
             correlations = correlation_columns(covariance, "xyz", "_m")
 
-        for columns, unit in ((angles, "deg"), (metres, "m"), (correlations, None)):
-            for name, values in columns.items():
-                table[name] = values
-                table[name].unit = unit
-        flagged = "flags" in table.colnames
+        flagged = has_column(table, "flags")
         flags = columns_of("the table", table, ["flags"])[:, 0].astype(int) if flagged else 0
-        table["flags"] = flags & ~Flag.NO_RANGE.value | np.isnan(ranges) * Flag.NO_RANGE.value
+        flags = flags & ~Flag.NO_RANGE.value | np.isnan(ranges) * Flag.NO_RANGE.value
+        return Columns(
+            angles | metres | correlations | {"flags": np.asarray(flags)},
+            dict.fromkeys(angles, "deg") | dict.fromkeys(metres, "m"),
+        )
 
     def _jacobian(self, directions: Floats, ranges: Floats) -> Floats:
         """Of the position in metres, by x, y and ζ."""

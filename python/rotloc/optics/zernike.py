@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import eval_jacobi
 
 from ..base.arrays import Floats
 
@@ -12,7 +11,19 @@ def zernike(index: int, x: Floats, y: Floats) -> Floats:
     degree = (math.isqrt(8 * index - 7) - 1) // 2
     place = index - degree * (degree + 1) // 2
     order = place - (place + degree) % 2
-    radial = eval_jacobi((degree - order) // 2, 0, order, 2 * (x**2 + y**2) - 1)
+    radial = _jacobi((degree - order) // 2, order, 2 * (x**2 + y**2) - 1)
     winding = (x + 1j * y) ** order
     angular = winding.imag if order and index % 2 else winding.real
     return np.asarray(math.sqrt((degree + 1) * (2 if order else 1)) * radial * angular)
+
+
+def _jacobi(degree: int, beta: int, t: Floats) -> Floats:
+    """Jacobi's polynomial with α = 0, by its recurrence."""
+    before, now = np.ones_like(t), 1 + (beta + 2) * (t - 1) / 2
+    for n in range(2, degree + 1):
+        c = 2 * n + beta
+        after = (c - 1) * (c * (c - 2) * t - beta**2) * now - 2 * (n - 1) * (
+            n + beta - 1
+        ) * c * before
+        before, now = now, after / (2 * n * (n + beta) * (c - 2))
+    return now if degree else before

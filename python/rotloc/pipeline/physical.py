@@ -3,14 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from astropy import units
-from astropy.table import Table
-
 from ..base import checks
 from ..base.arrays import Shape
+from ..base.columns import Columns
 from ..optics.psf import PSF
-
-_PER_PIXEL = units.photon / units.pix
 
 
 @dataclass(frozen=True)
@@ -20,20 +16,19 @@ class FrameUnits:
     z_unit: str | None
     shape: Shape
 
-    def __call__(self, table: Table) -> None:
-        z_unit = self.z_unit and units.Unit(self.z_unit)
+    def __call__(self, columns: Columns) -> None:
         known = {
-            "x": units.pix,
-            "y": units.pix,
-            "z": z_unit,
-            "flux": units.photon,
-            "size": units.pix,
+            "x": "pix",
+            "y": "pix",
+            "z": self.z_unit,
+            "flux": "ph",
+            "size": "pix",
+            "background": "ph / pix",
         }
-        for name, column in table.columns.items():
-            column.unit = known.get(name.removesuffix("_err"))
-        if "background" in table.colnames:
-            table["background"].unit = _PER_PIXEL
-        table.meta["shape"] = list(self.shape)
+        for name in columns.arrays:
+            if (unit := known.get(name.removesuffix("_err"))) is not None:
+                columns.units[name] = unit
+        columns.meta["shape"] = list(self.shape)
 
 
 @dataclass(frozen=True)
@@ -43,6 +38,7 @@ class SampleScale:
     unit: str
     pixel: float
     depth: float | None
+    pixel_nm: float
 
     @classmethod
     def of(cls, pixel_size: Any, psf: PSF) -> "SampleScale | None":
@@ -50,16 +46,17 @@ class SampleScale:
         pixel_size = psf.pixel_size if pixel_size is None else pixel_size
         if pixel_size is None:
             return None
+        from astropy import units
+
         pixel = checks.length("pixel_size", pixel_size, "nm")
         unit = "nm" if units.Quantity(pixel_size).unit in ("", "nm") else "um"
-        pixel *= units.nm.to(unit)
-        depth_unit = units.Unit(psf.z_unit or "")
-        return cls(unit, pixel, depth_unit.to(unit) if depth_unit.is_equivalent(units.m) else None)
+        depth = units.Unit(psf.z_unit).to(unit) if psf._depth_is_length else None
+        scaled = pixel * units.nm.to(unit)
+        return cls(unit, scaled, depth, scaled * units.Unit(unit).to("nm"))
 
-    def __call__(self, table: Table) -> None:
+    def __call__(self, columns: Columns) -> None:
         for suffix in ("", "_err"):
             for axis, scale in zip("xyz", (self.pixel, self.pixel, self.depth), strict=True):
-                if scale is not None and axis + suffix in table.colnames:
-                    column = table[axis + suffix].data * scale * units.Unit(self.unit)
-                    table[f"{axis}{suffix}_{self.unit}"] = column
-        table.meta["pixel_size_nm"] = self.pixel * units.Unit(self.unit).to("nm")
+                if scale is not None and (name := axis + suffix) in columns.arrays:
+                    columns.add(f"{name}_{self.unit}", columns[name] * scale, self.unit)
+        columns.meta["pixel_size_nm"] = self.pixel_nm

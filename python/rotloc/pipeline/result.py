@@ -1,18 +1,18 @@
 """What a localization returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from astropy.table import Table
-from numpy.typing import NDArray
 
 from ..base.arrays import Floats, Singles
+from ..base.columns import Columns
 from ..base.tables import COORDINATES, covariances_of
 from ..methods.contract import Solution, Summary
 
 if TYPE_CHECKING:
+    from astropy.table import Table
     from matplotlib.figure import Figure
 
 
@@ -24,7 +24,7 @@ class Result:
         solution: Solution,
         frame: int,
         origin: tuple[int, int],
-        annotators: Sequence[Callable[[Table], None]],
+        annotators: Sequence[Callable[[Columns], None]],
     ) -> None:
         """Each of the `annotators` adds its columns or units to a table."""
         self._solution = solution
@@ -37,9 +37,9 @@ class Result:
         return self._solution.summary
 
     @cached_property
-    def sources(self) -> Table:
+    def sources(self) -> "Table":
         """One row per source, brightest first."""
-        return self._table(self._solution.sources, self._solution.details)
+        return self._columns().as_table()
 
     @cached_property
     def covariance(self) -> Floats:
@@ -47,22 +47,22 @@ class Result:
         return covariances_of(f"a result of {self.summary.method}", self.sources)
 
     @cached_property
-    def lattice(self) -> Table:
+    def lattice(self) -> "Table":
         """The raw lattice solution: one row per non-zero voxel."""
-        return self._table(self._solution.lattice, {})
+        return self._columns(lattice=True).as_table()
 
-    def _table(self, rows: Floats, details: Mapping[str, NDArray[Any]]) -> Table:
+    def _columns(self, lattice: bool = False) -> Columns:
+        """Of either table, in arrays of their own."""
+        solution = self._solution
+        rows, details = (solution.lattice, {}) if lattice else (solution.sources, solution.details)
         rows = rows[:, :4] + np.array([*self._origin, 0, 0])
-        columns = {
-            "frame": np.full(len(rows), self._frame),
-            **dict(zip(COORDINATES, rows.T, strict=True)),
-            **details,
-        }
         order = np.argsort(-rows[:, 3], kind="stable")
-        table = Table([column[order] for column in columns.values()], names=[*columns], copy=False)
+        columns = Columns({"frame": np.full(len(rows), self._frame)})
+        for name, values in (*zip(COORDINATES, rows.T, strict=True), *details.items()):
+            columns.arrays[name] = values[order]
         for annotate in self._annotators:
-            annotate(table)
-        return table
+            annotate(columns)
+        return columns
 
     @property
     def background(self) -> Singles:

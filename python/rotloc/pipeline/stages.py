@@ -4,14 +4,12 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from astropy.table import Table
-from astropy.units import Unit
 from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Shape
+from ..base.columns import Columns
 from ..base.errors import warn
-from ..base.lengths import is_length
 from ..base.runtime import available_cores
 from ..detector.photometry import Photometry
 from ..detector.sensor import Sensor
@@ -33,7 +31,7 @@ class Stages:
 
     def __init__(self, psf: PSF, shape: Shape, options: Options) -> None:
         self.psf, self.shape, self.options = psf, shape, options
-        self._annotators: list[Callable[[Table], None]] = [FrameUnits(psf.z_unit, shape)]
+        self._annotators: list[Callable[[Columns], None]] = [FrameUnits(psf.z_unit, shape)]
         if (scale := SampleScale.of(options.pixel_size, psf)) is not None:
             self._annotators.append(scale)
         if options.telescope is not None:
@@ -86,9 +84,7 @@ class Stages:
 
 def _planners(psf: PSF, options: Options) -> list[Planner]:
     """The paper's methods take the background as known, so the default method may go first."""
-    microscope = (
-        is_length(Unit(psf.z_unit or "")) or psf.pixel_size or options.pixel_size is not None
-    )
+    microscope = psf._depth_is_length or psf.pixel_size or options.pixel_size is not None
     stars = (
         False if options.stars is None and microscope and not options.telescope else options.stars
     )
