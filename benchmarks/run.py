@@ -9,6 +9,8 @@ from pathlib import Path
 
 import baseline
 import numpy as np
+import sparse
+import tifffile
 
 import rotloc
 from rotloc.base.runtime import core
@@ -20,9 +22,9 @@ PIXELS_A_SOURCE = 460  # 20 in the paper's frame.
 
 
 def timed(work):
-    start = time.perf_counter()
+    began = time.perf_counter()
     result = work()
-    return time.perf_counter() - start, result
+    return time.perf_counter() - began, result
 
 
 def job(frames, threads=1, **options):
@@ -91,9 +93,44 @@ def threads():
         options = {"boundary": "periodic"} if len(frames) > 1 else {}
         jobs = [job(frames, n, **options) for n in (1, 2)]
         one, two = in_turns(jobs, 6)
-        start = time.process_time()
+        before = time.process_time()
         seconds = jobs[1]() * len(frames)
-        yield f"{name:12}{one / two:5.2f}{(time.process_time() - start) / seconds:6.2f}"
+        yield f"{name:12}{one / two:5.2f}{(time.process_time() - before) / seconds:6.2f}"
+
+
+def start():
+    """The least of five times, and over that of importing astropy.table, tifffile and typer."""
+    with tempfile.TemporaryDirectory() as folder:
+        frame = paper_frames(5, 1).frames[0].astype(np.uint16)
+        tifffile.imwrite(path := Path(folder, "frame.tif"), frame)
+        localize = ("-m", "rotloc", "localize", path, "-o")
+        jobs = {
+            "the libraries": command("-c", "import astropy.table, tifffile, typer"),
+            "--help": command("-m", "rotloc", "--help"),
+            "a frame to CSV": command(*localize, path.with_suffix(".csv")),
+            "a frame to FITS": command(*localize, path.with_suffix(".fits")),
+        }
+        least = np.min([[run() for run in jobs.values()] for _ in range(5)], axis=0)
+    for name, seconds in zip(jobs, least, strict=True):
+        yield f"{name:16}{seconds:5.2f} s{seconds / least[0]:6.2f}"
+
+
+def cores(frames=3000):
+    """A whole command on a movie of 256 × 256 pixels and 50 emitters a frame, from TIFF to CSV."""
+    with tempfile.TemporaryDirectory() as folder:
+        movie, psf = Path(folder, "movie.tif"), Path(folder, "psf.fits")
+        sparse.PSF.save(psf)
+        tifffile.imwrite(movie, np.resize(sparse.movie(50, 100)[0], (frames, *sparse.SHAPE)))
+        localize = ("-m", "rotloc", "localize", movie, "--psf", psf, "--offset", 0, "--gain", 1)
+        jobs = [command(*localize, "-o", movie.with_suffix(".csv"), "--threads", n) for n in (1, 2)]
+        one, two = in_turns(jobs, 2)
+    yield f"{frames:,} frames: {one:.1f} s on one thread, {two:.1f} on two; gain {one / two:.2f}"
+
+
+def command(*arguments):
+    """A function that gives the seconds that Python takes with these arguments."""
+    line = [sys.executable, *map(str, arguments)]
+    return lambda: timed(lambda: subprocess.run(line, check=True, capture_output=True))[0]
 
 
 def memory():
@@ -110,12 +147,12 @@ def peak_of_command(frames):
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    command = [sys.executable, "-c", measure, sys.executable, "-m", "rotloc", "localize"]
+    line = [sys.executable, "-c", measure, sys.executable, "-m", "rotloc", "localize"]
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "frames.npy"), frames.astype(np.uint16))
         seconds, output = timed(
             lambda: subprocess.check_output(
-                [*command, path, "-o", path.with_suffix(".csv")], stderr=subprocess.DEVNULL
+                [*line, path, "-o", path.with_suffix(".csv")], stderr=subprocess.DEVNULL
             )
         )
     return f"{int(output) / (1e6 if sys.platform == 'darwin' else 1e3):6.0f} MB{seconds:6.0f} s"
@@ -124,7 +161,7 @@ def peak_of_command(frames):
 if __name__ == "__main__":
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         os.execve(sys.executable, sys.orig_argv, os.environ | {"OPENBLAS_NUM_THREADS": "1"})
-    for study in (methods, density, area, threads, memory):
+    for study in (methods, density, area, threads, start, cores, memory):
         if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(f"{study.__name__}: {study.__doc__}")
             for line in study():
