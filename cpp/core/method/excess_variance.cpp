@@ -18,8 +18,8 @@ struct Share {
   double most = 0;       // That the residual allows.
 };
 
-// The s for which squared residuals have the variance  rest + s^2 pattern.
-Share measure_share(const Image& squares, const Image& rest, const Image& pattern, double price,
+// The s for which squared residuals have the variance  known + s^2 pattern.
+Share measure_share(const Image& squares, const Image& known, const Image& pattern, double price,
                     double limit) {
   const auto cost = [&](double share) {
     // Student's law, so that a few missed sources do not pass for a wrong PSF.
@@ -30,11 +30,11 @@ Share measure_share(const Image& squares, const Image& rest, const Image& patter
           return (log(ratio) + (freedom + 1) * log(1 + square / ((freedom - 1) * fixed * ratio))) /
                  2;
         },
-        squares, rest, pattern);
+        squares, known, pattern);
   };
   // The search starts where a share would change the variances by a tenth of their standard error.
   const double information = total(
-      [](Lanes fixed, Lanes shape) { return (shape / fixed) * (shape / fixed); }, rest, pattern);
+      [](Lanes fixed, Lanes shape) { return (shape / fixed) * (shape / fixed); }, known, pattern);
   const double none = cost(0);
   double least = none;
   Share found{0, limit};
@@ -85,16 +85,16 @@ bool ExcessVariance::measure(const Exposure& exposure, const Image& mean) {
       squared(star_lobes_), squared(lobes_), halo_ * bin_sums(observed)};
   Shares shares{};
   const auto fit = [&](const Image& pattern, double least_gain, double limit) {
-    Image rest = pixelwise([](Lanes variance) { return max(variance, 1e-20F); }, coarse[noise]);
+    Image known = pixelwise([](Lanes variance) { return max(variance, 1e-20F); }, coarse[noise]);
     for (int k = 0; k < count; ++k) {
       assign(
-          rest,
+          known,
           [part = static_cast<float>(shares[k] * shares[k])](Lanes a, Lanes b) {
             return a + part * b;
           },
-          rest, coarse[k]);
+          known, coarse[k]);
     }
-    return measure_share(squares, rest, pattern, least_gain, limit);
+    return measure_share(squares, known, pattern, least_gain, limit);
   };
 
   const double price = -std::log(rare);

@@ -1,6 +1,7 @@
 #include "method/method.hpp"
 
 #include <algorithm>
+#include <memory>
 #include <tuple>
 #include <utility>
 
@@ -55,9 +56,9 @@ class Solver {
 
   void expect_stars(bool expected) {
     with_stars_ = expected;
-    search_.emplace(scene(), plan_->psf().similarity,
-                    plan_->evidence(count(), expected, task_->threads), task_->kept_area,
-                    checkpoint_);
+    search_ = std::make_unique<Search>(scene(), plan_->psf().similarity,
+                                       plan_->evidence(count(), expected, task_->threads),
+                                       task_->kept_area, checkpoint_);
   }
 
   double first_heat() const { return sparse_ ? 1 : discount * guess_.confusion; }
@@ -247,7 +248,7 @@ class Solver {
   Checkpoint checkpoint_;
   Explanation explanation_;
   InitialGuess guess_;
-  std::optional<Search> search_;
+  std::unique_ptr<Search> search_;
   bool with_stars_ = false;
   bool sparse_ = false;
   bool few_moves_ = false;  // In the last round.

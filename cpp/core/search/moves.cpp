@@ -169,12 +169,11 @@ void Search::add_emitters() {
   for (const auto& [voxel, first] : evidence_->peaks(static_cast<float>(promising * needed))) {
     const Emitter place = similarity_->emitter_at(voxel, 0);
     // One that nothing has changed has had the benefit of the doubt already.
-    const bool changed = worth_visiting(place);
-    const bool hidden = changed && closest_to(place, -1).overlap > overlapping;
-    const double least = (hidden    ? promising
-                          : changed ? convincing
-                                    : 1) *
-                         std::sqrt(2 * scene_->prices.of(place));
+    double share = 1;
+    if (worth_visiting(place)) {
+      share = closest_to(place, -1).overlap > overlapping ? promising : convincing;
+    }
+    const double least = share * std::sqrt(2 * scene_->prices.of(place));
     if (first < least || !(everywhere_ || is_kept(place)) || bears_on(changes_, place)) {
       continue;
     }

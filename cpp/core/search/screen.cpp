@@ -30,10 +30,8 @@ struct Line {
   void gather(const Grid& grid, const Image& image, int row, const float* zeros) {
     const int reach = radius();
     for (int k = -reach; k <= reach; ++k) {
-      const bool inside = grid.box().holds(row + k, 0);
-      rows[reach + k] = inside            ? image.at(row + k)
-                        : grid.periodic() ? image.at(wrap(row + k, grid.rows))
-                                          : zeros;
+      const bool seen = grid.periodic() || grid.box().holds(row + k, 0);
+      rows[reach + k] = seen ? image.at(wrap(row + k, grid.rows)) : zeros;
     }
     float* line = &values[reach];
     for (int c = 0; c < grid.cols; c += lane_count) {

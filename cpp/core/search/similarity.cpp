@@ -107,7 +107,7 @@ float SimilarityTable::overlap(const Voxel& a, const Voxel& b) const {
   const int col = b.col - a.col;
   return std::max(std::abs(row), std::abs(col)) > reach_
              ? 0
-             : overlaps_[overlap_index(a.slice, {b.slice, row, col})] / 255.0F;
+             : static_cast<float>(overlaps_[overlap_index(a.slice, {b.slice, row, col})]) / 255.0F;
 }
 
 }  // namespace rotloc
