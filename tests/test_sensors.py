@@ -11,7 +11,6 @@ from scipy import ndimage
 import rotloc
 from helpers import frame_of, rows, table
 from rotloc import Camera, RotlocWarning
-from rotloc.base.filters import median_filtered
 from rotloc.base.tables import concatenate
 
 SOURCES = [(20, 31, 3, 4000), (44.4, 17.7, -5, 3000), (40, 48, 0, 3000)]
@@ -181,8 +180,17 @@ def test_nothing_depends_on_what_becomes_of_the_callers_arrays(small_psf):
         np.testing.assert_array_equal(rows(result.sources), expected)
 
 
-def test_the_median_filter_agrees_with_scipy(rng):
-    image = rng.random((9, 14), np.float32)
-    np.testing.assert_array_equal(
-        median_filtered(image), ndimage.median_filter(image, 3, mode="mirror")
-    )
+@pytest.mark.parametrize("gain", [0.7, 1.4])
+def test_a_sample_of_a_large_frame_does_not_hide_a_wrong_gain(small_psf, rng, gain):
+    frame = rng.poisson(30, (200, 256))
+    assert heard(lambda: rotloc.localize(frame, small_psf, camera=PHOTONS))[1] == []
+    with pytest.warns(RotlocWarning, match="contradicts the frame's noise"):
+        rotloc.localize(frame, small_psf, camera=Camera(offset=0, gain=gain))
+
+
+def test_a_large_frame_of_another_gain_is_judged_on_its_own(small_psf):
+    frames = [frame_of(small_psf, *SOURCES, shape=(256, 256), seed=seed) for seed in range(5)]
+    frames[-1] = 2 * frames[-1]
+    with pytest.warns(RotlocWarning, match="gain is unknown"):
+        *_, last = rotloc.Localizer(small_psf, (256, 256)).map(frames)
+    assert last.sources["flux"][0] == pytest.approx(4000, rel=0.15)

@@ -7,6 +7,12 @@ add_library(rotloc_core STATIC
   base/likelihood.cpp
   base/runtime.cpp
   detector/defects.cpp
+  detector/hot_pixels.cpp
+  detector/lines.cpp
+  detector/noise.cpp
+  detector/padding.cpp
+  detector/readout.cpp
+  detector/transfer.cpp
   fit/emitter.cpp
   fit/envelope.cpp
   fit/fitter.cpp
@@ -45,6 +51,9 @@ add_library(rotloc_core STATIC
 target_include_directories(rotloc_core PUBLIC .)
 target_link_libraries(rotloc_core PUBLIC OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})
 target_compile_options(rotloc_core PRIVATE -ffp-contract=fast -fno-math-errno)
+# The compiler vectorises a choice between two formulas only if it may evaluate both.
+set_source_files_properties(detector/hot_pixels.cpp detector/noise.cpp detector/readout.cpp
+  detector/padding.cpp PROPERTIES COMPILE_OPTIONS -fno-trapping-math)
 
 # Kernels are compiled once per x86-64 level where the compiler and the loader can choose among them.
 include(CheckCXXSourceCompiles)

@@ -1,7 +1,7 @@
 from enum import Enum
 from typing import Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .base.arrays import Booleans, Floats, Singles
 
@@ -105,6 +105,37 @@ class Plan:
 
 def smooth(image: ArrayLike) -> Singles: ...
 def binned(image: ArrayLike, side: int) -> Singles: ...
-def find_defects(
-    excess: ArrayLike, variance: ArrayLike, observed: ArrayLike, quantum: float, ratio: float
-) -> Booleans | None: ...
+def median_filtered(image: ArrayLike) -> Singles: ...
+
+class Readout:
+    quantum: float
+    padding: int
+    lines: int
+    image: Singles
+    def convert(
+        self, counts: NDArray[Any], offset: ArrayLike, scale: ArrayLike
+    ) -> tuple[Singles, Booleans, Booleans]: ...
+    def hot_and_dead(
+        self,
+        photons: ArrayLike,
+        variance: ArrayLike,
+        still: ArrayLike | None,
+        excess: float,
+        sharpness: float,
+    ) -> Booleans | None: ...
+    def white_noise_level(self) -> float: ...
+
+def read(
+    counts: NDArray[Any],
+    hidden: ArrayLike = ...,
+    saturation: ArrayLike = ...,
+    still: ArrayLike | None = ...,
+    offset: ArrayLike = ...,
+    scale: ArrayLike = ...,
+    count_signal: float = ...,
+    photon_signal: float = ...,
+    sharpness: float = ...,
+) -> Readout | None: ...
+def noise_transfer(
+    readouts: list[Readout], side: int, leakage: tuple[float, float, int], pixels: int
+) -> Floats: ...

@@ -1,6 +1,7 @@
 #include "base/filters.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <vector>
@@ -45,6 +46,60 @@ ROTLOC_KERNEL void bin(const Image& image, int side, float* tall, Image& sums) n
   }
 }
 
+Lanes middle(Lanes a, Lanes b, Lanes c) {
+  return max(min(a, b), min(max(a, b), c));
+}
+
+// With each column of three in order, the median of nine is that of the highest low, the middle
+// middle and the lowest high. The rows of `ranks` hold those, one pixel to the right.
+ROTLOC_KERNEL void take_medians(const Image& image, Image& ranks, Image& medians) noexcept {
+  const int cols = image.cols();
+  const auto mirrored = [](int index, int length) {
+    return std::clamp(index < length ? std::abs(index) : length - 2, 0, length - 1);
+  };
+  float* lows = ranks.at(0, 1);
+  float* middles = ranks.at(1, 1);
+  float* highs = ranks.at(2, 1);
+  for (int r = 0; r < image.rows(); ++r) {
+    const float* above = image.at(mirrored(r - 1, image.rows()));
+    const float* own = image.at(r);
+    const float* below = image.at(mirrored(r + 1, image.rows()));
+    for (int c = 0; c < cols; c += lane_count) {
+      const std::array column{load(above + c), load(own + c), load(below + c)};
+      store(lows + c, min(min(column[0], column[1]), column[2]));
+      store(middles + c, middle(column[0], column[1], column[2]));
+      store(highs + c, max(max(column[0], column[1]), column[2]));
+    }
+    for (float* rank : {lows, middles, highs}) {
+      rank[-1] = rank[mirrored(-1, cols)];
+      rank[cols] = rank[mirrored(cols, cols)];
+    }
+    float* out = medians.at(r);
+    for (int c = 0; c < cols; c += lane_count) {
+      store(out + c, middle(max(max(load(lows + c - 1), load(lows + c)), load(lows + c + 1)),
+                            middle(load(middles + c - 1), load(middles + c), load(middles + c + 1)),
+                            min(min(load(highs + c - 1), load(highs + c)), load(highs + c + 1))));
+    }
+    std::fill(out + cols, out + medians.stride(), 0.0F);
+  }
+}
+
+ROTLOC_KERNEL void take_peaks(const Image& image, int side, float* tall, Image& peaks) noexcept {
+  for (int r = 0; r < peaks.rows(); ++r) {
+    for (int c = 0; c < image.cols(); c += lane_count) {
+      Lanes highest = load(image.at(r * side, c));
+      for (int row = r * side + 1; row < std::min((r + 1) * side, image.rows()); ++row) {
+        highest = max(highest, load(image.at(row, c)));
+      }
+      store(tall + c, highest);
+    }
+    for (int c = 0, left = 0; c < peaks.cols(); ++c, left += side) {
+      *peaks.at(r, c) = std::reduce(tall + left, tall + std::min(left + side, image.cols()),
+                                    tall[left], [](float a, float b) { return a > b ? a : b; });
+    }
+  }
+}
+
 // Folds each pixel's neighbours in its column, and transposes, so that two calls do both axes.
 template <class Fold>
 ROTLOC_KERNEL void fold_columns(const Image& image, int radius, const Fold& fold,
@@ -76,6 +131,20 @@ Image smoothed(const Image& image) {
   std::vector<float> tall(image.stride() + lane_count + 1);
   smooth(image, tall.data(), means);
   return means;
+}
+
+Image median_filtered(const Image& image) {
+  Image medians(image.rows(), image.cols());
+  Image ranks(3, lanes_ceil(image.cols()) + 2);
+  take_medians(image, ranks, medians);
+  return medians;
+}
+
+Image nearby_peaks(const Image& image, int side) {
+  Image peaks((image.rows() + side - 1) / side, (image.cols() + side - 1) / side);
+  std::vector<float> tall(image.stride());
+  take_peaks(image, side, tall.data(), peaks);
+  return dilated(peaks, 1);
 }
 
 Image binned(const Image& image, int side) {

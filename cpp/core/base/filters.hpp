@@ -8,6 +8,12 @@ namespace rotloc {
 // The mean over 3 x 3 pixels, taking the image as zero beyond its edges.
 Image smoothed(const Image& image);
 
+// The median over 3 x 3 pixels, with mirrored edges.
+Image median_filtered(const Image& image);
+
+// For each square of pixels, the highest value in it and the eight squares round it.
+Image nearby_peaks(const Image& image, int side);
+
 // Sums over squares of pixels. Those at the far edges may be cut short.
 Image binned(const Image& image, int side);
 

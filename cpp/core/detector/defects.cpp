@@ -128,13 +128,12 @@ float sharpness(const Stack& kernels, int count) {
 }
 
 int mask_defects(const DefectTest& test, Image& mask) {
-  // Noise passes six deviations once in a billion pixels. But where defects are common, a pixel
-  // need only be likelier to be one of them, whose heights spread over some hundred deviations.
-  constexpr float certain = 6;
-  auto defects = Judge(test, certain).defects();
+  auto defects = Judge(test, certain_deviations).defects();
+  // Where defects are common, a pixel need only be likelier to be one of them than noise, and their
+  // heights spread over some hundred deviations.
   const auto rarity = static_cast<float>(mask.size()) / static_cast<float>(defects.size() + 1);
   if (const float likely = std::sqrt(2 * std::log(100 * rarity));
-      defects.size() > 8 && likely < certain) {
+      defects.size() > 8 && likely < certain_deviations) {
     defects = Judge(test, likely).defects();
   }
   int count = 0;

@@ -5,6 +5,11 @@
 
 namespace rotloc {
 
+// Noise passes so many deviations once in a billion pixels.
+inline constexpr float certain_deviations = 6;
+// The PSF's rings are thin too, and reach this share of the lobe that they surround.
+inline constexpr float ring_share = 0.06F;
+
 // The ratio of a pixel to its neighbours that no image of the first `count` kernels reaches.
 float sharpness(const Stack& kernels, int count);
 

@@ -1,13 +1,14 @@
 """Between a camera's counts and photons."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..base import checks
-from ..base.arrays import Shape, Singles
+from ..base.arrays import Floats, Shape, Singles
 from ..base.errors import InputError
 
 Setting = float | NDArray[Any]
@@ -56,30 +57,46 @@ class Camera:
         """Over the frame; 0 if it is unknown."""
         return float(np.mean(self._settings().get(setting, 0)))
 
-    @property
+    @cached_property
     def _excess(self) -> float:
         """The variance of the shot noise over its mean."""
         return 2 - 1 / self._mean("em_gain")
 
-    @property
+    @cached_property
     def _read_variance(self) -> Setting:
         """In square photons."""
         return (self.read_noise / self.em_gain) ** 2
 
-    @property
-    def _photons_per_count(self) -> Setting:
-        return (1.0 if self.gain is None else self.gain) / self.em_gain
+    @cached_property
+    def _mean_read_variance(self) -> float:
+        return float(np.mean(self._read_variance))
 
-    def _photons(self, counts: NDArray[Any], dtype: type = np.float32) -> Singles:
-        """Takes an unknown offset as 0 and an unknown gain as 1."""
-        above = counts - np.asarray(0.0 if self.offset is None else self.offset, float)
-        return np.ascontiguousarray(above * self._photons_per_count, dtype)
+    @cached_property
+    def _conversion(self) -> tuple[Floats, Floats]:
+        """The offset and the photons per count. An unknown offset is 0 and an unknown gain 1."""
+        offset = 0.0 if self.offset is None else self.offset
+        scale = (1.0 if self.gain is None else self.gain) / self.em_gain
+        return np.asarray(offset, float), np.asarray(scale, float)
 
-    def _saturated(self, counts: NDArray[Any], full: float | None = None) -> NDArray[np.bool_]:
-        """Without a setting, pixels that are `full` are, or at the top of their integer type."""
-        if full is None:
-            full = np.iinfo(counts.dtype).max if counts.dtype.kind in "iu" else np.inf
-        return np.asarray(counts >= (full if self.saturation is None else self.saturation))
+    @cached_property
+    def _photons_per_count(self) -> float:
+        """Over the frame."""
+        return float(self._conversion[1].mean())
+
+    def _photons(self, counts: NDArray[Any]) -> Singles:
+        offset, scale = self._conversion
+        return np.ascontiguousarray((counts - offset) * scale, np.float32)
+
+    def _ceiling(self, dtype: np.dtype[Any], full: float | None = None) -> Setting:
+        """The count that saturates: the setting, or else `full`, or the top of an integer type."""
+        ceiling = full if self.saturation is None else self.saturation
+        if ceiling is None:
+            return np.iinfo(dtype).max if dtype.kind in "iu" else np.inf
+        # A frame that was clipped to it holds it in the frame's own precision.
+        return np.asarray(ceiling, dtype) if dtype.type is np.float32 else ceiling
+
+    def _saturated(self, counts: NDArray[Any]) -> NDArray[np.bool_]:
+        return np.asarray(counts >= self._ceiling(counts.dtype))
 
     def _record(self, photons: NDArray[Any], rng: np.random.Generator | None) -> NDArray[Any]:
         """The counts for these detected photons; their mean if there is no `rng`."""

@@ -31,13 +31,25 @@ class NoiseLaw:
     grain: float
     """A variance too small to measure, as when photons are rare."""
 
+    @classmethod
+    def of(cls, camera: Camera, grain: float) -> "NoiseLaw":
+        return cls(camera._excess, camera._mean_read_variance, grain)
+
     def misfit(self, transfer: Transfer) -> float:
         """χ²."""
-        expected = np.maximum(self.slope * transfer.levels + self.intercept, 0) + self.grain
-        measured = transfer.variances + self.grain
-        nearest = np.clip(expected, np.maximum(measured - transfer.leakages, 1e-30), measured)
-        misses = np.log(nearest / np.maximum(expected, 1e-30))
-        return float(np.square(misses / transfer.errors).sum())
+        # There are at most five groups, for which NumPy's calls would cost more than their work.
+        total = 0.0
+        columns = (column.tolist() for column in vars(transfer).values())
+        for level, variance, error, leakage in zip(*columns, strict=True):
+            expected = max(self.slope * level + self.intercept, 0) + self.grain
+            measured = variance + self.grain
+            nearest = min(max(expected, measured - leakage, 1e-30), measured)
+            total += (math.log(nearest / max(expected, 1e-30)) / error) ** 2
+        return total
+
+    def is_within(self, deviations: float, transfer: Transfer) -> bool:
+        """Each further group is allowed the 1 that it adds to χ² by chance."""
+        return self.misfit(transfer) < deviations**2 + len(transfer.levels) - 1
 
     def fits(self, transfer: Transfer, margin: float = _OVERRULES) -> bool:
         """Whether no other law fits better by this margin."""
@@ -85,14 +97,14 @@ def hold_against_noise(
     `coarse` measures the noise of sums over pixels, which counts where it differs: resampled
     frames have too little at the highest frequencies, and colour mosaics too much.
     """
-    stated = NoiseLaw(camera._excess, float(np.mean(camera._read_variance)), grain)
+    stated = NoiseLaw.of(camera, grain)
     if transfer is None or stated.fits(transfer):
         return Photometry(camera, stated)
     fine = stated.best_line(transfer)
     if (sums := coarse()) is None or not _differ(sums, transfer):
         return Photometry(_reconciled(camera, stated, transfer), fine)
     revised = camera if stated.fits(sums) else _reconciled(camera, stated, sums)
-    scale = np.mean(revised._photons_per_count) / np.mean(camera._photons_per_count)
+    scale = revised._photons_per_count / camera._photons_per_count
     return Photometry(revised, fine, scale**2 * max(transfer.variances[0] - sums.variances[0], 0))
 
 
@@ -178,7 +190,7 @@ def _with_its_gain(camera: Camera, stated: NoiseLaw, transfer: Transfer) -> Came
 def _following(camera: Camera, law: NoiseLaw) -> Camera:
     """With the law's gain. The intercept goes to an unknown offset, or else to the read noise."""
     scale = camera._excess / law.slope
-    unexplained = scale**2 * law.intercept - float(np.mean(camera._read_variance))
+    unexplained = scale**2 * law.intercept - camera._mean_read_variance
     gain = scale * (1.0 if camera.gain is None else camera.gain)
     offset, read_noise = camera.offset, camera.read_noise
     if offset is None:

@@ -1,5 +1,6 @@
 """From a frame as it was recorded to an exposure."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,19 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..base import checks
-from ..base.arrays import Booleans, Floats, Shape, Singles
+from ..base.arrays import Booleans, Shape
 from ..base.errors import InputError, warn
 from ..base.filters import binned
 from ..base.runtime import core
 from .camera import Camera
-from .defects import bad_lines, hot_and_dead, padding
 from .exposure import LEAST_VARIANCE, Exposure
-from .noise import Leakage, Transfer, sample_noise, white_noise_level
-from .photometry import Photometry, hold_against_noise
+from .noise import ENORMOUS, Leakage, Transfer
+from .photometry import NoiseLaw, Photometry, hold_against_noise
 from .static_light import Median, faded
 
 # A movie's first frames are pooled until they have so many pixels, which fix a gain to about 3%.
 _POOLED_PIXELS, _POOLED_FRAMES = 250_000, 32
+# So many pixels give a frame's variance to 6%, where all of a large frame's give it to 3%.
+_SAMPLED_PIXELS = 8_000
+# The deviations within which that sample confirms a law that other frames have shown, or an untried
+# one. The whole frame overrules a law at four of its own, which are about two of the sample's.
+_CONFIRMS_POOLED, _CONFIRMS_STATED = 3, 2
+_NOTHING = np.array(False)
 _MANY_DEFECTS = 0.01  # The share of the pixels that is worth a warning.
 
 
@@ -30,18 +36,14 @@ class Readout:
     """A frame's counts, and what can be told of its pixels without knowing their noise."""
 
     counts: NDArray[Any]
-    observed: Booleans
-    saturated: Booleans
     median: Median | None
-    image: Singles
-    """In the stated camera's photons, less `level`, and 0 where not observed."""
-    level: float
-    pattern: Singles | None
-    """The median, likewise."""
-    quantum: float
-    """The signal of one photon or one count, if that is known."""
-    defects: dict[str, int]
-    """How many pixels were left out, by their cause."""
+    pixels: core.Readout
+    """In the stated camera's photons, without padding and bad lines."""
+
+    @property
+    def grain(self) -> float:
+        """The variance of a photon in twenty pixels, which is too small to measure."""
+        return 0.05 * self.pixels.quantum**2
 
 
 class Sensor:
@@ -88,36 +90,23 @@ class Sensor:
     ) -> Readout:
         """`full` is the count at which the frame's file says that it saturates."""
         counts, camera = self.counts(frame), self._camera
-        usable = self._usable(counts, frame, mask)
+        hidden = self._hidden(frame, mask)
         if median is not None:
-            usable &= np.isfinite(median.counts)
-        saturated = usable & camera._saturated(counts, full)
-        observed = usable & ~saturated
-        counts = np.where(observed, counts, 0)
-        if max(float(counts.max()), -float(counts.min())) > 1e15:
-            raise InputError("the frame holds values beyond ±1e15: mask those, or rescale it")
-
-        defects = {}
-        if (filled := padding(counts, observed)) is not None:
-            defects["a border of one value"], observed = int(filled.sum()), observed & ~filled
-        photons = camera._photons(counts, np.float64)
-        level = (
-            float(np.median(photons[observed][:: counts.size // 2000 + 1])) if observed.any() else 0
+            hidden = hidden | ~np.isfinite(median.counts)
+        ceiling, counts = camera._ceiling(counts.dtype, full), _for_core(counts)
+        pixels = core.read(
+            counts,
+            hidden,
+            ceiling,
+            None if median is None else median.counts,
+            *camera._conversion,
+            camera._photons_per_count,
+            0.0 if camera.gain is None else camera._excess,
+            self._sharpness,
         )
-        image = ((photons - level) * observed).astype(np.float32)
-        pattern = None
-        if median is not None:
-            static = camera._photons(np.where(observed, median.counts, 0), np.float64)
-            pattern = ((static - level) * observed).astype(np.float32)
-
-        whole = counts.dtype.kind != "f" or not (counts[::4, ::4] % 1).any()
-        quantum = whole * float(np.mean(camera._photons_per_count))
-        quantum = quantum if camera.gain is None else max(quantum, camera._excess)
-        lines = bad_lines(image if pattern is None else image - pattern, self._sharpness, quantum)
-        if (lines := lines & observed).any():
-            defects["bad columns or rows"], observed = int(lines.sum()), observed & ~lines
-            image *= observed
-        return Readout(counts, observed, saturated, median, image, level, pattern, quantum, defects)
+        if pixels is None:
+            raise InputError(ENORMOUS)
+        return Readout(counts, median, pixels)
 
     def pool(self, readouts: Iterable[Readout]) -> Photometry | None:
         """What the first frames of a movie show of the camera. It takes no more than it needs."""
@@ -127,27 +116,22 @@ class Sensor:
         for readout in readouts:
             taken.append(readout)
             enough = len(taken) * readout.counts.size >= _POOLED_PIXELS
-            if enough or len(taken) == _POOLED_FRAMES or not readout.image.any():
+            if enough or len(taken) == _POOLED_FRAMES or not readout.pixels.image.any():
                 break
         return self._photometry(taken, self._transfer(taken)) if taken else None
 
     def expose(self, readout: Readout, pooled: Photometry | None = None) -> Exposure:
         """A frame whose noise contradicts the `pooled` frames' is judged on its own."""
-        observed, camera, mosaic = readout.observed, self._camera, 0.0
-        if not self._gaussian:
-            transfer = self._transfer([readout])
-            if pooled is None or not (transfer is None or pooled.law.fits(transfer)):
-                pooled = self._photometry([readout], transfer)
-            camera, mosaic = pooled.camera, pooled.mosaic
-        photons = camera._photons(readout.counts) * observed
-        variance = np.broadcast_to(camera._read_variance, self.shape).astype(np.float32)
+        pixels, camera = readout.pixels, self._camera
         if self._gaussian:
-            varying = readout.image if readout.pattern is None else readout.image - readout.pattern
-            level = self._noise_level or white_noise_level(varying, observed)
-            excess, steady = 0.0, max(level**2 - float(variance.mean()), 1e-6 * level**2)
+            level = self._noise_level or pixels.white_noise_level()
+            excess, steady = 0.0, max(level**2 - camera._mean_read_variance, 1e-6 * level**2)
         else:
-            excess, steady = camera._excess, LEAST_VARIANCE + mosaic
-        variance += steady
+            photometry = self._checked(readout, pooled)
+            camera = photometry.camera
+            excess, steady = camera._excess, LEAST_VARIANCE + photometry.mosaic
+        photons, observed, saturated = pixels.convert(readout.counts, *camera._conversion)
+        variance = np.full(self.shape, camera._read_variance + steady, np.float32)
 
         static = None
         if (median := readout.median) is not None:
@@ -155,51 +139,59 @@ class Sensor:
             noise = variance + excess * np.maximum(static, 0)
             static = faded(static, photons, observed, noise)
             variance += noise * 1.2 / np.maximum(median.frames, 1)  # As for a midmean.
-        exposure = Exposure(photons, observed, readout.saturated, variance, excess, static)
+        exposure = Exposure(photons, observed, saturated, variance, excess, static)
 
-        defects = dict(readout.defects)
-        if (points := hot_and_dead(exposure, self._sharpness)) is not None:
-            defects["hot or dead pixels"], exposure = int(points.sum()), exposure.without(points)
+        defects = {"a border of one value": pixels.padding, "bad columns or rows": pixels.lines}
+        points = pixels.hot_and_dead(photons, variance, static, excess, self._sharpness)
+        if points is not None:
+            defects["hot or dead pixels"] = int(np.count_nonzero(points))
+            exposure = exposure.without(points)
         if sum(defects.values()) > _MANY_DEFECTS * photons.size:
-            causes = (f"{count / photons.size:.1%} as {cause}" for cause, count in defects.items())
+            causes = (f"{n / photons.size:.1%} as {cause}" for cause, n in defects.items() if n)
             warn(f"many of the frame's pixels were left out: {', '.join(causes)}")
         return exposure
 
-    def _usable(self, counts: NDArray[Any], frame: ArrayLike, mask: ArrayLike | None) -> Booleans:
-        usable: Booleans = np.isfinite(counts)
+    def _hidden(self, frame: ArrayLike, mask: ArrayLike | None) -> Booleans:
+        hidden = _NOTHING
         if np.ma.isMaskedArray(frame):
-            usable &= ~np.ma.getmaskarray(frame)[self.region]
+            hidden = np.ma.getmaskarray(frame)[self.region]
         if mask is not None:
-            hidden = checks.real_array("the mask", mask, 2)
-            checks.fits_frame("the mask", hidden, self._shape)
-            usable &= hidden[self.region] == 0
-        return usable
+            given = checks.real_array("the mask", mask, 2)
+            checks.fits_frame("the mask", given, self._shape)
+            hidden = hidden | given[self.region].astype(bool, copy=False)
+        return hidden
+
+    def _checked(self, readout: Readout, pooled: Photometry | None) -> Photometry:
+        """The whole frame's noise is measured only if a sample of it leaves a doubt."""
+        if readout.counts.size > 2 * _SAMPLED_PIXELS:
+            expected = pooled or Photometry(self._camera, NoiseLaw.of(self._camera, readout.grain))
+            sample = self._transfer([readout], pixels=_SAMPLED_PIXELS)
+            deviations = _CONFIRMS_POOLED if pooled else _CONFIRMS_STATED
+            if sample is not None and expected.law.is_within(deviations, sample):
+                return expected
+        transfer = self._transfer([readout])
+        if pooled is not None and (transfer is None or pooled.law.fits(transfer)):
+            return pooled
+        return self._photometry([readout], transfer)
 
     def _photometry(self, readouts: list[Readout], transfer: Transfer | None) -> Photometry:
-        grain = 0.05 * readouts[0].quantum ** 2  # A photon in twenty pixels.
         return hold_against_noise(
-            self._camera, grain, transfer, lambda: self._transfer(readouts, 2)
+            self._camera, readouts[0].grain, transfer, lambda: self._transfer(readouts, 2)
         )
 
-    def _transfer(self, readouts: list[Readout], side: int = 1) -> Transfer | None:
-        """Of sums over squares of `side` pixels."""
-        transfer = Transfer.of([self._sample(readout, side) for readout in readouts])
-        return transfer and transfer.unbinned(side)
-
-    def _sample(self, readout: Readout, side: int) -> Floats:
-        blocks = sample_noise(
-            binned(readout.image, side),
-            binned(readout.observed, side) == side**2,
-            binned(readout.saturated, side) > 0,
-            None if readout.pattern is None else binned(readout.pattern, side),
-            quantum=readout.quantum,
-            leakage=self._leakages[side - 1],
-        )
-        blocks[:, 0] += readout.level * side**2
-        rounding = 8 * np.finfo(np.result_type(readout.counts, np.float32)).eps
-        blocks[:, 2] += (rounding * blocks[:, 0]) ** 2  # That is no noise either.
-        return blocks
+    def _transfer(
+        self, readouts: list[Readout], side: int = 1, pixels: int = sys.maxsize
+    ) -> Transfer | None:
+        frames = [readout.pixels for readout in readouts]
+        return Transfer.of(frames, side, self._leakages[side - 1], pixels)
 
     @cached_property
     def _leakages(self) -> list[Leakage]:
         return [Leakage.of(np.array([binned(k, side) for k in self._kernels])) for side in (1, 2)]
+
+
+def _for_core(counts: NDArray[Any]) -> NDArray[Any]:
+    """In a type that the core reads. Those that cameras and simulations give are not copied."""
+    dtype = next((t for t in (np.uint16, np.float32) if np.can_cast(counts.dtype, t)), float)
+    counts = np.ascontiguousarray(counts, dtype)
+    return counts if counts.flags.aligned else counts.copy()
