@@ -144,4 +144,4 @@ def test_a_frame_goes_from_tiff_to_csv_without_large_libraries(tmp_path, rng):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.split("|")[-1].strip().partition(".")[0] for line in done.stderr.splitlines()}
     assert "tifffile" in loaded
-    assert not loaded & {"astropy", "h5py", "matplotlib", "yaml"}
+    assert not loaded & {"astropy", "h5py", "matplotlib", "scipy", "yaml"}

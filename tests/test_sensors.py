@@ -145,6 +145,9 @@ def test_the_median_leaves_out_a_place_that_is_lit_in_most_frames(astigmatic_psf
     ]
     results = rotloc.Localizer(astigmatic_psf, (48, 48), camera=PHOTONS).map(frames, median=20)
     found = concatenate([result.sources for result in results])
+    faint = found["flux"] < 200  # Twenty frames have a tenth of a false alarm between them.
+    assert faint.sum() <= 1
+    found = found[~faint]
     assert list(found["frame"]) == list(np.flatnonzero(lit))
     assert np.mean(found["flux"]) == pytest.approx(3000, rel=0.02)
 

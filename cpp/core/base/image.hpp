@@ -3,7 +3,9 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <memory>
 #include <new>
+#include <utility>
 #include <vector>
 
 #include "base/grid.hpp"
@@ -26,19 +28,56 @@ struct CacheAligned {
 template <class T>
 using Buffer = std::vector<T, CacheAligned<T>>;
 
-template <class T>
-struct Uninitialised : CacheAligned<T> {
-  template <class U>
-  struct rebind {  // NOLINT(*-identifier-naming)
-    using other = Uninitialised<U>;
-  };
-  static void construct(T* /*place*/) {}
-  static void construct(T* place, const T& value) { *place = value; }
-};
+// Floats that are written before they are read, and so are not zeroed first.
+class Scratch {
+ public:
+  Scratch() = default;
+  explicit Scratch(std::ptrdiff_t size) { resize(size); }
+  Scratch(const Scratch& other) { *this = other; }
+  Scratch& operator=(const Scratch& other) {
+    if (this != &other) {
+      resize(other.size_);
+      std::copy_n(other.data(), size_, data());
+    }
+    return *this;
+  }
+  Scratch(Scratch&& other) noexcept { *this = std::move(other); }
+  Scratch& operator=(Scratch&& other) noexcept {
+    values_ = std::move(other.values_);
+    size_ = std::exchange(other.size_, 0);
+    capacity_ = std::exchange(other.capacity_, 0);
+    return *this;
+  }
+  ~Scratch() = default;
 
-// A buffer that is written before it is read, and so need not be zeroed first.
-template <class T>
-using Scratch = std::vector<T, Uninitialised<T>>;
+  // The values are lost if it grows.
+  void resize(std::ptrdiff_t size) {
+    if (size > capacity_) {
+      values_.reset(CacheAligned<float>::allocate(size));
+      capacity_ = size;
+    }
+    size_ = size;
+  }
+
+  std::ptrdiff_t size() const { return size_; }
+  float* data() { return values_.get(); }
+  const float* data() const { return values_.get(); }
+  float* begin() { return data(); }
+  float* end() { return data() + size_; }
+  const float* begin() const { return data(); }
+  const float* end() const { return data() + size_; }
+  float& operator[](std::ptrdiff_t i) { return data()[i]; }
+  float operator[](std::ptrdiff_t i) const { return data()[i]; }
+
+ private:
+  struct Release {
+    void operator()(float* memory) const { CacheAligned<float>::deallocate(memory, 0); }
+  };
+
+  std::unique_ptr<float, Release> values_;
+  std::ptrdiff_t size_ = 0;
+  std::ptrdiff_t capacity_ = 0;
+};
 
 // Rows are padded to whole lanes. Kernels may write there, so whatever sums over an image
 // multiplies by a weight, a residual or a mask, and those are zero in the padding.
@@ -59,19 +98,6 @@ class Image {
   template <class T>
   void copy_to(T* pixels) const;
 
-  // These copy as memmove does, which a vector with an allocator of its own would not.
-  Image(const Image& other) { *this = other; }
-  Image& operator=(const Image& other) {
-    if (this != &other) {
-      resize(other.rows_, other.cols_);
-      std::copy_n(other.at(), size(), at());
-    }
-    return *this;
-  }
-  Image(Image&&) = default;
-  Image& operator=(Image&&) = default;
-  ~Image() = default;
-
   // Makes a zero image of the given shape, in the same memory where it fits.
   void reset(int rows, int cols) {
     resize(rows, cols);
@@ -81,16 +107,16 @@ class Image {
   void resize(int rows, int cols) {
     rows_ = rows;
     cols_ = cols;
-    pixels_.resize(static_cast<std::size_t>(rows) * stride());
+    pixels_.resize(rows * stride());
   }
   void clear() { std::fill_n(reinterpret_cast<char*>(at()), sizeof(float) * size(), '\0'); }
 
   int rows() const { return rows_; }
   int cols() const { return cols_; }
-  bool empty() const { return pixels_.empty(); }
+  bool empty() const { return size() == 0; }
   Box box() const { return {0, 0, rows_, cols_}; }
   std::ptrdiff_t stride() const { return lanes_ceil(cols_); }
-  std::ptrdiff_t size() const { return std::ssize(pixels_); }
+  std::ptrdiff_t size() const { return pixels_.size(); }
 
   float* at(int row = 0, int col = 0) { return pixels_.data() + row * stride() + col; }
   const float* at(int row = 0, int col = 0) const { return pixels_.data() + row * stride() + col; }
@@ -98,7 +124,7 @@ class Image {
  private:
   int rows_ = 0;
   int cols_ = 0;
-  Scratch<float> pixels_;
+  Scratch pixels_;
 };
 
 // Kernels at several depths, addressed from their origin at (rows / 2, cols / 2). Each lies in a

@@ -114,7 +114,7 @@ FitOutcome Fitter::descend(const Problem& problem, Parameters& parameters,
       return outcome;
     }
 
-    if (outcome.iterations == 0 && !options.footprint.wings) {
+    if (outcome.iterations == 0 && options.hold_wings) {
       painter_.hold_wings(problem, parameters, means_, options.footprint.reach);
     }
     const double misfit = line_search(problem, parameters, outcome.misfit);

@@ -16,6 +16,7 @@ namespace rotloc {
 
 struct FitOptions {
   Footprint footprint;
+  bool hold_wings = false;  // Whether steps draw only what is within the footprint's reach.
   double tolerance = 0.01;  // On the gain in log-likelihood that another step promises.
   int max_iterations = 20;
   // Ends the fit as soon as it is clear that the misfit will stay above this.

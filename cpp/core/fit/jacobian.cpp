@@ -92,7 +92,7 @@ void Jacobian::evaluate(const Placements& placements, int plane, const Grid& gri
       used += patches_.back().box.rows() * patches_.back().stride();
     });
   }
-  values_.resize(std::max(used, std::ssize(values_)));
+  values_.resize(used);
 
   for (const int i : placements.by_depth()) {
     for (const Patch& patch : std::ranges::equal_range(patches_, i, {}, &Patch::placement)) {

@@ -31,8 +31,8 @@ struct Patch {
 // normal equations sparse.
 struct Footprint {
   Reach reach = Reach::core;
-  // With the wings in the gradient, the optimum is exact. With them held still until the fit ends,
-  // it is still unbiased, a little less precise, and several times quicker.
+  // With the wings in the gradient, the optimum is exact. Without, it is still unbiased, a little
+  // less precise, and several times quicker.
   bool wings = true;
 };
 
@@ -51,7 +51,7 @@ class Jacobian {
 
  private:
   std::vector<Patch> patches_;
-  Scratch<float> values_;
+  Scratch values_;
 };
 
 }  // namespace rotloc

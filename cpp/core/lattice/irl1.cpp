@@ -29,7 +29,7 @@ LatticeSolution reweight(const Operator& op, const Image& observed, WeightedL1& 
       std::is_same_v<Concave, Cel0> ? kernel_norms(op, observed, inner) : Buffer<float>();
   const auto norm = [&](std::ptrdiff_t index) { return norms.empty() ? 1.0F : norms[index]; };
   const float largest_weight = penalty.slope(0, 1);
-  Scratch<float> weights(lattice.size());
+  Scratch weights(lattice.size());
 
   LatticeSolution solution;
   solution.objectives.reserve(options.reweightings + 1);

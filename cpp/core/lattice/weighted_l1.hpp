@@ -45,7 +45,7 @@ class WeightedL1 {
   std::vector<Atom> support_;
   std::vector<Atom> steps_;
   std::vector<Coordinate> working_set_;
-  Scratch<float> descent_;  // Minus the gradient, at every voxel.
+  Scratch descent_;  // Minus the gradient, at every voxel.
   Image mean_;
   Image direction_;
   Image trial_;

@@ -58,16 +58,16 @@ Share measure_share(const Image& squares, const Image& known, const Image& patte
 void ExcessVariance::follow(const Image& light, const Image& starlight) {
   lobes_ = smoothed(light);
   star_lobes_ = starlight.empty() ? Image() : smoothed(starlight);
-  light_squares_ = sum_of(bin_sums([](Lanes value) { return value * value; }, light));
+}
+
+// Bins are about as large as a lobe, which is what mimics a source.
+bool ExcessVariance::measure(const Exposure& exposure, const Image& mean, const Image& light) {
+  const double light_squares = sum_of(bin_sums([](Lanes value) { return value * value; }, light));
   // Scattered light interferes with itself and with the PSF's own, far out where that is faint.
   const Image near =
       pixelwise([](Lanes sum) { return max(sum, 0) / (bin * bin); }, bin_sums(light));
   halo_ = pixelwise([](Lanes own, Lanes wide) { return 5 * wide * (own + 2 * wide); }, near,
                     gaussian_filtered(near, halo_width_ / bin));
-}
-
-// Bins are about as large as a lobe, which is what mimics a source.
-bool ExcessVariance::measure(const Exposure& exposure, const Image& mean) {
   const Image& observed = exposure.observed;
   const Image sums =
       bin_sums([](Lanes data, Lanes model, Lanes seen) { return seen * (data - model); },
@@ -114,7 +114,7 @@ bool ExcessVariance::measure(const Exposure& exposure, const Image& mean) {
 
   const double variance = std::pow(shares[lobes], 2) * sum_of(coarse[lobes]) +
                           std::pow(shares[halo], 2) * sum_of(coarse[halo]);
-  const double error = std::sqrt(variance / (light_squares_ + 1e-30));
+  const double error = std::sqrt(variance / (light_squares + 1e-30));
   const auto differs = [](double a, double b) { return std::abs(a - b) > 0.3 * std::max(a, b); };
   const double unseen = std::min(common.most, most_unseen);
   const bool changed =

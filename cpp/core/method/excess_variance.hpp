@@ -21,8 +21,8 @@ class ExcessVariance {
 
   // Lays the patterns over the light of the sources, and of stars if that is not empty.
   void follow(const Image& light, const Image& starlight);
-  // On the residual of this mean. Returns whether much has changed.
-  bool measure(const Exposure& exposure, const Image& mean);
+  // On the residual of a mean that holds this light. Returns whether much has changed.
+  bool measure(const Exposure& exposure, const Image& mean, const Image& light);
   // From now on, tests allow for none of the PSF's error that was measured.
   void trust_psf() { trusting_ = true; }
 
@@ -50,8 +50,7 @@ class ExcessVariance {
   double halo_width_;
   Image lobes_;  // The light, smoothed. Its square is the pattern.
   Image star_lobes_;
-  Image halo_;  // The pattern's mean in each bin.
-  double light_squares_ = 0;
+  Image halo_;  // The pattern's mean in each bin, as of the last measurement.
   Shares shares_{};
   double psf_error_ = 0;
   // The error in the lobes that the residual cannot rule out. At first, that of a typical model.

@@ -123,7 +123,8 @@ void Explanation::fit(FitOptions options) {
 void Explanation::refit() {
   // Each unknown is then within a quarter of its standard error, unless the fit is hard. Then the
   // emitters are wrong, and moves will do more than further steps.
-  fit({.footprint = {Reach::core, !worth_holding_wings(scene_)},
+  fit({.footprint = {Reach::core, false},
+       .hold_wings = worth_holding_wings(scene_),
        .tolerance = 0.1,
        .max_iterations = 6});
 }
@@ -132,7 +133,8 @@ void Explanation::finish() {
   least_ = 0;
   use_variance(excess_.measured(exposure(), scene_.mean()));
   // Each unknown is then within a tenth of its standard error.
-  fit({.footprint = {Reach::wide, !worth_holding_wings(scene_)}, .tolerance = 0.02});
+  const bool hold = worth_holding_wings(scene_);
+  fit({.footprint = {Reach::wide, !hold}, .hold_wings = hold, .tolerance = 0.02});
 }
 
 void Explanation::trust_psf(bool without_blur) {
@@ -198,7 +200,7 @@ void Explanation::set_blur(const Blur& blur) {
 
 bool Explanation::revise_variance(const Lights& lights, bool measure) {
   excess_.follow(lights.sources, lights.stars);
-  const bool changed = measure && excess_.measure(exposure(), scene_.mean());
+  const bool changed = measure && excess_.measure(exposure(), scene_.mean(), lights.sources);
   use_variance(excess_.allowed(exposure(), scene_.mean()));
   return changed;
 }

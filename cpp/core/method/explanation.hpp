@@ -27,6 +27,10 @@ class Explanation {
   double pixels() const { return pixels_; }
   ExcessVariance& excess() { return excess_; }
   const Blur& blur() const { return blur_; }
+  // Whether it needs no blur, no curved background and no excess variance.
+  bool is_plain() const {
+    return blur_ == Blur() && rung_ < BackgroundLadder::first_curved && excess_.is_nil();
+  }
   int iterations() const { return iterations_; }
   // The background alone, and the light of all stars, perhaps with the sources that may be stars.
   Image sky() const;

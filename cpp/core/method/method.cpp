@@ -79,26 +79,22 @@ class Solver {
     } else {
       guess_ = propose(*plan_, *task_, scene().background(), with_stars, checkpoint_);
       scene().restart(task_->start.value_or(guess_.emitters));
+      expect_stars(with_stars);
     }
-    expect_stars(with_stars);
     for (int pruned = count() + 1; 2 * pruned > count(); pruned = search_->prune()) {
       explanation_.refit();
       explanation_.set_prices(first_heat());
     }
   }
 
-  // Errors can be measured only once most sources are found, as they are at once if sparse. All
-  // else can then wait for the few close pairs to be split, which would pass for haze or a blur.
+  // Errors can be measured only once most sources are found. In a sparse frame they are, but for a
+  // few close pairs, which would pass for haze or a blur.
   void cool() {
     if (sparse_) {
-      Lights lights = explanation_.lights();
-      explanation_.revise_variance(lights, true);
-      if (!explanation_.excess().is_nil()) {
-        adapt_errors(lights, true);
-      }
-    } else {
-      adapt(false);
+      search_->split_misfits();
     }
+    adapt(sparse_);
+    unadapted_ = sparse_ && explanation_.is_plain() ? 0 : count();
     settle(first_heat());
   }
 
@@ -126,10 +122,14 @@ class Solver {
     const double asked = scene().prices.source;
     const int pruned = search_->prune();
     const int moves = search_->explore();
-    // A few moves hardly change the other emitters or what all share, which can wait for the last.
-    few_moves_ =
-        moves > 0 && heat <= 1 && explanation_.excess().is_nil() && 8 * (pruned + moves) < count();
-    const bool adapted = adapting && !few_moves_ && adapt(true);
+    // A few moves hardly change the other emitters, or what all share. So that is revised after the
+    // last of them, and not even then if it was right before.
+    const auto few = [&](int changes) {
+      return 8 * changes < count() && explanation_.excess().is_nil();
+    };
+    unadapted_ += pruned + moves;
+    few_moves_ = moves > 0 && heat <= 1 && few(pruned + moves);
+    const bool adapted = adapting && !few_moves_ && !few(unadapted_) && adapt(true);
     // The price rises when the discount ends, and again when what it let in has gone.
     explanation_.set_prices();
     const bool dearer = scene().prices.source > asked + least_gain;
@@ -139,15 +139,6 @@ class Solver {
   // The moves on what all emitters share. Returns whether much has changed.
   bool adapt(bool measure_errors) {
     Lights lights = explanation_.lights();
-    bool changed = adapt_errors(lights, measure_errors);
-    changed = explanation_.revise_background(lights) || changed;
-    if (changed) {
-      search_->reconsider();
-    }
-    return changed;
-  }
-
-  bool adapt_errors(Lights& lights, bool measure) {
     bool changed = false;
     const auto follow_up = [&] {
       explanation_.refit();
@@ -162,7 +153,12 @@ class Solver {
     for (int step = 0; step < 3 && explanation_.fit_blur(lights); ++step) {
       follow_up();
     }
-    return explanation_.revise_variance(lights, measure) || changed;
+    changed = explanation_.revise_variance(lights, measure_errors) || changed;
+    changed = explanation_.revise_background(lights) || changed;
+    if (changed) {
+      search_->reconsider();
+    }
+    return changed;
   }
 
   // In a bright crowd, many faint emitters can stand for a few bright ones, and no small move
@@ -251,6 +247,7 @@ class Solver {
   std::unique_ptr<Search> search_;
   bool with_stars_ = false;
   bool sparse_ = false;
+  int unadapted_ = 0;       // The changes of emitters since all that they share was found right.
   bool few_moves_ = false;  // In the last round.
   bool settled_ = false;
 };

@@ -96,8 +96,8 @@ class LatticeEvidence : public Evidence {
   const Operator* op_;
   const Image* residual_ = nullptr;
   Operator::Workspace workspace_;
-  Scratch<float> scores_;
-  Scratch<float> deviations_;
+  Scratch scores_;
+  Scratch deviations_;
 };
 
 }  // namespace

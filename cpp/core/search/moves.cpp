@@ -164,6 +164,36 @@ bool Search::pursue() {
   return true;
 }
 
+// Whether chi-square on its lobe is three standard deviations too high.
+bool Search::fits_badly(const Emitter& emitter) const {
+  const int radius = scene_->plane().table_of(emitter).at(emitter.z).radius(Reach::lobe);
+  const Box box = Box::around(emitter.row(), emitter.col(), radius) & scene_->grid().box();
+  const auto& [residual, weight] = scene_->slopes();
+  double surplus = 0;
+  for (int r = box.top; r < box.bottom; ++r) {
+    for (int c = box.left; c < box.right; ++c) {
+      surplus += *residual.at(r, c) * *residual.at(r, c) / (*weight.at(r, c) + 1e-30F) - 1;
+    }
+  }
+  return !box.empty() && surplus > 3 * std::sqrt(2.0 * box.rows() * box.cols());
+}
+
+void Search::split_misfits() {
+  std::vector<int> misfits;
+  for (int i = 0; i < std::ssize(scene_->members()); ++i) {
+    if (member(i).present && fits_badly(emitter(i))) {
+      misfits.push_back(i);
+    }
+  }
+  if (2 * misfits.size() < scene_->members().size()) {
+    for (const int index : misfits) {
+      if (member(index).present) {
+        split(index);
+      }
+    }
+  }
+}
+
 void Search::add_emitters() {
   const double needed = needed_score();
   for (const auto& [voxel, first] : evidence_->peaks(static_cast<float>(promising * needed))) {

@@ -23,6 +23,9 @@ class Search {
   // overlap. If they do, it adds none and returns false.
   bool pursue();
 
+  // Splits the sources that fit badly, unless most do. It follows `pursue`.
+  void split_misfits();
+
   // These return the number of moves made.
 
   // Drops and merges emitters, and drops sizes, that do not earn their price.
@@ -67,6 +70,7 @@ class Search {
   bool replace(const std::vector<int>& group, bool by_star);
   void compare_with_stars(int index);
   void add_emitters();
+  bool fits_badly(const Emitter& emitter) const;
 
   void visit(void (Search::*move)(int));
   Verdict attempt(const Move& move);

@@ -82,6 +82,9 @@ void SimilarityTable::compare(int slice, const SplinePsf& table, const Operator&
                 size_kernels_.at(slice, r, box.left));
   }
 
+  // Where slices are so close that they hardly differ, every few will do for relatives.
+  const int stride = std::max(
+      static_cast<int>(dictionary_->depths * linear_angle / 3 / (psf_->depth_angle() + 1e-3)), 1);
   const Lattice& lattice = op.lattice();
   std::vector<float> correlations(lattice.size());
   Operator::Workspace workspace(op, 1);
@@ -100,7 +103,7 @@ void SimilarityTable::compare(int slice, const SplinePsf& table, const Operator&
           });
     }
     for (int i = 0; i < side * side; ++i) {
-      if (plane[i] > alike) {
+      if (plane[i] > alike && (k >= dictionary_->depths || (k - slice) % stride == 0)) {
         const Voxel voxel{k, i / side, i % side};
         float left = 1 - plane[i] * plane[i];
         for (const Image& tangent : std::span(tangents).subspan(1)) {
