@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -109,7 +111,7 @@ def fourth_differences(image):
 def test_noise_without_outliers_is_that_of_the_fourth_differences(shape):
     image = noise(shape) + np.float32(5)
     readout = core.read(image)
-    groups = core.noise_transfer([readout], 1, (0, 0, 0), image.size)
+    groups = core.noise_transfer([readout], 1, (0, 0, 0), sys.maxsize)
     if (rough := fourth_differences(image)).size == 0:
         assert readout.white_noise_level() == pytest.approx(image.std() or 1, rel=1e-4)
     else:

@@ -212,7 +212,7 @@ std::vector<NoiseSample> sample_noise(const Readout& readout, int side, const Le
                                       std::ptrdiff_t pixels) {
   const std::ptrdiff_t rows = readout.image.rows();
   const std::ptrdiff_t height = std::ptrdiff_t{band_rows} * side;
-  const std::ptrdiff_t bands = pixels / (height * readout.image.cols()) + 1;
+  const std::ptrdiff_t bands = std::min(pixels / readout.image.cols(), rows) / height + 1;
   std::vector<NoiseSample> blocks;
   const auto add = [&](std::ptrdiff_t top, std::ptrdiff_t count) {
     add_blocks({readout, static_cast<int>(top), static_cast<int>(count), side}, readout.quantum,
