@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..base import checks
 from ..base.arrays import Booleans, Shape
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..base.filters import binned
 from ..base.runtime import core
 from .camera import Camera
+from .defects import without_defects
 from .exposure import LEAST_VARIANCE, Exposure
 from .noise import ENORMOUS, Leakage, Transfer
 from .photometry import NoiseLaw, Photometry, hold_against_noise
@@ -28,7 +29,6 @@ _SAMPLED_PIXELS = 8_000
 # one. The whole frame overrules a law at four of its own, which are about two of the sample's.
 _CONFIRMS_POOLED, _CONFIRMS_STATED = 3, 2
 _NOTHING = np.array(False)
-_MANY_DEFECTS = 0.01  # The share of the pixels that is worth a warning.
 
 
 @dataclass(frozen=True)
@@ -140,16 +140,7 @@ class Sensor:
             static = faded(static, photons, observed, noise)
             variance += noise * 1.2 / np.maximum(median.frames, 1)  # As for a midmean.
         exposure = Exposure(photons, observed, saturated, variance, excess, static)
-
-        defects = {"a border of one value": pixels.padding, "bad columns or rows": pixels.lines}
-        points = pixels.hot_and_dead(photons, variance, static, excess, self._sharpness)
-        if points is not None:
-            defects["hot or dead pixels"] = int(np.count_nonzero(points))
-            exposure = exposure.without(points)
-        if sum(defects.values()) > _MANY_DEFECTS * photons.size:
-            causes = (f"{n / photons.size:.1%} as {cause}" for cause, n in defects.items() if n)
-            warn(f"many of the frame's pixels were left out: {', '.join(causes)}")
-        return exposure
+        return without_defects(exposure, pixels, self._sharpness)
 
     def _hidden(self, frame: ArrayLike, mask: ArrayLike | None) -> Booleans:
         hidden = _NOTHING
