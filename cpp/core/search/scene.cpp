@@ -66,7 +66,6 @@ double Scene::objective() const {
 
 void Scene::set_observation(Observation observation) {
   problem_.planes[0].observation = std::move(observation);
-  scored_ = false;
 }
 
 void Scene::set_variance(Image variance) {
@@ -81,7 +80,6 @@ void Scene::draw() {
     fitter_.draw(problem_, parameters_);
   }
   fitter_.totals(0) = rescore(grid().box());
-  scored_ = true;
 }
 
 void Scene::set_tables(std::shared_ptr<const PsfTables> tables) {
@@ -120,7 +118,7 @@ void Scene::gather_members() {
 
 FitOutcome Scene::refit(const FitOptions& options, const Checkpoint& checkpoint) {
   gather_members();
-  if (!drawn_ || !scored_) {
+  if (!drawn_) {
     draw();
   }
   const FitOutcome outcome = fitter_.resume(problem_, parameters_, options, checkpoint);
@@ -166,7 +164,6 @@ double Scene::exchange(std::span<const int> leaving, std::span<const Member> joi
   const double rise = relaxed(totals) - relaxed(whole);
   if (rise < allowance) {
     whole = totals;
-    scored_ = false;
     for (const int index : leaving) {
       members_[index].present = false;
     }

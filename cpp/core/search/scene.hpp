@@ -68,8 +68,9 @@ class Scene {
 
   // Of the observation. The mean and its slopes are then up to date.
   void set_variance(Image variance);
-  // These need that, or a joint fit, before the next move.
+  // That must follow this.
   void set_observation(Observation observation);
+  // These need that, or a joint fit, before the next move.
   void set_tables(std::shared_ptr<const PsfTables> tables);
   void restart(std::span<const Emitter> emitters);
   void set_fixed(Image fixed);
@@ -103,8 +104,7 @@ class Scene {
   Fitter fitter_;
   Placements changes_;
   Image backup_;
-  bool drawn_ = false;   // Whether the mean is the image of the present problem and members.
-  bool scored_ = false;  // Whether its totals are free of the rounding that exchanges add.
+  bool drawn_ = false;  // Whether the mean is the image of the present problem and members.
 };
 
 }  // namespace rotloc

@@ -1,82 +1,94 @@
 #include "search/screen.hpp"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
-#include <numbers>
 
 #include "base/simd.hpp"
 
 namespace rotloc {
 namespace {
 
-// From the centre outwards, to two standard deviations, where 99.5% of the energy ends.
-std::vector<float> gaussian_taps(double width) {
-  std::vector<float> taps(std::lround(2 * width) + 1);
-  for (int k = 0; float& tap : taps) {
-    tap = static_cast<float>(std::exp(-std::pow(k++ / width, 2) / 2));
-  }
-  return taps;
-}
-
-// A row of the residual or of the weight, filtered down the columns, with room for the taps.
-struct Line {
-  std::vector<float> taps;  // From the centre outwards.
-  std::vector<float> values;
-  std::vector<const float*> rows;
-
-  int radius() const { return static_cast<int>(taps.size()) - 1; }
-
-  void gather(const Grid& grid, const Image& image, int row, const float* zeros) {
-    const int reach = radius();
-    for (int k = -reach; k <= reach; ++k) {
-      const bool seen = grid.periodic() || grid.box().holds(row + k, 0);
-      rows[reach + k] = seen ? image.at(wrap(row + k, grid.rows)) : zeros;
-    }
-    float* line = &values[reach];
-    for (int c = 0; c < grid.cols; c += lane_count) {
-      store(line + c, filtered([&](int k) { return rows[reach + k] + c; }));
-    }
-    for (int k = 0; k < reach && grid.periodic(); ++k) {
-      line[-1 - k] = line[wrap(-1 - k, grid.cols)];
-      line[grid.cols + k] = line[wrap(k, grid.cols)];
+// A Gaussian that ends two standard deviations out, with 99.5% of its energy. Its radius is known
+// at compile time, so that its taps stay in registers.
+template <int radius>
+class Filter {
+ public:
+  // With `power` 2, the taps are squared.
+  Filter(const Grid& grid, int power)
+      : grid_(grid), zeros_(lanes_ceil(grid.cols) + 2 * radius), line_(zeros_) {
+    for (int k = 0; k <= radius; ++k) {
+      taps_[k] = static_cast<float>(std::exp(-2.0 * power * k * k / (radius * radius)));
     }
   }
 
-  Lanes across(int col) const {
-    return filtered([from = &values[radius() + col]](int k) { return from + k; });
+  // Filters one row down the columns.
+  void gather(const Image& image, int row) {
+    std::array<const float*, 2 * radius + 1> rows{};
+    for (int k = -radius; k <= radius; ++k) {
+      const bool seen = grid_.periodic() || grid_.box().holds(row + k, 0);
+      rows[radius + k] = seen ? image.at(wrap(row + k, grid_.rows)) : zeros_.data();
+    }
+    float* line = &line_[radius];
+    const Taps taps = taps_;
+    for (int c = 0, cols = grid_.cols; c < cols; c += lane_count) {
+      store(line + c, filtered(taps, [&](int k) { return rows[radius + k] + c; }));
+    }
+    for (int k = 0; k < radius && grid_.periodic(); ++k) {
+      line[-1 - k] = line[wrap(-1 - k, grid_.cols)];
+      line[grid_.cols + k] = line[wrap(k, grid_.cols)];
+    }
   }
+
+  // A function of the column that filters that row along itself.
+  auto along() const {
+    return [taps = taps_, line = &line_[radius]](int col) {
+      return filtered(taps, [=](int k) { return line + col + k; });
+    };
+  }
+
+ private:
+  using Taps = std::array<float, radius + 1>;
 
   template <class At>
-  Lanes filtered(const At& at) const {
+  static Lanes filtered(const Taps& taps, const At& at) {
     Lanes total = load(at(0));
-    for (int k = 1; k <= radius(); ++k) {
+#pragma GCC unroll 8
+    for (int k = 1; k <= radius; ++k) {
       total += taps[k] * (load(at(-k)) + load(at(k)));
     }
     return total;
   }
+
+  Grid grid_;
+  Taps taps_{};
+  std::vector<float> zeros_;
+  std::vector<float> line_;
 };
 
-ROTLOC_KERNEL void filter(const Grid& grid, const Slopes& slopes, const float* zeros, Line& pull,
-                          Line& information, Image& scores) noexcept {
-  for (int r = 0; r < grid.rows; ++r) {
-    pull.gather(grid, slopes.residual, r, zeros);
-    information.gather(grid, slopes.weight, r, zeros);
-    for (int c = 0; c < grid.cols; c += lane_count) {
-      const Lanes score = pull.across(c) / sqrt(information.across(c) + 1e-30F);
-      store(scores.at(r, c), lanes_before(grid.cols - c) ? score : Lanes{});
+template <int radius>
+ROTLOC_KERNEL void filter(const Slopes& slopes, Filter<radius>& pull, Filter<radius>& information,
+                          Image& scores) noexcept {
+  for (int r = 0, cols = scores.cols(); r < scores.rows(); ++r) {
+    pull.gather(slopes.residual, r);
+    information.gather(slopes.weight, r);
+    const auto pull_at = pull.along();
+    const auto information_at = information.along();
+    float* out = scores.at(r);
+    for (int c = 0; c < cols; c += lane_count) {
+      store(out + c,
+            lanes_before(cols - c) ? pull_at(c) / sqrt(information_at(c) + 1e-30F) : Lanes{});
     }
   }
 }
 
-void score_with(const std::vector<float>& taps, const Grid& grid, const Slopes& slopes,
-                Image& scores) {
+template <int radius>
+void score_with(const Grid& grid, const Slopes& slopes, Image& scores) {
   scores.resize(grid.rows, grid.cols);
-  const std::vector<float> zeros(scores.stride() + 2 * taps.size());
-  Line pull{taps, zeros, std::vector<const float*>(2 * taps.size())};
-  Line information = pull;
-  std::ranges::for_each(information.taps, [](float& tap) { tap *= tap; });
-  filter(grid, slopes, zeros.data(), pull, information, scores);
+  Filter<radius> pull(grid, 1);
+  Filter<radius> information(grid, 2);
+  filter(slopes, pull, information, scores);
 }
 
 ROTLOC_KERNEL void list_spots(const Image& scores, float threshold,
@@ -113,8 +125,8 @@ Screen::Screen(const Dictionary& dictionary) {
   const Grid grid{box.rows(), box.cols()};
   Slopes slopes{Image(grid), Image(grid, 1)};
   Image scores;
-  for (int step = 0; step < 8; ++step) {
-    const auto taps = gaussian_taps(0.7 * std::pow(std::numbers::sqrt2, 0.75 * step));
+  for (const Scorer scorer :
+       {score_with<2>, score_with<3>, score_with<4>, score_with<6>, score_with<8>}) {
     std::vector<Spot> lobes;
     float least = 1;
     for (int k = 0; k < dictionary.depths; ++k) {
@@ -122,14 +134,14 @@ Screen::Screen(const Dictionary& dictionary) {
         std::copy_n(dictionary.kernels.at(k, box.top + r, box.left), grid.cols,
                     slopes.residual.at(r));
       }
-      score_with(taps, grid, slopes, scores);
+      scorer(grid, slopes, scores);
       const float* best = std::max_element(scores.at(), scores.at(grid.rows));
       const auto [row, col] = std::div(best - scores.at(), scores.stride());
       lobes.push_back({box.top + static_cast<int>(row), box.left + static_cast<int>(col)});
       least = std::min(least, *best);
     }
-    if (taps_.empty() || least > correlation_) {
-      taps_ = taps;
+    if (scorer_ == nullptr || least > correlation_) {
+      scorer_ = scorer;
       lobes_ = lobes;
       correlation_ = least;
     }
@@ -144,10 +156,6 @@ bool Screen::is_sharp() const {
 // What the two filters do not share is independent noise, of which one deviation is allowed for.
 float Screen::threshold_for(float score) const {
   return correlation_ * score - std::sqrt(1 - correlation_ * correlation_);
-}
-
-void Screen::score(const Grid& grid, const Slopes& slopes, Image& scores) const {
-  score_with(taps_, grid, slopes, scores);
 }
 
 std::vector<Screen::Spot> spots_of(const Image& scores, float threshold) {

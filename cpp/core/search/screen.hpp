@@ -29,10 +29,14 @@ class Screen {
   }
 
   // Each pixel's score, as for a matched filter.
-  void score(const Grid& grid, const Slopes& slopes, Image& scores) const;
+  void score(const Grid& grid, const Slopes& slopes, Image& scores) const {
+    scorer_(grid, slopes, scores);
+  }
 
  private:
-  std::vector<float> taps_;
+  using Scorer = void (*)(const Grid&, const Slopes&, Image&);
+
+  Scorer scorer_ = nullptr;
   std::vector<Spot> lobes_;  // Where each slice's image matches it best.
   float correlation_ = 0;    // The least of any slice's.
 };
