@@ -197,3 +197,10 @@ def test_a_large_frame_of_another_gain_is_judged_on_its_own(small_psf):
     with pytest.warns(RotlocWarning, match="gain is unknown"):
         *_, last = rotloc.Localizer(small_psf, (256, 256)).map(frames)
     assert last.sources["flux"][0] == pytest.approx(4000, rel=0.15)
+
+
+@pytest.mark.parametrize("level", [0.1, 0.2])
+def test_a_movie_with_few_photons_is_taken_to_be_in_photons(small_psf, rng, level):
+    frames = rng.poisson(level, (8, 200, 200))
+    for result in rotloc.Localizer(small_psf, (200, 200)).map(frames):
+        assert result.background.mean() == pytest.approx(level, rel=0.06)

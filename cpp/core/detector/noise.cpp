@@ -93,10 +93,11 @@ Image inliers(const Band& band, const Image& medians, float quantum) {
     all.insert(all.end(), spreads.at(r), spreads.at(r) + spreads.cols());
   }
   // Three quarters of the departures are within 1.1 deviations, so this cuts at about 4.5. A lobe
-  // is noisier than the square round it, and has a peak, so its height is allowed too.
+  // is noisier than the square round it, and has a peak, so its height is allowed too. Where most
+  // pixels have no photon, a few have three.
   const Image limits = pixelwise(
       [quantum, typical = median(std::move(all))](Lanes spread, Lanes floor) {
-        return 3.5F * (max(spread, typical) + quantum / 2) - floor;
+        return 3.5F * max(max(spread, typical) + quantum / 2, quantum) - floor;
       },
       spreads, quartiles(medians)[0]);
   return pixelwise(
