@@ -175,11 +175,13 @@ bool Explanation::mask_defects(const Lights& lights) {
 }
 
 bool Explanation::fit_blur(const Lights& lights) {
+  std::optional<Blur> next;
   // A blurred lobe passes for a star, so among stars a blur would only feed false sources.
-  if (blur_held_ || scene_.prices.star < scene_.prices.source) {
-    return false;
+  if (!blur_held_ && scene_.prices.star >= scene_.prices.source) {
+    next = next_blur(lights);
+  } else if (blur_ != Blur()) {
+    next = Blur();
   }
-  const std::optional<Blur> next = next_blur(lights);
   if (next) {
     set_blur(*next);
   }

@@ -33,8 +33,8 @@ class Solver {
     }
     cool();
     if (!with_stars_ && search_->change_kinds() > 0) {
-      expect_stars(true);
-      settle();
+      begin(true);
+      cool();
     }
     if (!with_stars_) {
       thaw();
