@@ -122,10 +122,10 @@ class Solver {
     const double asked = scene().prices.source;
     const int pruned = search_->prune();
     const int moves = search_->explore();
-    // A few moves hardly change the other emitters, or what all share. So that is revised after the
-    // last of them, and not even then if it was right before.
+    // In a sparse frame, a few moves hardly change the other emitters, or what all share. So that
+    // is revised after the last of them, and not even then if it was right before.
     const auto few = [&](int changes) {
-      return 8 * changes < count() && explanation_.excess().is_nil();
+      return sparse_ && 8 * changes < count() && explanation_.excess().is_nil();
     };
     unadapted_ += pruned + moves;
     few_moves_ = moves > 0 && heat <= 1 && few(pruned + moves);
