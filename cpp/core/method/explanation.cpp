@@ -121,11 +121,10 @@ void Explanation::fit(FitOptions options) {
 }
 
 void Explanation::refit() {
-  // Each unknown is then within a quarter of its standard error, unless the fit is hard. Then the
-  // emitters are wrong, and moves will do more than further steps.
+  // If that takes many steps, the emitters are wrong, and moves will do more than further steps.
   fit({.footprint = {Reach::core, false},
        .hold_wings = worth_holding_wings(scene_),
-       .tolerance = 0.1,
+       .tolerance = tolerance_,
        .max_iterations = 6});
 }
 

@@ -41,6 +41,9 @@ class Explanation {
   void set_prices(double share = 1);
   // A joint fit that is good enough to search from.
   void refit();
+  // Each unknown of such a fit is within 0.4 of its standard error. From now on it is within a
+  // quarter, as a bright crowd needs, whose errors are long valleys.
+  void fit_closely() { tolerance_ = 0.1; }
   // One with nearly the whole PSF, under the variance that was measured and no more.
   void finish();
   // From now on the tests allow for no more of the PSF's error than the frame could hide.
@@ -74,6 +77,7 @@ class Explanation {
   Image fixed_light_;  // Of the fixed emitters, if there are any.
   Blur blur_;
   bool blur_held_ = false;
+  double tolerance_ = 0.3;
   int defects_ = 0;
   int rung_ = 0;
   double typical_ = 0;  // The variance of a pixel of the first background.

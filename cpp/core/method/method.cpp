@@ -81,6 +81,9 @@ class Solver {
       scene().restart(task_->start.value_or(guess_.emitters));
       expect_stars(with_stars);
     }
+    if (first_heat() > 1) {
+      explanation_.fit_closely();
+    }
     for (int pruned = count() + 1; 2 * pruned > count(); pruned = search_->prune()) {
       explanation_.refit();
       explanation_.set_prices(first_heat());

@@ -18,8 +18,8 @@ double gain_alone(const Image& light, const Slopes& slopes) {
 
 std::optional<Blur> improve_blur(Scene& scene, const Image& light, const Blur& now, double widest) {
   const double price = price_of_unknowns(3);
-  // That is seldom under a quarter of the whole gain, and is quick to find.
-  if (now == Blur() && 4 * gain_alone(light, scene.slopes()) < price) {
+  // That is quick to find, and a blur that does not show in it is too slight to split a source.
+  if (now == Blur() && 2 * gain_alone(light, scene.slopes()) < price) {
     return {};
   }
 
