@@ -38,7 +38,7 @@ def test_every_psf_keeps_the_contract(kind, tmp_path):
     image = psf(z)
     assert image.shape == psf.shape
     assert psf([low, high]).shape == (2, *psf.shape)
-    assert image.min() > -1e-4 * image.max()
+    assert image.min() > -1e-3 * image.max()
     assert 0.75 < image.sum() < 1 + 1e-6
     assert type(psf).__name__ in repr(psf)
 

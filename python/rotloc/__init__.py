@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .io.tables import read_table, write_table
     from .methods.contract import Summary, Weights
     from .optics.bounds import cramer_rao
+    from .optics.microscope import Microscope
     from .optics.psf import PSF, SampledPSF, load_psf
     from .optics.pupil import PupilPSF
     from .optics.rotating import RotatingPSF
@@ -43,6 +44,7 @@ __all__ = [
     "Frames",
     "InputError",
     "Localizer",
+    "Microscope",
     "PupilPSF",
     "Result",
     "RotatingPSF",
@@ -79,6 +81,7 @@ _MODULES = {
     ".io.tables": ("read_table", "write_table"),
     ".pipeline.localizer": ("Localizer", "localize"),
     ".optics.bounds": ("cramer_rao",),
+    ".optics.microscope": ("Microscope",),
     ".optics.psf": ("PSF", "SampledPSF", "load_psf"),
     ".optics.pupil": ("PupilPSF",),
     ".optics.rotating": ("RotatingPSF",),

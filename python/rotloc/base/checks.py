@@ -169,6 +169,12 @@ def length(name: str, value: Any, plain_unit: str, infinite: bool = False) -> fl
     return math.inf if infinite and is_infinite else positive(name, value)
 
 
+def signed_length(name: str, value: Any, plain_unit: str) -> float:
+    """Likewise, of either sign."""
+    plain = isinstance(value, numbers.Real)
+    return number(name, value if plain else _in_unit(name, value, plain_unit))
+
+
 def _in_unit(name: str, value: Any, plain_unit: str) -> Any:
     from astropy.units import Quantity
 

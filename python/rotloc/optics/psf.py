@@ -1,6 +1,7 @@
 """The interface of every PSF, and the PSF that is a given stack."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,11 @@ from ..base.arrays import Floats, Shape
 from ..base.errors import InputError
 from ..base.failure import reading
 from .cubic import interpolation_weights
+from .diffraction import CLOSE, Diffraction
+from .field import Variation
+from .model import Optics
 from .spline import Spline
+from .zernike import wavefront
 
 
 class PSF(ABC):
@@ -20,6 +25,10 @@ class PSF(ABC):
 
     The source's geometric image lies at the centre of pixel `(rows // 2, columns // 2)`.
     """
+
+    _optics: Optics | None = None
+    """What its images come from, as far as that is known. They may hold more."""
+    _variation: Variation | None = None
 
     def __init__(
         self, z: Floats, shape: Shape, *, z_unit: str | None = None, pixel_size: Any = None
@@ -60,8 +69,45 @@ class PSF(ABC):
         """The least and greatest depth at which sources are sought."""
         return float(self._z[0]), float(self._z[-1])
 
+    @property
+    def field_shape(self) -> Shape | None:
+        """Rows and columns of the frames over which the PSF varies. None if it is uniform."""
+        return None if self._variation is None else self._variation.shape
+
+    def at(self, x: float, y: float) -> "PSF":
+        """The uniform PSF that is this one at a place in the frame."""
+        if (variation := self._variation) is None:
+            return self
+        place = checks.number("x", x), checks.number("y", y)
+        optics = self._optics and self._optics.aberrated(variation.zernikes_at(*place))
+        return self._with(self._stacks_at([place])[0], optics)
+
+    def _stacks_at(self, places: Sequence[tuple[float, float]]) -> list[Floats]:
+        """The images at `_z`, for each x and y."""
+        optics, variation = self._optics, self._variation
+        if variation is None:
+            return [self._stack] * len(places)
+        stacks = [self._stack + variation.images_at(*place) for place in places]
+        if optics is not None and variation.zernikes:
+            pupil = Diffraction.spanning(optics, self.shape[0], self._z, CLOSE)
+            centre = pupil.stack(self._z)
+            for stack, place in zip(stacks, places, strict=True):
+                delay = wavefront(variation.zernikes_at(*place), pupil.x, pupil.y)
+                stack += pupil.stack(self._z, delay) - centre
+        return stacks
+
+    def _with(
+        self, stack: Floats, optics: Optics | None, variation: Variation | None = None
+    ) -> "SampledPSF":
+        """Another PSF with these depths and units."""
+        psf = SampledPSF(
+            stack, self._z, z_unit=self.z_unit, pixel_size=self.pixel_size, normalize=False
+        )
+        psf._optics, psf._variation = optics, variation
+        return psf
+
     def __call__(self, z: ArrayLike) -> Floats:
-        """The image at one depth, or a stack of images at several."""
+        """The image at one depth, or a stack of images at several, at the frame's centre."""
         depths = checks.finite_array("z", z, 0, 1).astype(float)
         return self._images(np.atleast_1d(depths)).reshape(depths.shape + self.shape)
 

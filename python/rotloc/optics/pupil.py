@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from ..base import checks
 from ..base.arrays import Floats, Shape
 from ..base.errors import InputError
-from .diffraction import Complexes, diffract, phasors
+from .diffraction import images_at
+from .masks import CLEAR, FLAT, Cells
+from .model import Optics
+from .passband import Passband
 from .psf import PSF
-from .zernike import zernike
+from .zernike import checked_zernikes
 
 _MAX_DEFOCUS = 256
 _MAX_DIAMETER = 10**6  # Pixels. A mask may show only the middle of its pupil.
@@ -31,7 +34,15 @@ class PupilPSF(PSF):
             rate.
         z_range: The defocus over which sources are sought.
         size: The side of the PSF's images in pixels.
+        passband: The shortest and longest wavelength of a flat band, or a mapping from wavelengths
+            to the photons detected there, in any scale. They are in nm, or are Quantities.
+        wavelength: With a passband, the one at which the mask is right, and at which delays, ζ and
+            the sampling are stated. By default the band's mean.
+        wrapped: Whether the plate steps back at each whole wave, as that of `height_map` does, or
+            is as deep as its delay. Only other wavelengths can tell.
     """
+
+    _optics: Optics
 
     def __init__(
         self,
@@ -44,18 +55,20 @@ class PupilPSF(PSF):
         sampling: float = 4.0,
         z_range: tuple[float, float] = (-21, 21),
         size: int | None = None,
+        passband: Any = None,
+        wavelength: Any = None,
+        wrapped: bool = True,
     ) -> None:
-        self._phase = _square("phase", [[0]] if phase is None else phase)
-        self._amplitude = _square("amplitude", [[1]] if amplitude is None else amplitude)
-        if not isinstance(zernikes, Mapping | None):
-            raise InputError("zernikes must map Noll's indices to radians, as in {6: 0.5}")
-        self._zernikes = {
-            checks.count("Noll's index", j, 1, 231): checks.number(f"Zernike {j}", delay)
-            for j, delay in (zernikes or {}).items()
-        }
-        self._obscuration = checks.number("obscuration", obscuration, 0, 0.95)
-        self._integrate = bool(integrate)
-        self._sampling = checks.number("sampling", sampling, 0.5, 64)
+        self._optics = Optics(
+            sampling=checks.number("sampling", sampling, 0.5, 64),
+            integrate=bool(integrate),
+            passband=Passband.of(passband, wavelength),
+            mask=FLAT if phase is None else Cells.of("phase", phase),
+            wrapped=bool(wrapped),
+            zernikes=checked_zernikes(zernikes),
+            amplitude=CLEAR if amplitude is None else Cells.of("amplitude", amplitude),
+            obscuration=checks.number("obscuration", obscuration, 0, 0.95),
+        )
         low, high = checks.interval("z_range", z_range)
         checks.number("the largest defocus", max(-low, high), high=_MAX_DEFOCUS)
         if size is None:
@@ -65,12 +78,14 @@ class PupilPSF(PSF):
         knots = np.linspace(low, high, max(math.ceil(high - low), 3) + 1)
         super().__init__(knots, (size, size), z_unit="rad")
         across = np.linspace(-1, 1, 512)
-        if not any(self._transmission(across, y).any() for y in np.split(across[:, None], 16)):
+        if not any(
+            self._optics.transmission(across, y).any() for y in np.split(across[:, None], 16)
+        ):
             raise InputError("the pupil lets no light through")
 
     @property
     def sampling(self) -> float:
-        return self._sampling
+        return self._optics.sampling
 
     def slm_image(
         self, shape: Shape, diameter: float | None = None, *, levels: int = 256
@@ -109,59 +124,27 @@ class PupilPSF(PSF):
         y, x = ((np.arange(side) - (side - 1) / 2) / radius for side in shape)
         waves = np.empty(shape)
         for row, height in zip(waves, y, strict=True):  # By rows, to need no more memory than this.
-            row[:] = np.where(np.hypot(x, height) < 1, self._mask(x, height) / (2 * np.pi) % 1, 0)
+            row[:] = np.where(
+                np.hypot(x, height) < 1, self._optics.mask(x, height) / (2 * np.pi) % 1, 0
+            )
         return waves
-
-    def _mask(self, x: Floats, y: Floats) -> Floats:
-        """The delay, at coordinates in pupil radii that broadcast against each other."""
-        return _look_up(self._phase, x, y)
-
-    def _field(self, x: Floats, y: Floats) -> Complexes:
-        delay = self._mask(x, y) + sum(
-            size * zernike(j, x, y) for j, size in self._zernikes.items()
-        )
-        return np.asarray(self._transmission(x, y).astype(np.float32) * phasors(delay))
-
-    @property
-    def _mirrored(self) -> bool:
-        """Whether the field is known to be its own conjugate at −y."""
-        return False
-
-    def _transmission(self, x: Floats, y: Floats) -> Floats:
-        squared = x**2 + y**2
-        clear = (squared < 1) & (squared >= self._obscuration**2)
-        return clear * _look_up(self._amplitude, x, y)
 
     def _images(self, z: Floats) -> Floats:
         checks.number("the largest defocus", abs(z).max(), high=_MAX_DEFOCUS)
-        return diffract(
-            self._field, z, self.shape[0], self.sampling, self._integrate, self._mirrored
-        )
+        return images_at(self._optics, self.shape[0], z)
 
     def _settings(self) -> str:
-        rare = {"zernikes": self._zernikes, "obscuration": self._obscuration}
+        optics = self._optics
+        rare = {"zernikes": optics.zernikes, "obscuration": optics.obscuration}
         settings = {name: value for name, value in rare.items() if value} | {
-            "integrate": self._integrate,
+            "integrate": optics.integrate,
             "sampling": self.sampling,
             "z_range": self.z_range,
             "size": self.shape[0],
         }
+        if optics.passband.variance:
+            settings["passband"] = f"<±{math.sqrt(optics.passband.variance):.1%} r.m.s.>"
         return ", ".join(f"{name}={value}" for name, value in settings.items())
 
     def __repr__(self) -> str:
         return f"<PupilPSF: {self._settings()}>"
-
-
-def _square(name: str, values: ArrayLike) -> Floats:
-    array = checks.finite_array(name, values, 2).astype(float)
-    if array.shape[0] != array.shape[1]:
-        raise InputError(f"{name} must be square, but has shape {array.shape}")
-    return array
-
-
-def _look_up(square: Floats, x: Floats, y: Floats) -> Floats:
-    """Each element is a flat cell, as on a modulator, so a wrapped phase needs no unwrapping."""
-    if (side := len(square)) == 1:
-        return np.broadcast_to(square[0, 0], np.broadcast_shapes(np.shape(x), np.shape(y)))
-    rows, columns = (np.clip((u + 1) / 2 * side, 0, side - 1).astype(int) for u in (y, x))
-    return np.asarray(square[rows, columns])

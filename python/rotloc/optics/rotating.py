@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
-
-import numpy as np
+from typing import Any
 
 from ..base import checks
-from ..base.arrays import Floats
+from .masks import Spiral
 from .pupil import PupilPSF
 
 
@@ -29,6 +29,9 @@ class RotatingPSF(PupilPSF):
         sampling: float = 4.0,
         z_range: tuple[float, float] | None = None,
         size: int | None = None,
+        passband: Any = None,
+        wavelength: Any = None,
+        wrapped: bool = True,
     ) -> None:
         self._zones = checks.count("zones", zones, 1, 64)
         reach = 12 * checks.number("sampling", sampling, 0.5, 64) * max(zones, 7) / 7
@@ -39,19 +42,15 @@ class RotatingPSF(PupilPSF):
             sampling=sampling,
             z_range=(-3 * zones, 3 * zones) if z_range is None else z_range,
             size=2 * math.ceil(reach) if size is None else size,
+            passband=passband,
+            wavelength=wavelength,
+            wrapped=wrapped,
         )
+        self._optics = replace(self._optics, mask=Spiral(self._zones))
 
     @property
     def zones(self) -> int:
         return self._zones
-
-    @property
-    def _mirrored(self) -> bool:
-        return not self._zernikes
-
-    def _mask(self, x: Floats, y: Floats) -> Floats:
-        """The paper's −ψ."""
-        return np.asarray(-(np.floor(self.zones * (x**2 + y**2)) + 1) * np.arctan2(y, x))
 
     def __repr__(self) -> str:
         return f"RotatingPSF(zones={self.zones}, {self._settings()})"

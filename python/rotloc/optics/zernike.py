@@ -1,10 +1,27 @@
 """Zernike polynomials of unit variance, in Noll's order."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
+from ..base import checks
 from ..base.arrays import Floats
+from ..base.errors import InputError
+
+
+def checked_zernikes(zernikes: object) -> dict[int, float]:
+    if not isinstance(zernikes, Mapping | None):
+        raise InputError("zernikes must map Noll's indices to radians, as in {6: 0.5}")
+    return {
+        checks.count("Noll's index", j, 1, 231): checks.number(f"Zernike {j}", delay)
+        for j, delay in (zernikes or {}).items()
+    }
+
+
+def wavefront(zernikes: Mapping[int, float], x: Floats, y: Floats) -> Floats:
+    terms = (size * zernike(index, x, y) for index, size in zernikes.items())
+    return sum(terms, np.zeros(np.broadcast_shapes(np.shape(x), np.shape(y))))
 
 
 def zernike(index: int, x: Floats, y: Floats) -> Floats:
