@@ -109,7 +109,7 @@ def test_a_newer_or_damaged_psf_file_is_refused(tmp_path):
     path.write_bytes(whole[:9000] + b"\x07" + whole[9001:])
     with pytest.raises(rotloc.InputError, match=r"psf\.fits.*checksum"):
         rotloc.load_psf(path)
-    fits.setval(path, "FORMAT", value=2)
+    fits.setval(path, "FORMAT", value=3)
     with pytest.raises(rotloc.InputError, match="newer rotloc"):
         rotloc.load_psf(path)
 

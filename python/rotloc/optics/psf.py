@@ -115,7 +115,9 @@ class PSF(ABC):
         """Write a FITS file that `load_psf` and `--psf` read."""
         from .psf_file import PsfFile
 
-        PsfFile(self._stack, self._z, self.z_unit, self.pixel_size).write(checks.path(path))
+        # A pupil that was described by hand is saved as its images, which any rotloc reads.
+        model = (self._optics, self._variation) if isinstance(self, SampledPSF) else (None, None)
+        PsfFile(self._stack, self._z, self.z_unit, self.pixel_size, *model).write(checks.path(path))
 
     @abstractmethod
     def _images(self, z: Floats) -> Floats: ...
@@ -195,9 +197,11 @@ def load_psf(path: Any) -> SampledPSF:
 
     with reading(path := checks.path(path)):
         file = PsfFile.read(path)
-        return SampledPSF(
+        psf = SampledPSF(
             file.stack, file.z, z_unit=file.z_unit, pixel_size=file.pixel_size, normalize=False
         )
+    psf._optics, psf._variation = file.optics, file.variation
+    return psf
 
 
 def require_psf(psf: object) -> PSF:
