@@ -1,19 +1,30 @@
-"""An objective of high aperture that looks through a coverslip into a sample."""
+"""A microscope, and its PSF inside a sample."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.arrays import Floats
 from ..base.errors import InputError
+from .diffraction import CLOSE, Diffraction
+from .masks import CLEAR, FLAT, Cells
+from .model import Optics
+from .objective import Objective
+from .psf import SampledPSF
+from .zernike import checked_zernikes
+
+_USUAL_DEFOCUS, _MAX_DEFOCUS = 21, 256  # Radians each way, as for `PupilPSF`.
+# Radians. The light beyond the critical angle fades with height faster than the rest changes.
+_KNOT_SPACING = 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
-class Microscope:
+class Microscope(Objective):
     """Lengths are given in nm, as Quantities, or as text such as "2 um", and kept in nm.
 
     The model is vectorial, for a freely turning dipole, with the light that an emitter near the
@@ -29,52 +40,65 @@ class Microscope:
             from where the glass is in focus, positive into the sample.
     """
 
-    na: float
-    wavelength: float
-    pixel_size: float
-    n_immersion: float = 1.518
-    n_sample: float = 1.33
-    focus: float = 0.0
+    def psf(
+        self,
+        phase: ArrayLike | None = None,
+        amplitude: ArrayLike | None = None,
+        *,
+        zernikes: Mapping[int, float] | None = None,
+        z_range: tuple[Any, Any] | None = None,
+        size: int | None = None,
+    ) -> SampledPSF:
+        """The PSF of a design. Its z is the emitter's height above the coverslip, in nm.
 
-    def __post_init__(self) -> None:
-        for name in ("wavelength", "pixel_size"):
-            object.__setattr__(self, name, checks.length(name, getattr(self, name), "nm"))
-        for name in ("n_immersion", "n_sample"):
-            object.__setattr__(self, name, checks.number(name, getattr(self, name), 1, 3))
-        object.__setattr__(self, "na", checks.positive("na", self.na))
-        object.__setattr__(self, "focus", checks.signed_length("focus", self.focus, "nm"))
-        if self.na >= self.n_immersion:
-            raise InputError(f"na, {self.na:g}, must be less than n_immersion")
-
-    @property
-    def sampling(self) -> float:
-        """Pixels per wavelength / na, as `PupilPSF` takes it. 4 is the Nyquist rate."""
-        return self.wavelength / (self.na * self.pixel_size)
-
-    def _rays(self, x: Floats, y: Floats) -> tuple[Floats, Floats, NDArray[np.complex128]]:
-        """n sin θ, which is the same on both sides of the glass; then cos θ on each side."""
-        reach = self.na * np.minimum(np.hypot(x, y), 1)
-        immersion = np.sqrt(1 - (reach / self.n_immersion) ** 2)
-        return reach, immersion, np.sqrt(1 - (reach / self.n_sample) ** 2 + 0j)
-
-    def _delays(self, x: Floats, y: Floats) -> tuple[NDArray[np.complex128], Floats]:
-        """In radians, for a nanometre of the emitter's height, and for one of the focus."""
-        _, immersion, sample = self._rays(x, y)
-        wavenumber = 2 * math.pi / self.wavelength
-        return wavenumber * self.n_sample * sample, -wavenumber * self.n_immersion * immersion
-
-    def _dipole_fields(self, x: Floats, y: Floats) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-        """Five fields whose intensities add; and where light from far above the glass arrives.
-
-        Three dipoles seen in two polarisations make six. With a and b the mean and half the
-        difference of the radial and azimuthal fields, four are a ± b cos 2φ and b sin 2φ twice.
+        Args:
+            phase: The mask's delay in radians, on a square that just holds the pupil.
+            amplitude: The field that the pupil lets through, on a like square.
+            zernikes: Aberrations, as radians of r.m.s. delay by Noll's index.
+            z_range: The heights at which sources are sought. By default, those within 21 radians
+                of defocus of the focal plane.
+            size: The side of the PSF's images in pixels.
         """
-        reach, immersion, sample = self._rays(x, y)
-        inner, outer = self.n_sample, self.n_immersion
-        # Fresnel's coefficients, over the root of cos θ that the sine condition asks for.
-        s = np.sqrt(immersion) / (outer * immersion + inner * sample)
-        p = np.sqrt(immersion) / (inner * immersion + outer * sample)
-        a, b, axial = (p * sample + s) / 2**0.5, (p * sample - s) / 2**0.5, p * reach / inner
-        turn = np.exp(1j * np.arctan2(y, x))
-        fields = (a, axial * turn.real, axial * turn.imag, b * (turn**2).real, b * (turn**2).imag)
-        return np.stack(fields), reach < inner
+        optics = Optics(
+            sampling=self.sampling,
+            microscope=self,
+            mask=FLAT if phase is None else Cells.of("phase", phase),
+            amplitude=CLEAR if amplitude is None else Cells.of("amplitude", amplitude),
+            zernikes=checked_zernikes(zernikes),
+        )
+        across = np.linspace(-1, 1, 512) * min(self.n_sample / self.na, 1)
+        if not optics.transmission(across, across[:, None]).any():
+            raise InputError("the pupil lets no light through")
+        middle = max(self._height_in_focus(self.focus), 0)
+        if z_range is None:
+            reach = _USUAL_DEFOCUS / self._defocus_rate
+            z_range = max(round(middle - reach, -2), 0), round(middle + reach, -2)
+        heights = self._heights(z_range)
+        if size is None:
+            defocus = abs(heights - middle).max() * self._defocus_rate
+            size = 2 * math.ceil(self.sampling * max(12, defocus / 2))
+        images = images_in_sample(optics, checks.count("size", size, 3), heights)
+        psf = SampledPSF(images, heights, z_unit="nm", pixel_size=self.pixel_size, normalize=False)
+        psf._optics = optics
+        return psf
+
+    def _heights(self, z_range: Any) -> Floats:
+        """Those of a PSF's slices."""
+        ends = [checks.signed_length("z_range", z, "nm") for z in checks.pair("z_range", z_range)]
+        low, high = checks.interval("z_range", ends)
+        if low < 0:
+            raise InputError(f"z_range holds heights above the coverslip, so {low:g} is too low")
+        middle = self._height_in_focus(self.focus)
+        if (farthest := max(middle - low, high - middle)) * self._defocus_rate > _MAX_DEFOCUS:
+            raise InputError(
+                f"z_range reaches {farthest:.0f} nm from the focal plane, which is beyond the "
+                f"limit of {_MAX_DEFOCUS / self._defocus_rate:.0f} nm: check the units and focus"
+            )
+        steps = math.ceil((high - low) * self._defocus_rate / _KNOT_SPACING)
+        return np.linspace(low, high, max(steps, 3) + 1)
+
+
+def images_in_sample(optics: Optics, size: int, heights: Floats) -> Floats:
+    checks.number("the pixels per wavelength / na", optics.sampling, 0.5, 64)
+    checks.psf_shape(len(heights), size, size)
+    return Diffraction.spanning(optics, size, heights, CLOSE).stack(heights)

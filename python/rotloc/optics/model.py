@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..base.arrays import Floats
 from .masks import CLEAR, FLAT, Cells, Spiral
-from .microscope import Microscope
+from .objective import Objective
 from .passband import Passband
 
 
@@ -17,7 +17,7 @@ from .passband import Passband
 class Optics:
     """Delays are in radians at one wavelength, and coordinates in pupil radii.
 
-    Depth is the defocus ζ; or with a microscope, the height above the coverslip in nm.
+    Depth is linear in the defocus ζ; with a microscope, it is the height above the coverslip in nm.
     """
 
     sampling: float
@@ -27,7 +27,10 @@ class Optics:
     blur: float = 0.0
     """The variance of a round Gaussian, in square pixels."""
     passband: Passband = field(default_factory=Passband)
-    microscope: Microscope | None = None
+    microscope: Objective | None = None
+    defocus_per_unit: float = 1.0
+    defocus_at_zero: float = 0.0
+    """Without a microscope, ζ is this plus `defocus_per_unit` times the depth."""
 
     mask: Cells | Spiral = FLAT
     mask_x: float = 0.0
@@ -61,10 +64,11 @@ class Optics:
         more = {index: self.zernikes.get(index, 0) + size for index, size in zernikes.items()}
         return replace(self, zernikes={**self.zernikes, **more})
 
-    def defocus(self, x: Floats, y: Floats) -> tuple[NDArray[Any], Floats | float]:
+    def defocus(self, x: Floats, y: Floats) -> tuple[NDArray[Any], Floats]:
         """The delay for a unit of depth, imaginary where light dies away; and that at depth 0."""
         if self.microscope is None:
-            return x**2 + y**2, 0.0
+            squared = x**2 + y**2
+            return self.defocus_per_unit * squared, self.defocus_at_zero * squared
         by_height, by_focus = self.microscope._delays(x, y)
         return by_height, self.microscope.focus * by_focus
 
@@ -73,4 +77,4 @@ class Optics:
         """Whether the image at −ζ is known to be that at ζ with x reversed."""
         plain = isinstance(self.mask, Spiral) and self.amplitude is CLEAR and not self.microscope
         whole_waves = self.etch == self.passband.mean and not self.passband.variance
-        return plain and whole_waves and not (self.zernikes or self.mask_y)
+        return plain and whole_waves and not (self.zernikes or self.mask_y or self.defocus_at_zero)
