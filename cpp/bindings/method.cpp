@@ -47,6 +47,7 @@ py::dict localize_frame(const Plan& plan, const Array<float>& photons, const Arr
                         const std::optional<Array<float>>& known_light, bool fit_background,
                         const Array<double>& fixed_emitters, const std::array<int, 4>& kept_area,
                         double false_alarm_rate, double share, int threads,
+                        const std::array<double, 2>& origin,
                         const std::optional<Array<double>>& start) {
   const Grid& grid = plan.grid();
   const PsfTables& tables = *plan.psf().tables;
@@ -59,6 +60,7 @@ py::dict localize_frame(const Plan& plan, const Array<float>& photons, const Arr
                   false_alarm_rate,
                   share,
                   threads,
+                  origin,
                   start ? std::optional(to_emitters(*start, tables)) : std::nullopt};
   const auto has_stars = [](const std::vector<Emitter>& emitters) {
     return std::ranges::any_of(emitters, &Emitter::is_star);
@@ -82,7 +84,7 @@ void bind_method(py::module_& module) {
       .def(py::init<std::shared_ptr<PsfAnalysis>, Grid>(), "analysis"_a, "grid"_a)
       .def("localize", localize_frame, py::kw_only(), "photons"_a, "observed"_a, "saturated"_a,
            "variance"_a, "excess"_a, "known_light"_a, "fit_background"_a, "fixed_emitters"_a,
-           "kept_area"_a, "false_alarm_rate"_a, "share"_a, "threads"_a, "start"_a);
+           "kept_area"_a, "false_alarm_rate"_a, "share"_a, "threads"_a, "origin"_a, "start"_a);
 }
 
 }  // namespace rotloc::bindings

@@ -38,6 +38,7 @@ add_library(rotloc_core STATIC
   method/shared_blur.cpp
   psf/blur.cpp
   psf/dictionary.cpp
+  psf/field.cpp
   psf/spline_psf.cpp
   psf/tables.cpp
   search/direct_evidence.cpp

@@ -20,6 +20,7 @@ struct Box {
   }
   int rows() const { return bottom - top; }
   int cols() const { return right - left; }
+  bool operator==(const Box&) const = default;
   bool empty() const { return bottom <= top || right <= left; }
   bool holds(int row, int col) const {
     return row >= top && row < bottom && col >= left && col < right;

@@ -13,7 +13,8 @@ void Placements::assign(std::span<const Plane> planes, std::span<const Emitter> 
   first_blocks_.assign(1, 0);
   for (const Emitter& emitter : emitters) {
     if (direct) {
-      placements_.push_back({blocks(), 1, 0, &planes[0].table_of(emitter), emitter});
+      const SplinePsf& table = planes[0].table_of(emitter);
+      placements_.push_back({blocks(), 1, 0, &table, emitter, planes[0].blend_of(table, emitter)});
     }
     for (int p = 0; !direct && p < std::ssize(planes); ++p) {
       place(emitter, p, planes[p]);
@@ -33,7 +34,8 @@ void Placements::place(const Emitter& emitter, int index, const Plane& plane) {
     const Source source{to.x[0] * emitter.x + to.x[1] * emitter.y + to.x[2],
                         to.y[0] * emitter.x + to.y[1] * emitter.y + to.y[2], emitter.z,
                         to.share * weight * emitter.flux};
-    placements_.push_back({blocks(), emitter.blocks(), index, &table, source});
+    placements_.push_back(
+        {blocks(), emitter.blocks(), index, &table, source, plane.blend_of(table, source)});
     rules_.push_back({Block{{Column{to.x[0], to.y[0], 0, 0}, Column{to.x[1], to.y[1], 0, 0},
                              Column{0, 0, 1, 0}, Column{0, 0, 0, to.share * weight}}},
                       Block{{Column{0, 0, 0, to.share * slope * emitter.flux}}}});
@@ -57,7 +59,8 @@ void Placements::place(const Emitter& emitter, int index, const Plane& plane) {
 void Placements::draw(int plane, const Grid& grid, Image& image) const {
   for (const int i : by_depth_) {
     if (const Placement& placement = placements_[i]; placement.plane == plane) {
-      placement.table->add(placement.source, grid, image);
+      placement.table->add(placement.source, placement.blend, placement.profile().extent, grid,
+                           image);
     }
   }
 }

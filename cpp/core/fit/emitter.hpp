@@ -46,8 +46,12 @@ struct Plane {
   Image fixed;  // Light that is not being fitted.
   Surface surface;
   Projection projection;
+  std::array<double, 2> origin{};  // The x and y of its first pixel in the whole frame.
 
   const Grid& grid() const { return observation.grid; }
+  Blend blend_of(const SplinePsf& table, const Source& source) const {
+    return table.blend_at(origin[0] + source.x, origin[1] + source.y);
+  }
   // The one that sets the emitter's range of depth and its scales.
   const SplinePsf& table_of(const Emitter& emitter) const {
     return emitter.is_star() ? PsfTables::stars() : tables->psf();
@@ -61,6 +65,9 @@ struct Placement {
   int plane = 0;
   const SplinePsf* table = nullptr;
   Source source;
+  // The change of the PSF as a source moves is a hundredth of that of its image, and derivatives
+  // leave it out.
+  Blend blend;
   // Its squares are this table's. Placements whose derivatives nearly cancel need the same ones.
   const SplinePsf* widest = table;
 

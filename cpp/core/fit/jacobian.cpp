@@ -15,14 +15,16 @@ Box core_of(const Piece& piece, int radius) {
                       : Box{core.top, lanes_floor(core.left), core.bottom, lanes_ceil(core.right)};
 }
 
-ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Source& source, Patch patch,
-                                 const Slopes& slopes, float* values, double* descent) noexcept {
+ROTLOC_KERNEL void differentiate(const Placement& placement, Patch patch, const Slopes& slopes,
+                                 float* values, double* descent) noexcept {
+  const Source source = placement.source;
+  const SplineSweep sweep(*placement.table, placement.blend, source);
   const auto flux = static_cast<float>(source.flux);
   const float* residuals = slopes.residual.at();
   const float* weights = slopes.weight.at();
   const std::ptrdiff_t stride = slopes.residual.stride();
   Samples total{};
-  SplineSweep(psf, source).operator()<true>(patch.piece, [&](int r, int c, const Samples& samples) {
+  sweep.operator()<true>(patch.piece, [&](int r, int c, const Samples& samples) {
     const Lanes pull = load(residuals + r * stride + c);
     total.by_x += pull * samples.by_x;
     total.by_y += pull * samples.by_y;
@@ -96,7 +98,7 @@ void Jacobian::evaluate(const Placements& placements, int plane, const Grid& gri
 
   for (const int i : placements.by_depth()) {
     for (const Patch& patch : std::ranges::equal_range(patches_, i, {}, &Patch::placement)) {
-      differentiate(*placements[i].table, placements[i].source, patch, slopes, values_.data(),
+      differentiate(placements[i], patch, slopes, values_.data(),
                     &descent[std::size_t{source_size} * i]);
     }
   }

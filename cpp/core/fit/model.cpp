@@ -35,7 +35,7 @@ void Painter::add(const Problem& problem, std::span<const double> background, do
     source.flux *= sign;
     const Box part = cores_.empty() ? placement.profile().extent
                                     : cores_[i].shifted(-source.row(), -source.col());
-    placement.table->add(source, part, problem.planes[placement.plane].grid(),
+    placement.table->add(source, placement.blend, part, problem.planes[placement.plane].grid(),
                          images[placement.plane]);
   }
 }

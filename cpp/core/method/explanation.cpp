@@ -28,7 +28,8 @@ Explanation::Explanation(const Plan& plan, const Task& task, Checkpoint checkpoi
       task_(&task),
       checkpoint_(std::move(checkpoint)),
       pixels_(task.exposure.pixels()),
-      scene_({plan.psf().tables, {plan.grid(), {}, {}, {}, {}}, {}, {}, {}}, plan.bounds()),
+      scene_({plan.psf().tables, {plan.grid(), {}, {}, {}, {}}, {}, {}, {}, task.origin},
+             plan.bounds()),
       excess_(plan.psf().lobe_radius) {
   const Exposure& whole = task.exposure;
   fix_light();

@@ -1,6 +1,7 @@
 // The default method, from an exposure to its sources.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -20,6 +21,7 @@ struct Task {
   double false_alarm_rate = rare;  // Of the whole frame,
   double share = 1;                // of whose area this is so much.
   int threads = 1;
+  std::array<double, 2> origin{};  // The x and y of its first pixel in the whole frame.
   // In place of the proposals, to compare with a search that knows the truth.
   std::optional<std::vector<Emitter>> start;
 };

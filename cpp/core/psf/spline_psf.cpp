@@ -13,9 +13,9 @@
 namespace rotloc {
 namespace {
 
-ROTLOC_KERNEL void add_source(const SplinePsf& psf, const Source& source, const Box& part,
-                              const Grid& grid, Image& image) noexcept {
-  const SplineSweep sweep(psf, source);
+ROTLOC_KERNEL void add_source(const SplinePsf& psf, const Blend& blend, const Source& source,
+                              const Box& part, const Grid& grid, Image& image) noexcept {
+  const SplineSweep sweep(psf, blend, source);
   const auto flux = static_cast<float>(source.flux);
   float* pixels = image.at();
   const std::ptrdiff_t stride = image.stride();
@@ -30,12 +30,13 @@ ROTLOC_KERNEL void add_source(const SplinePsf& psf, const Source& source, const 
 ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Source& source, const Piece& piece,
                                  std::array<Image, 4>& images) noexcept {
   const auto flux = static_cast<float>(source.flux);
-  SplineSweep(psf, source).operator()<true>(piece, [&](int r, int c, const Samples& samples) {
-    store(images[0].at(r, c), flux * samples.by_x);
-    store(images[1].at(r, c), flux * samples.by_y);
-    store(images[2].at(r, c), flux * samples.by_z);
-    store(images[3].at(r, c), samples.value);
-  });
+  SplineSweep(psf, psf.typical(), source)
+      .operator()<true>(piece, [&](int r, int c, const Samples& samples) {
+        store(images[0].at(r, c), flux * samples.by_x);
+        store(images[1].at(r, c), flux * samples.by_y);
+        store(images[2].at(r, c), flux * samples.by_z);
+        store(images[3].at(r, c), samples.value);
+      });
 }
 
 // The pixels that coefficients above rounding error can reach, from the knots round an interval.
@@ -60,8 +61,10 @@ Box lit_extent(const Stack& table, int interval) {
 
 }  // namespace
 
-SplinePsf::SplinePsf(Stack coefficients, bool never_negative)
+SplinePsf::SplinePsf(Stack coefficients, bool never_negative,
+                     std::shared_ptr<const FieldTables> field)
     : coefficients_(std::move(coefficients)),
+      field_(std::move(field)),
       floor_(never_negative ? 0 : std::numeric_limits<float>::lowest()) {
   if (coefficients_.slices() < 4) {
     throw std::invalid_argument("a spline table needs at least four slices");
@@ -109,6 +112,7 @@ Profile SplinePsf::measure(int interval) const {
 
 SplinePsf SplinePsf::blurred(const Blur& blur) const {
   SplinePsf result(*this, rotloc::blurred(coefficients_, blur));
+  result.field_ = field_ ? std::make_shared<FieldTables>(field_, blur) : nullptr;
   const int growth = coefficients_.extent().top - result.coefficients_.extent().top;
   const double variance = std::max({blur.xx, blur.yy, 0.0F});
   for (Profile& profile : result.profiles_) {
@@ -123,10 +127,10 @@ SplinePsf SplinePsf::blurred(const Blur& blur) const {
   return result;
 }
 
-void SplinePsf::add(const Source& source, const Box& part, const Grid& grid,
+void SplinePsf::add(const Source& source, const Blend& blend, const Box& part, const Grid& grid,
                     Image& image) const noexcept {
   if (const Box lit = part & at(source.z).extent; !lit.empty()) {
-    add_source(*this, source, lit, grid, image);
+    add_source(*this, blend, source, lit, grid, image);
   }
 }
 

@@ -5,13 +5,14 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "base/grid.hpp"
 #include "base/image.hpp"
-#include "psf/blur.hpp"
+#include "psf/field.hpp"
 
 namespace rotloc {
 
@@ -37,6 +38,14 @@ struct Taps {
     return {{s * s * s / 6, 2.0F / 3 - t * t * (1 - t / 2), 2.0F / 3 - s * s * (1 - s / 2),
              t * t * t / 6},
             {-s * s / 2, t * (1.5F * t - 2), s * (2 - 1.5F * s), t * t / 2}};
+  }
+  Taps scaled(float factor) const {
+    Taps taps = *this;
+    for (int k = 0; k < 4; ++k) {
+      taps.value[k] *= factor;
+      taps.slope[k] *= factor;
+    }
+    return taps;
   }
 };
 
@@ -66,7 +75,10 @@ class SplinePsf {
  public:
   // Slice k of the coefficients belongs to the knot at depth k - 1, so there are at least four.
   // A spline rings round a null, so that of a PSF which is `never_negative` is cut off at zero.
-  SplinePsf(Stack coefficients, bool never_negative);
+  // With a field, they are those of a typical place, which gives the profiles and guides the
+  // search.
+  SplinePsf(Stack coefficients, bool never_negative,
+            std::shared_ptr<const FieldTables> field = nullptr);
 
   const Stack& coefficients() const { return coefficients_; }
   float floor() const { return floor_; }
@@ -80,11 +92,16 @@ class SplinePsf {
   double depth_angle() const { return depth_angle_; }
 
   SplinePsf blurred(const Blur& blur) const;
+  // The coefficients at a place in the frame; and the same PSF, with that as its typical place.
+  Blend blend_at(double x, double y) const { return field_ ? field_->at(x, y) : typical(); }
+  Blend typical() const { return {{&coefficients_}}; }
+  SplinePsf near(double x, double y) const { return {blend_at(x, y).sum(), floor_ == 0, field_}; }
 
   // Adds the source's image, or the whole lanes that meet a part of its extent.
-  void add(const Source& source, const Box& part, const Grid& grid, Image& image) const noexcept;
+  void add(const Source& source, const Blend& blend, const Box& part, const Grid& grid,
+           Image& image) const noexcept;
   void add(const Source& source, const Grid& grid, Image& image) const noexcept {
-    add(source, at(source.z).extent, grid, image);
+    add(source, typical(), at(source.z).extent, grid, image);
   }
   // The derivatives of its image by x, y, z and flux, with open edges.
   std::array<Image, 4> derivatives(const Source& source, int rows, int cols) const;
@@ -98,6 +115,7 @@ class SplinePsf {
   Profile measure(int interval) const;
 
   Stack coefficients_;
+  std::shared_ptr<const FieldTables> field_;
   float floor_;
   std::vector<Profile> profiles_;
   double depth_angle_ = 0;

@@ -19,9 +19,9 @@ struct Samples {
 
 class SplineSweep {
  public:
-  SplineSweep(const SplinePsf& psf, const Source& source)
-      : table_(&psf.coefficients()),
-        slice_(std::clamp(static_cast<int>(source.z), 0, table_->slices() - 4)),
+  SplineSweep(const SplinePsf& psf, const Blend& blend, const Source& source)
+      : blend_(blend),
+        slice_(std::clamp(static_cast<int>(source.z), 0, psf.coefficients().slices() - 4)),
         // Pixel n sees the table at n - fraction, which is 1 - fraction past knot n - 1.
         across_(Taps::at(1 - (source.x - source.col()))),
         down_(Taps::at(1 - (source.y - source.row()))),
@@ -36,7 +36,11 @@ class SplineSweep {
       for (int left = piece.box.left; left < piece.box.right; left += block_cols) {
         const Box block = piece.box & Box{top, left, top + block_rows, left + block_cols};
         Planes planes;  // NOLINT(*-member-init): every element that is read is written first.
-        blend_slices<derivatives>({block, piece.row, piece.col}, planes);
+        const Piece part{block, piece.row, piece.col};
+        blend_slices<derivatives, false>(0, part, planes);
+        for (int t = 1; t < Blend::most && !blend_.is_single(); ++t) {
+          blend_slices<derivatives, true>(t, part, planes);
+        }
         for (int c = 0; c < block.cols(); c += lane_count) {
           filter_strip<derivatives>(planes, block, c, sink);
         }
@@ -65,18 +69,21 @@ class SplineSweep {
     history = {history[1], history[2], history[3], newest};
   }
 
-  template <bool derivatives>
-  void blend_slices(const Piece& block, Planes& planes) const {
-    const std::ptrdiff_t stride = table_->stride();
-    const std::ptrdiff_t slice_stride = table_->slice_stride();
-    const float* corner = table_->at(slice_, block) - 2 * stride - 2;
-    const Taps depth = depth_;
+  // Those of one of the tables, which may be `added` to those of the others.
+  template <bool derivatives, bool added>
+  void blend_slices(int index, const Piece& block, Planes& planes) const {
+    const Stack& table = *blend_.tables[index];
+    const std::ptrdiff_t stride = table.stride();
+    const std::ptrdiff_t slice_stride = table.slice_stride();
+    const float* corner = table.at(slice_, block) - 2 * stride - 2;
+    const Taps depth = depth_.scaled(blend_.weights[index]);
+    const auto put = [](float* to, Lanes value) { store(to, added ? load(to) + value : value); };
     for (int r = 0; r < block.box.rows() + 3; ++r) {
       for (int c = 0; c <= block.box.cols(); c += lane_count) {
         const Four slices = gather(corner + r * stride + c, slice_stride);
-        store(&planes.value[r * plane_stride + c], blend(depth.value, slices));
+        put(&planes.value[r * plane_stride + c], blend(depth.value, slices));
         if constexpr (derivatives) {
-          store(&planes.by_z[r * plane_stride + c], blend(depth.slope, slices));
+          put(&planes.by_z[r * plane_stride + c], blend(depth.slope, slices));
         }
       }
     }
@@ -105,7 +112,7 @@ class SplineSweep {
     }
   }
 
-  const Stack* table_;
+  Blend blend_;
   int slice_;
   Taps across_;
   Taps down_;

@@ -118,6 +118,7 @@ double Trial::open_window(const Move& move) {
   const Plane& whole = scene_->plane();
   Plane& part = window_.planes[0];
   part.tables = whole.tables;
+  part.origin = {whole.origin[0] + box_.left, whole.origin[1] + box_.top};
   part.observation.noise = whole.observation.noise;
   for (const auto image : {&Observation::data, &Observation::variance, &Observation::observed}) {
     copy_box(whole.observation.*image, box_, part.observation.*image);

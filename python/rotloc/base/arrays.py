@@ -12,6 +12,8 @@ Singles = NDArray[
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
 Shape = tuple[int, int]
+Place = tuple[float, float]
+"""x and y, in pixels."""
 
 Bounds = tuple[int, int, int, int]
 """Top, left, bottom and right, in pixels."""

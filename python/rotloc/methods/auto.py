@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from threading import Lock
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Floats, Shape
+from ..base.arrays import Floats, Place, Shape
 from ..base.runtime import core
 from ..base.tables import ERRORS, correlation_columns
 from ..optics.spline import Spline
@@ -15,8 +16,8 @@ from .contract import Solution, Summary, Task
 
 
 @lru_cache(maxsize=2)  # So that a loop over `localize` is quick too.
-def _analysis(spline: Spline, stars: bool | None) -> core.PsfAnalysis:
-    return core.PsfAnalysis(spline.core, stars)
+def _analysis(spline: Spline, stars: bool | None, place: Place | None) -> core.PsfAnalysis:
+    return core.PsfAnalysis(spline.core if place is None else spline.core.near(*place), stars)
 
 
 class AutoMethod:
@@ -30,12 +31,27 @@ class AutoMethod:
     ) -> None:
         self._spline = spline
         self._false_alarm_rate = false_alarm_rate
-        self._plan = core.Plan(_analysis(spline, stars), core.Grid(*shape, periodic))
+        self._grid = core.Grid(*shape, periodic)
+        self._typical = _analysis(spline, stars, None)
+        self._plans: dict[Place | None, core.Plan] = {}
+        self._planning = Lock()
+
+    def _plan_for(self, task: Task) -> core.Plan:
+        """That of its part of the frame. Whether there may be stars is the same for all."""
+        (x, y), (rows, columns) = task.origin, task.exposure.shape
+        place = self._spline.typical_place(x + columns / 2, y + rows / 2)
+        with self._planning:
+            if place not in self._plans:
+                analysis = (
+                    _analysis(self._spline, self._typical.stars, place) if place else self._typical
+                )
+                self._plans[place] = core.Plan(analysis, self._grid)
+            return self._plans[place]
 
     def __call__(self, task: Task, start: Floats | None = None) -> Solution:
         """`start` replaces the proposals, to compare with a search that knows the truth."""
         spline, exposure = self._spline, task.exposure
-        found = self._plan.localize(
+        found = self._plan_for(task).localize(
             photons=exposure.photons,
             observed=exposure.observed,
             saturated=exposure.saturated,
@@ -48,6 +64,7 @@ class AutoMethod:
             false_alarm_rate=self._false_alarm_rate,
             share=task.share,
             threads=task.threads,
+            origin=task.origin,
             start=None if start is None else spline.to_knots(start),
         )
         return Solution(

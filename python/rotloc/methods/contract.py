@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import checks
-from ..base.arrays import FAR, Bounds, Floats, Singles
+from ..base.arrays import FAR, Bounds, Floats, Place, Singles
 from ..detector.exposure import Exposure
 
 
@@ -44,6 +44,8 @@ class Task:
     background: Singles | None
     """If it is known."""
     threads: int = 1
+    origin: Place = (0, 0)
+    """Of its first pixel in the whole frame."""
     fixed_emitters: Floats = field(default_factory=no_emitters)
     """Sources and stars that another tile has settled. Their light is to be left as it is."""
     share: float = 1.0

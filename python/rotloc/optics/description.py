@@ -25,7 +25,9 @@ def describe(value: Any, name: str, arrays: dict[str, NDArray[Any]]) -> Any:
     """What JSON can hold. A large array goes into `arrays`, and its key stands in its place."""
     if is_dataclass(value):
         parts = {field.name: getattr(value, field.name) for field in fields(value)}
-        return {"kind": type(value).__name__} | describe(parts, name, arrays)
+        # A subclass that adds only methods, as `Microscope` does, is stored as its base.
+        kind = next(k for k in reversed(type(value).__mro__) if is_dataclass(k))
+        return {"kind": kind.__name__} | describe(parts, name, arrays)
     if isinstance(value, Mapping):
         return {str(key): describe(part, f"{name}.{key}", arrays) for key, part in value.items()}
     if isinstance(value, np.ndarray) and value.size > _MOST_INLINE:

@@ -35,5 +35,7 @@ class Variation:
     def zernikes_at(self, x: float, y: float) -> dict[int, float]:
         return {index: float(self.patterns(x, y) @ sizes) for index, sizes in self.zernikes.items()}
 
-    def images_at(self, x: float, y: float) -> Floats | float:
-        return 0.0 if self.images is None else np.tensordot(self.patterns(x, y), self.images, 1)
+    def images_at(self, x: float, y: float, slices: slice = slice(None)) -> Floats | float:
+        if self.images is None:
+            return 0.0
+        return np.tensordot(self.patterns(x, y), self.images[:, slices], 1)

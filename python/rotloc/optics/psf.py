@@ -1,7 +1,8 @@
 """The interface of every PSF, and the PSF that is a given stack."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.arrays import Floats, Shape
+from ..base.arrays import Floats, Place, Shape
 from ..base.errors import InputError
 from ..base.failure import reading
 from .cubic import interpolation_weights
 from .diffraction import CLOSE, Diffraction
 from .field import Variation
 from .model import Optics
+from .nodes import Nodes
 from .spline import Spline
 from .zernike import wavefront
 
@@ -80,31 +82,45 @@ class PSF(ABC):
             return self
         place = checks.number("x", x), checks.number("y", y)
         optics = self._optics and self._optics.aberrated(variation.zernikes_at(*place))
-        return self._with(self._stacks_at([place])[0], optics)
+        return self._with(next(self._stacks_at([place])), optics)
 
-    def _stacks_at(self, places: Sequence[tuple[float, float]]) -> list[Floats]:
-        """The images at `_z`, for each x and y."""
-        optics, variation = self._optics, self._variation
+    def _stacks_at(self, places: Sequence[Place], slices: slice = slice(None)) -> Iterator[Floats]:
+        """The images at `_z`, or some of them, for each x and y."""
+        optics, variation, z = self._optics, self._variation, self._z[slices]
+        stack = self._stack[slices]
         if variation is None:
-            return [self._stack] * len(places)
-        stacks = [self._stack + variation.images_at(*place) for place in places]
-        if optics is not None and variation.zernikes:
+            yield from (stack for _ in places)
+        elif optics is None or not variation.zernikes:
+            yield from (stack + variation.images_at(*place, slices) for place in places)
+        else:
             pupil = Diffraction.spanning(optics, self.shape[0], self._z, CLOSE)
-            centre = pupil.stack(self._z)
-            for stack, place in zip(stacks, places, strict=True):
+            rest = stack - pupil.stack(z)
+            for place in places:
                 delay = wavefront(variation.zernikes_at(*place), pupil.x, pupil.y)
-                stack += pupil.stack(self._z, delay) - centre
-        return stacks
+                yield rest + pupil.stack(z, delay) + variation.images_at(*place, slices)
 
     def _with(
-        self, stack: Floats, optics: Optics | None, variation: Variation | None = None
+        self,
+        stack: Floats,
+        optics: Optics | None,
+        variation: Variation | None = None,
+        z: Floats | None = None,
     ) -> "SampledPSF":
-        """Another PSF with these depths and units."""
-        psf = SampledPSF(
-            stack, self._z, z_unit=self.z_unit, pixel_size=self.pixel_size, normalize=False
-        )
+        """Another PSF with these units, and by default these depths."""
+        z = self._z if z is None else z
+        psf = SampledPSF(stack, z, z_unit=self.z_unit, pixel_size=self.pixel_size, normalize=False)
         psf._optics, psf._variation = optics, variation
         return psf
+
+    def _resampled(self, z: Floats) -> "SampledPSF":
+        """The same PSF, with its slices at other depths."""
+        variation = self._variation
+        if variation is not None and variation.images is not None:
+            weights = interpolation_weights(self._z, z).astype(np.float32)
+            variation = replace(
+                variation, images=np.einsum("nz,pzyx->pnyx", weights, variation.images)
+            )
+        return self._with(self(z), self._optics, variation, z)
 
     def __call__(self, z: ArrayLike) -> Floats:
         """The image at one depth, or a stack of images at several, at the frame's centre."""
@@ -129,7 +145,20 @@ class PSF(ABC):
 
     @cached_property
     def _spline(self) -> Spline:
-        return Spline(self._stack, self._z)
+        frame = self.field_shape
+        nodes = frame and Nodes.of(self._stacks_at, frame, len(self._z), self._stack.size)
+        return Spline(self._stack, self._z, nodes)
+
+    def _require_frame(self, shape: Shape, periodic: bool) -> None:
+        if self.field_shape is None:
+            return
+        if shape != self.field_shape:
+            raise InputError(
+                "the PSF varies over frames of {} × {} pixels, but these have {} × {}: give whole "
+                "frames and a region, or use psf.at(x, y)".format(*self.field_shape, *shape)
+            )
+        if periodic:
+            raise InputError("a PSF that varies over the frame cannot have a periodic boundary")
 
     def _require_depths(self, z: Floats) -> None:
         low, high = self.z_range

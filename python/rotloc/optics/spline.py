@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..base.arrays import Floats, Shape, Singles
+from ..base.arrays import Floats, Place, Shape, Singles
 from ..base.checks import MAX_SLICES
 from ..base.runtime import core
 from .cubic import interpolation_weights, uniform_basis, uniform_coefficients
+from .nodes import Nodes
 
 
 class Spline:
@@ -14,7 +15,7 @@ class Spline:
     Emitters are rows of x, y, z and flux, and perhaps of size and whether they are stars.
     """
 
-    def __init__(self, stack: Floats, z: Floats) -> None:
+    def __init__(self, stack: Floats, z: Floats, nodes: Nodes | None = None) -> None:
         self.shape: Shape = stack.shape[1], stack.shape[2]
         self.z_range = float(z[0]), float(z[-1])
         span = z[-1] - z[0]
@@ -23,9 +24,25 @@ class Spline:
         self._origin: Floats = np.array([0, 0, z[0], 0, 0, 0])
         self.units: Floats = np.array([1, 1, step, 1, 1, 1])
         """Of the core's columns."""
-        table = _coefficients(stack, (z - z[0]) / step, intervals)
+        mixing = _depth_mixing((z - z[0]) / step, intervals)
+        self._frame, self._parts, field = (1, 1), (1, 1), None
+        if nodes is not None:
+            self._frame, self._parts = nodes.frame, nodes.parts
+            tables = [_coefficients(node, mixing) for row in nodes.stacks for node in row]
+            field = core.FieldTables(tables, nodes.stacks.shape[1], core.Grid(*nodes.frame, False))
         # A measured PSF's negative values are noise, and to cut them off would add light.
-        self.core = core.PsfTables(table, never_negative=bool(stack.min() >= -1e-9 * stack.max()))
+        never_negative = bool(stack.min() >= -1e-9 * stack.max())
+        self.core = core.PsfTables(_coefficients(stack, mixing), never_negative, field)
+
+    def typical_place(self, x: float, y: float) -> Place | None:
+        """The centre of the part of the frame that holds this place; None if there is one part."""
+        if self._parts == (1, 1):
+            return None
+        across, down = (
+            (min(max(at * parts // side, 0), parts - 1) + 0.5) * side / parts
+            for at, parts, side in zip((x, y), self._parts[::-1], self._frame[::-1], strict=True)
+        )
+        return across, down
 
     def to_knots(self, emitters: Floats) -> Floats:
         columns = emitters.shape[1]
@@ -34,8 +51,9 @@ class Spline:
     def from_knots(self, emitters: Floats) -> Floats:
         return emitters * self.units + self._origin
 
-    def render(self, emitters: Floats, grid: core.Grid) -> Singles:
-        return self.core.render(self.to_knots(emitters), grid)
+    def render(self, emitters: Floats, grid: core.Grid, origin: Place = (0, 0)) -> Singles:
+        """`origin` is the x and y of the grid's first pixel in the frame."""
+        return self.core.render(self.to_knots(emitters), grid, origin)
 
     def derivatives(self, z: float, shape: Shape) -> Floats:
         """The derivatives by x, y, z and flux of a centred source of unit flux, as four images."""
@@ -48,16 +66,20 @@ class Spline:
         return core.Dictionary(self.core, depths)
 
 
-def _coefficients(stack: Floats, depths: Floats, intervals: int) -> Singles:
-    # In depth: the uniform B-spline nearest to the cubic spline through the slices. The two are
-    # the same curve when the slices are evenly spaced.
+def _depth_mixing(depths: Floats, intervals: int) -> Floats:
+    """From slices to the uniform B-spline that is nearest to the cubic spline through them.
+
+    The two are the same curve when the slices are evenly spaced.
+    """
     dense = np.linspace(0, intervals, 3 * intervals + 1)
     basis = uniform_basis(dense, intervals)
-    mixing = np.linalg.solve(basis.T @ basis, basis.T @ interpolation_weights(depths, dense))
-    table = np.tensordot(mixing, stack, axes=1)
+    return np.asarray(
+        np.linalg.solve(basis.T @ basis, basis.T @ interpolation_weights(depths, dense)), float
+    )
 
-    table = np.pad(table, ((0, 0), (1, 1), (1, 1)))
-    for axis in (1, 2):
-        table = uniform_coefficients(table, axis)
+
+def _coefficients(stack: Singles, mixing: Floats) -> Singles:
+    down, across = (uniform_coefficients(np.eye(side + 2), 0)[:, 1:-1] for side in stack.shape[1:])
+    table = down @ np.tensordot(mixing, stack, axes=1) @ across.T
     # The products of far tails would be denormal, and stall the processor.
     return np.where(abs(table) < 1e-12 * table.max(), 0, table).astype(np.float32, order="C")

@@ -20,7 +20,7 @@ from ..base.tables import (
     has_column,
     unit_of,
 )
-from .psf import PSF, SampledPSF
+from .psf import PSF
 from .pupil import PupilPSF
 from .rotating import RotatingPSF
 
@@ -183,4 +183,4 @@ class Telescope:
             far, near = np.nan_to_num(self.range(psf.z_range), nan=np.inf)
             raise InputError(f"the range window lies outside the PSF's {near:.4g} to {far:.4g} m")
         z = np.linspace(low, high, max(int(((psf._z > low) & (psf._z < high)).sum()) + 2, 4))
-        return SampledPSF(psf(z), z, z_unit=psf.z_unit, normalize=False)
+        return psf._resampled(z)

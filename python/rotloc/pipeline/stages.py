@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.arrays import Shape
 from ..base.columns import Columns
-from ..base.errors import warn
+from ..base.errors import InputError, warn
 from ..base.runtime import available_cores
 from ..detector.photometry import Photometry
 from ..detector.sensor import Sensor
@@ -31,6 +31,12 @@ class Stages:
 
     def __init__(self, psf: PSF, shape: Shape, options: Options) -> None:
         self.psf, self.shape, self.options = psf, shape, options
+        psf._require_frame(shape, options.periodic)
+        if psf.field_shape and options.method != "auto":
+            raise InputError(
+                f"{options.method} needs one PSF for the whole frame, and this one varies over "
+                "it: use the default method, or psf.at(x, y) on a region"
+            )
         self._annotators: list[Callable[[Columns], None]] = [FrameUnits(psf.z_unit, shape)]
         if (scale := SampleScale.of(options.pixel_size, psf)) is not None:
             self._annotators.append(scale)
@@ -66,7 +72,7 @@ class Stages:
         self, shot: Shot, mask: ArrayLike | None, threads: int, pooled: Photometry | None = None
     ) -> Result:
         exposure = self.sensor.expose(shot.read(self.sensor, mask), pooled)
-        task = Task(exposure, self._background, threads)
+        task = Task(exposure, self._background, threads, self.sensor.origin)
         solution = self._methods[0](task)
         for method in self._methods[1:]:
             least = 0 if task.exposure.poisson else -np.inf
@@ -77,7 +83,8 @@ class Stages:
             warn(
                 f"the PSF does not describe the frame well: it is {error:.0%} off, which the "
                 "errors allow for; check its depths, its pixel size, and that the frame is not "
-                "mirrored or transposed"
+                "mirrored or transposed. If the instrument has aberrations, learn_psf or "
+                "`rotloc learn` finds them"
             )
         return Result(solution, shot.number, self.sensor.origin, [*self._annotators, shot.stamp])
 

@@ -78,6 +78,7 @@ def simulate(
     psf = require_psf(psf if psf is not None else telescope.psf() if telescope else paper_psf())
     shape = checks.frame_shape(shape)
     grid = core.Grid(*shape, checks.choice("boundary", boundary, checks.BOUNDARIES) == "periodic")
+    psf._require_frame(shape, boundary == "periodic")
     floor = checks.finite_array("the background", background, 0, 2)
     checks.fits_frame("the background", floor, shape)
     checks.number("the background", abs(floor).max(), high=checks.MAX_PHOTONS)

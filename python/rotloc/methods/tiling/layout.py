@@ -6,7 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ...base.arrays import FAR, Booleans, Bounds, Floats, Shape
+from ...base.arrays import FAR, Booleans, Bounds, Floats, Place, Shape
 
 Region = tuple[slice, slice]
 
@@ -28,6 +28,10 @@ class Tile:
     def corner(self) -> Floats:
         """What turns a source's coordinates in the window into those in the frame."""
         return np.array([self.window[1].start, self.window[0].start, 0, 0, 0, 0], float)
+
+    def origin(self, whole: Place) -> Place:
+        """That of the window, if the frame has this one."""
+        return whole[0] + self.window[1].start, whole[1] + self.window[0].start
 
     @property
     def zone_in_window(self) -> Region:

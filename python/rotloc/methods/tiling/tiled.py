@@ -68,6 +68,7 @@ class Tiled:
                 Task(
                     exposure,
                     None if task.background is None else task.background[tile.window],
+                    origin=tile.origin(task.origin),
                     fixed_emitters=mosaic.fixed_emitters(tile),
                     share=max(exposure.pixels, 1) / max(task.exposure.pixels, 1),
                     kept_area=tile.round_zone(
@@ -85,7 +86,8 @@ class Tiled:
     def _stale(self, task: Task, mosaic: Mosaic, tile: Tile) -> bool:
         """Whether a tile was misled by light that it did not know of, or modelled badly."""
         revisions = mosaic.revisions(tile)
-        light = self._spline.render(revisions[revisions[:, 5] == 0], self._grid)
+        sources = revisions[revisions[:, 5] == 0]
+        light = self._spline.render(sources, self._grid, tile.origin(task.origin))
         change = light[tile.zone_in_window]
         zone = task.exposure.mapped(lambda image: image[tile.zone])
         squares = (change - change.mean()) ** 2 / zone.variance_at(mosaic.model[tile.zone])
