@@ -31,21 +31,25 @@ class Passband:
         """From the arguments of `PupilPSF`."""
         if passband is None:
             return cls()
-        colours, photons = _spectrum(passband)
-        at = np.linspace(colours[0], colours[-1], 2 * _FINE + 1)[1::2]
-        profile = np.interp(at, colours, photons)
-        if profile.sum() <= 0:
-            raise InputError("the passband lets no light through")
-        profile /= profile.sum()
-        mean = float(profile @ at)
+        colours, photons = spectrum_of(passband)
+        edges = np.linspace(colours[0], colours[-1], _FINE + 1)
+        # Between these corners the spectrum is straight, so two of Gauss's nodes to a piece give
+        # its moments exactly, however narrow a line is.
+        corners = np.union1d(edges, colours)
+        widths = np.diff(corners)[:, None]
+        at = (corners[:-1, None] + widths * (1 + np.array([-1, 1]) / 3**0.5) / 2).ravel()
+        shares = np.interp(at, colours, photons) * widths.repeat(2)
+        shares /= shares.sum()
+        mean = float(shares @ at)
         stated = mean if wavelength is None else checks.length("wavelength", wavelength, "nm")
-        lit = np.append(at[profile > 0], stated)
-        if lit.max() > _MAX_RATIO * lit.min():
+        low, high = min(colours[0], stated), max(colours[-1], stated)
+        if high > _MAX_RATIO * low:
             raise InputError(
-                f"the passband and the wavelength span {lit.min():g} to {lit.max():g} nm, which "
-                f"is more than a factor of {_MAX_RATIO}: check their units"
+                f"the passband and the wavelength span {low:g} to {high:g} nm, which is more "
+                f"than a factor of {_MAX_RATIO}: check their units"
             )
-        return cls(mean / stated, float(profile @ (at - mean) ** 2) / stated**2, profile)
+        profile = np.bincount(np.searchsorted(edges[1:-1], at), shares, _FINE)
+        return cls(mean / stated, float(shares @ (at - mean) ** 2) / stated**2, profile)
 
     def widened(self, variance: float) -> Self:
         return replace(self, variance=max(self.variance + variance, 0.0))
@@ -65,15 +69,20 @@ class Passband:
         return list(zip(self.mean + math.sqrt(self.variance) * nodes, vectors[0] ** 2, strict=True))
 
 
-def _spectrum(passband: Any) -> tuple[Floats, Floats]:
-    """Rising wavelengths in nm, and the photons at each."""
+def spectrum_of(passband: Any, plain_unit: str = "nm") -> tuple[Floats, Floats]:
+    """Rising wavelengths in that unit, and the photons at each. Dark ends are cut off."""
     if not isinstance(passband, Mapping):
         passband = dict.fromkeys(checks.pair("passband", passband), 1.0)
     rows = sorted(
-        (checks.length("a passband's wavelength", at, "nm"), checks.number("its share", share, 0))
+        (
+            checks.length("a passband's wavelength", at, plain_unit),
+            checks.number("a passband's share", share, 0),
+        )
         for at, share in passband.items()
     )
     if len({at for at, _ in rows}) < 2:
         raise InputError("a passband needs two or more different wavelengths")
     colours, photons = np.transpose(rows)
-    return colours, photons
+    if not len(lit := np.flatnonzero((photons[:-1] + photons[1:]) * np.diff(colours))):
+        raise InputError("the passband lets no light through")
+    return colours[lit[0] : lit[-1] + 2], photons[lit[0] : lit[-1] + 2]
