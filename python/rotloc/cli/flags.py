@@ -1,5 +1,6 @@
 """The instrument and the options, as flags and as keys of the configuration."""
 
+from collections.abc import Set
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -24,6 +25,7 @@ Depths = Annotated[
 ]
 DepthUnit = Annotated[str | None, Option(help="Their unit, such as nm.")]
 PixelSize = Annotated[Length | None, Option(help="In the sample: 110 or 110nm or 0.11um.")]
+_SPIRAL = {"zones", "sampling", "obscuration"}
 
 
 @dataclass
@@ -41,6 +43,12 @@ class FileFlags(Group):
 class TelescopeFlags(Group):
     aperture: Annotated[Length | None, Option(help="The telescope's diameter, such as 0.2m.")]
     wavelength: Annotated[Length | None, Option(help="Such as 532nm.")]
+    passband: Annotated[
+        tuple[Length, Length] | None,
+        Option(
+            metavar="FROM TO", help="A band, such as 480nm 600nm. The plate is for --wavelength."
+        ),
+    ]
     focus: Annotated[Length | None, Option(help="The range in focus, such as 500m or inf.")]
     focal_length: Annotated[Length | None, Option(help="Such as 2.6m.")]
     pixel_pitch: Annotated[Length | None, Option(help="On the sensor, such as 3.45um.")]
@@ -49,8 +57,17 @@ class TelescopeFlags(Group):
         Option(metavar="X Y", help="The optical axis. By default, the frame's centre."),
     ]
 
+    @staticmethod
+    def passed_over(stored: Set[str], typed: Set[str]) -> Set[str]:
+        """A PSF file has its own band."""
+        return {"passband"} if "psf" in stored | typed else set()
+
+    def light(self) -> dict[str, Any]:
+        """What shapes the rotating PSF even without a telescope."""
+        return {"passband": self.passband, "wavelength": self.wavelength} if self.passband else {}
+
     def make(self, required: bool = False) -> "rotloc.Telescope | None":
-        if not (given := self.given()).keys() - {"wavelength"} and not required:
+        if not (given := self.given()).keys() - {"wavelength", "passband"} and not required:
             return None
         needed = ("aperture", "wavelength", "focus", "focal_length", "pixel_pitch")
         if missing := [f"--{name.replace('_', '-')}" for name in needed if name not in given]:
@@ -70,13 +87,19 @@ class PsfFlags(Group):
     sampling: Annotated[float | None, Option(help="Its pixels per λ/R.  [default: 4]")]
     obscuration: Annotated[float | None, Option(help="Its central one, in pupil radii.")]
 
-    def make(self, telescope: "rotloc.Telescope | None" = None) -> "rotloc.PSF":
-        pupil = {k: v for k, v in self.given().items() if k in ("zones", "sampling", "obscuration")}
+    @staticmethod
+    def passed_over(stored: Set[str], typed: Set[str]) -> Set[str]:
+        """--psf replaces the configuration's spiral."""
+        return _SPIRAL if "psf" in typed else set()
+
+    def make(self, telescope: TelescopeFlags) -> "rotloc.PSF":
+        pupil = {name: value for name, value in self.given().items() if name in _SPIRAL}
         if self.psf is None:
-            make = rotloc.RotatingPSF if telescope is None else telescope.psf
-            return make(**pupil, z_range=self.z)
-        if pupil:
-            raise InputError(f"--{min(pupil)} describes the rotating PSF: it cannot go with --psf")
+            if (scope := telescope.make()) is not None:
+                return scope.psf(**pupil, z_range=self.z)
+            return rotloc.RotatingPSF(**pupil, **telescope.light(), z_range=self.z)
+        if spiral := pupil | telescope.light():
+            raise InputError(f"--{min(spiral)} describes the rotating PSF: it cannot go with --psf")
         return self._read(self.psf)
 
     def _read(self, path: Path) -> "rotloc.PSF":

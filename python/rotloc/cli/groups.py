@@ -2,7 +2,7 @@
 
 import inspect
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -30,6 +30,11 @@ class Group:
         paths = [value for value in self.given().values() if isinstance(value, Path)]
         return paths + ([self._config] if self._config else [])
 
+    @staticmethod
+    def passed_over(stored: Set[str], typed: Set[str]) -> Set[str]:
+        """The keys of a configuration that are not meant for it, given those and the flags."""
+        return set()
+
     _config: typing.ClassVar[Path | None] = None
 
 
@@ -48,11 +53,15 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(command)
     def spread(config: Path | None, **arguments: Any) -> Any:
         stored = _stored(config) if config else {}
+        typed = {name for name in flags if arguments[name] is not None}
         for name, group in groups.items():
+            meant = {
+                key: stored[key] for key in stored.keys() - group.passed_over(stored.keys(), typed)
+            }
             values = {}
             for field in fields(group):
                 value = setting(field.name, arguments.pop(field.name), _kind(field.type), Path())
-                values[field.name] = stored.get(field.name) if value is None else value
+                values[field.name] = meant.get(field.name) if value is None else value
             arguments[name] = group(**values)
             arguments[name]._config = config
         return command(**arguments)

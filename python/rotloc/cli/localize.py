@@ -58,7 +58,7 @@ def localize(
     elif "scale" in options:
         raise InputError("--scale needs --strength too")
     options |= {"telescope": telescope.make(), "threads": machines.threads}
-    psf = optics.make(options["telescope"])
+    psf = optics.make(telescope)
     if kind in ("thunderstorm", "picasso"):
         from ..io.microscopy import require_pixel_size
 

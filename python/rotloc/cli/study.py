@@ -25,7 +25,12 @@ def simulate(
     ] = None,
     sources: Annotated[int, Option(help="In each frame.")] = 15,
     frames: Annotated[int, Option(help="How many.")] = 1,
-    shape: flags.FrameShape = (96, 96),
+    shape: Annotated[
+        tuple[int, int] | None,
+        Option(
+            metavar="ROWS COLUMNS", help="By default 96 96, or those over which the PSF varies."
+        ),
+    ] = None,
     flux: Annotated[float, Option(help="Mean photons per source.")] = 2000,
     background: Annotated[float, Option(help="Photons per pixel.")] = 5,
     speed: Annotated[float | None, Option(help="Makes a moving swarm: pixels per frame.")] = None,
@@ -45,15 +50,14 @@ def simulate(
     from ..io.tables import add_table, write_csv
 
     check_outputs([(output, IMAGE_FORMATS), (truth, OWN_FORMATS)], optics.files() + camera.files())
-    scope = telescope.make()
     simulation = rotloc.simulate(
-        optics.make(scope),
+        optics.make(telescope),
         shape,
         sources=sources,
         frames=frames,
         flux=flux,
         speed=speed,
-        telescope=scope,
+        telescope=telescope.make(),
         background=background,
         noise=noise,
         noise_level=noise_level,
@@ -105,6 +109,7 @@ def tune(
     files: flags.FileFlags,
     optics: flags.PsfFlags,
     camera: flags.CameraFlags,
+    telescope: flags.TelescopeFlags,
     method: flags.MethodFlags,
     scale: ScaleFlags,
 ) -> None:
@@ -115,7 +120,7 @@ def tune(
     stack = files.open([frames])
     options["camera"] = camera.make(stack.camera)
     sources = _positions(truth, scale)
-    weights = rotloc.tune(whole(stack), sources, optics.make(), rule=rule, **options)
+    weights = rotloc.tune(whole(stack), sources, optics.make(telescope), rule=rule, **options)
     second = f" --scale {weights.scale:.4g}" if weights.scale else ""
     print(f"--method {options['method']} --strength {weights.strength:.4g}{second}")
 

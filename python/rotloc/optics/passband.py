@@ -48,7 +48,7 @@ class Passband:
                 f"the passband and the wavelength span {low:g} to {high:g} nm, which is more "
                 f"than a factor of {_MAX_RATIO}: check their units"
             )
-        profile = np.bincount(np.searchsorted(edges[1:-1], at), shares, _FINE)
+        profile = np.bincount(np.searchsorted(edges[1:-1], at), shares, _FINE).astype(float)
         return cls(mean / stated, float(shares @ (at - mean) ** 2) / stated**2, profile)
 
     def widened(self, variance: float) -> Self:

@@ -1,7 +1,7 @@
 """From pixels and defocus to angles and metres."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..base.tables import (
     has_column,
     unit_of,
 )
+from .passband import Passband, spectrum_of
 from .psf import PSF
 from .pupil import PupilPSF
 from .rotating import RotatingPSF
@@ -39,11 +40,14 @@ class Telescope:
 
     Attributes:
         aperture: The pupil's diameter, 2R.
-        wavelength: Of the light.
+        wavelength: Of the light. With a passband, the one for which the plate is made, and at which
+            ζ and the sampling are stated.
         focus: The range that is in focus. It may be infinite.
         focal_length: Of the whole system.
         pixel_pitch: On the sensor.
         axis: The x and y at which the optical axis meets the frame. By default its centre.
+        passband: The shortest and longest wavelength of a flat band, or a mapping from wavelengths
+            to the photons detected there. It is kept as such a mapping.
     """
 
     aperture: float
@@ -52,9 +56,10 @@ class Telescope:
     focal_length: float
     pixel_pitch: float
     axis: tuple[float, float] | None = None
+    passband: Any = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self) if field.name != "axis"):
+        for name in (*_LARGEST, "focus"):
             metres = checks.length(name, getattr(self, name), "m", infinite=name == "focus")
             if metres > _LARGEST.get(name, math.inf):
                 raise InputError(f"{name} is {metres:g} m: give it with its unit, such as nm or mm")
@@ -64,6 +69,18 @@ class Telescope:
         if self.axis is not None:
             axis = tuple(checks.number("axis", at) for at in checks.pair("axis", self.axis))
             object.__setattr__(self, "axis", axis)
+        if self.passband is not None:
+            colours, photons = (row.tolist() for row in spectrum_of(self.passband, "m"))
+            if colours[-1] > _LARGEST["wavelength"]:
+                raise InputError(f"passband ends at {colours[-1]:g} m: give its unit, such as nm")
+            object.__setattr__(self, "passband", dict(zip(colours, photons, strict=True)))
+            Passband.of(**self._light)
+
+    @property
+    def _light(self) -> dict[str, Any]:
+        """As `RotatingPSF` takes it, in nm."""
+        band = self.passband and {1e9 * colour: share for colour, share in self.passband.items()}
+        return {"passband": band, "wavelength": 1e9 * self.wavelength}
 
     @property
     def pixel_angle(self) -> float:
@@ -96,7 +113,10 @@ class Telescope:
                 f"this telescope has {self.sampling:.3g} pixels per λ/R, and 4 to 8 would suit: "
                 "check its focal length and pixel pitch"
             )
-        return RotatingPSF(zones, **{"integrate": True, "sampling": self.sampling, **pupil})
+        if "wavelength" in pupil:
+            raise InputError("ranges depend on the wavelength, so give it to the Telescope itself")
+        own = {"integrate": True, "sampling": self.sampling, **self._light}
+        return RotatingPSF(zones, **own | pupil)
 
     def locate(self, sources: Any, shape: Shape | None = None) -> "Table":
         """A copy of a table, with the columns that `Localizer(telescope=...)` would have added.

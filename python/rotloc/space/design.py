@@ -44,11 +44,14 @@ class Design:
     def __str__(self) -> str:
         scope, (width, height) = self.telescope, self.field_of_view
         across = math.radians(width / 3600) * scope.focus
+        shortest = min(scope.passband or [scope.wavelength])
+        sampling = scope.sampling * shortest / scope.wavelength
         lines = [
             f"field of view  {width:.3g} × {height:.3g} arcsec"
             + (f", {across:.3g} m wide at focus" if math.isfinite(across) else ""),
-            f"sampling       {scope.sampling:.3g} pixels per λ/R"
-            + ", below the 4 that the PSF needs" * (scope.sampling < 3.9),
+            f"sampling       {sampling:.3g} pixels per λ/R"
+            + f" at {1e9 * shortest:.4g} nm, the passband's shortest" * bool(scope.passband)
+            + ", below the 4 that the PSF needs" * (sampling < 3.9),
             "",
             f"{'':29}{'lateral error (mm)':>22}{'range error (m)':>22}",
             f"zones{'working span (m)':>24}" + f"{'median':>13}{'worst':>9}" * 2,
@@ -77,7 +80,7 @@ def design(
     """The Cramér-Rao bounds of a lone source over the working span, for several masks.
 
     Args:
-        telescope: Its focus is replaced if a `span` is given.
+        telescope: Its passband counts. Its focus is replaced if a `span` is given.
         flux: Detected photons per source and frame, at every range.
         background: Photons per pixel, with the read noise's variance added.
         shape: Rows and columns of the sensor.
