@@ -8,6 +8,7 @@ from hypothesis import settings
 
 import rotloc
 from rotloc.cli import run
+from rotloc.optics.field import Variation
 from rotloc.optics.rotating import paper_psf
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -23,6 +24,13 @@ def psf():
 def small_psf():
     """Quick to plan and to fit, for tests that are not about accuracy."""
     return rotloc.RotatingPSF(3, size=32)
+
+
+@pytest.fixture(scope="session")
+def varying_psf(small_psf):
+    """Its astigmatism grows across frames of 48 × 80 pixels."""
+    variation = Variation((48, 80), {6: np.array([0.4, 0.1, 0, 0, 0])})
+    return small_psf._with(small_psf._stack, small_psf._optics, variation)
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ from astropy.io import fits
 
 import rotloc
 from rotloc.io.journal import Journal
+from rotloc.optics.field import Variation
 
 RUN = ["localize", "movie.npy", "--psf", "psf.fits", "-o", "t.csv"]
 
@@ -91,6 +92,17 @@ def test_a_killed_run_is_resumed(cli, movie):
     assert not Path("t.csv").exists()
     assert "resuming" in cli(*RUN, "--resume").err
     assert Path("t.csv").read_text() == cli(*RUN[:-2]).out
+
+
+def test_resuming_is_refused_if_only_the_psfs_variation_changed(cli, monkeypatch, movie, small_psf):
+    def save(astigmatism):
+        variation = Variation((40, 40), {6: np.array([astigmatism, 0, 0, 0, 0])})
+        small_psf._with(small_psf._stack, small_psf._optics, variation).save("psf.fits")
+
+    save(0.01)
+    interrupt(cli, monkeypatch, KeyboardInterrupt(), *RUN, status=130)
+    save(0.02)
+    assert "psf.fits changed" in cli(*RUN, "--resume", status=2).err
 
 
 def test_resuming_is_refused_if_settings_or_inputs_changed(cli, monkeypatch, movie):

@@ -2,7 +2,9 @@
 
 import dataclasses
 import json
+import pickle
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +13,8 @@ from astropy.io import fits
 import rotloc
 from rotloc.optics.field import Variation
 from rotloc.optics.masks import Cells, Spiral
-from rotloc.optics.microscope import Microscope
 from rotloc.optics.model import Optics
+from rotloc.optics.objective import Objective
 from rotloc.optics.passband import Passband
 
 RANDOM = np.random.default_rng(0)
@@ -23,7 +25,7 @@ EVERYTHING = dataclasses.replace(
         sampling=4.1,
         integrate=False,
         passband=Passband.of({500: 1, 520: 3}, 505),
-        microscope=Microscope(na=1.4, wavelength=670, pixel_size=110, focus=-100 / 3),
+        microscope=Objective(na=1.4, wavelength=670, pixel_size=110, focus=-100 / 3),
         mask=Cells(RANDOM.random((8, 8))),
         wrapped=False,
         zernikes={np.int64(7): np.float32(0.1), 5: -1e-7 / 3},
@@ -82,6 +84,25 @@ def test_format_1_is_written_where_it_suffices(tmp_path, psf):
     with fits.open(tmp_path / "psf.fits") as hdus:
         assert [hdu.name for hdu in hdus] == ["PRIMARY", "Z"]
         assert (hdus[0].header["FORMAT"], hdus[0].header["BITPIX"]) == (1, -32)
+
+
+def test_a_microscopes_psf_keeps_its_settings(tmp_path):
+    microscope = rotloc.Microscope(na=1.4, wavelength=670, pixel_size=110, focus=300)
+    microscope.psf(z_range=(0, 200), size=9).save(tmp_path / "psf.fits")
+    assert vars(rotloc.load_psf(tmp_path / "psf.fits")._optics.microscope) == vars(microscope)
+
+
+def test_the_manual_names_every_key_of_the_model():
+    page = (Path(__file__).parent.parent / "docs" / "formats.md").read_text("utf-8")
+    keys = {f.name for kind in (Optics, Passband, Variation) for f in dataclasses.fields(kind)}
+    assert {key for key in keys if f"`{key}`" not in page} == set()
+
+
+def test_a_pickled_psf_computes_the_same_bits(path):
+    spiral, varying = rotloc.RotatingPSF(1, size=9), rotloc.load_psf(path)
+    for psf in (spiral, varying):
+        copy = pickle.loads(pickle.dumps(psf))
+        np.testing.assert_array_equal(copy.at(3, 30)(-0.2), psf.at(3, 30)(-0.2))
 
 
 def test_astropy_alone_reads_it(path):

@@ -140,6 +140,17 @@ def test_a_cluster_gives_the_same_table_and_warnings(cli, client, movie, more):
     assert re.findall("warning.*", there.err) == re.findall("warning.*", here.err)
 
 
+def test_workers_get_a_psf_that_varies(client, varying_psf):
+    frames = rotloc.simulate(varying_psf, sources=2, frames=2, seed=1).frames
+    localizer = rotloc.Localizer(varying_psf, varying_psf.field_shape)
+    there, here = (
+        concatenate([result.sources for result in localizer.map(frames, client=where)])
+        for where in (client, None)
+    )
+    assert len(here) == 4
+    np.testing.assert_array_equal(there.as_array(), here.as_array())
+
+
 def test_the_table_survives_the_death_of_a_worker(client, movie, small_psf):
     localizer = rotloc.Localizer(small_psf, (64, 64))
     tables, pids = [], client.run(os.getpid)

@@ -33,6 +33,10 @@ class Cells:
         rows, columns = (np.clip((u + 1) / 2 * side, 0, side - 1).astype(int) for u in (y, x))
         return np.asarray(self.values[rows, columns])
 
+    def __reduce__(self) -> str | tuple[type, tuple[Floats]]:
+        """The plain ones are known by their identity, so they are pickled by name."""
+        return "FLAT" if self is FLAT else "CLEAR" if self is CLEAR else (Cells, (self.values,))
+
 
 @dataclass(frozen=True)
 class Spiral:

@@ -39,7 +39,7 @@ class Simulation:
 
 def simulate(
     psf: PSF | None = None,
-    shape: Shape = (96, 96),
+    shape: Shape | None = None,
     *,
     sources: Any = 15,
     frames: int | None = None,
@@ -57,7 +57,7 @@ def simulate(
 
     Args:
         psf: By default the rotating PSF of seven zones.
-        shape: Rows and columns of a frame.
+        shape: Rows and columns of a frame. By default those over which the PSF varies, or 96 × 96.
         sources: How many to place at random in each frame; or a table of x, y, z and flux, with
             a `frame` column unless they are the same in every frame.
         frames: How many. By default one, or as many as the table has.
@@ -76,7 +76,7 @@ def simulate(
     if not isinstance(telescope, Telescope | None):
         raise InputError(f"telescope must be a Telescope, not {type(telescope).__name__}")
     psf = require_psf(psf if psf is not None else telescope.psf() if telescope else paper_psf())
-    shape = checks.frame_shape(shape)
+    shape = checks.frame_shape((psf.field_shape or (96, 96)) if shape is None else shape)
     grid = core.Grid(*shape, checks.choice("boundary", boundary, checks.BOUNDARIES) == "periodic")
     psf._require_frame(shape, boundary == "periodic")
     floor = checks.finite_array("the background", background, 0, 2)
