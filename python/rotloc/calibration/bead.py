@@ -27,6 +27,8 @@ class Bead:
     misfit: float = np.nan
     """Its r.m.s. difference from the others, as a share of their r.m.s."""
     fault: str = ""
+    floor: float = -np.inf
+    """The level in the cube below which a program has set the pixels to zero."""
     aligned: Singles = field(init=False)
     valid: Booleans = field(init=False)
 

@@ -11,11 +11,15 @@ from ..base import checks
 from ..base.arrays import Floats, Singles
 from ..base.errors import InputError, warn
 from ..detector.camera import Camera
+from ..optics.microscope import Microscope
 from ..optics.psf import SampledPSF
 from .alignment import UNLIKE, align
 from .bead import Bead
 from .continuity import check_continuity
 from .cutting import STILL, Field, cut_out, survey
+from .retrieval.coverslip import in_nanometres, retrieve, warn_of_misfit
+from .retrieval.sample import in_sample
+from .retrieval.target import Target
 from .scans import Scan, scans_of, unit_of
 from .smoothing import smooth_in_depth
 
@@ -32,13 +36,18 @@ class CalibratedPSF(SampledPSF):
     beads: Table
     """x, y, z, flux and misfit of each bead, its `fault` if it was rejected, and its `stack`."""
     _measured: Floats
+    """The beads' mean."""
+    _pupil_fit: tuple[Floats, Singles] | None = None
+    """With a microscope: the stage's position in each of those images, and the pupil's own."""
     _fields: list[Singles]
 
     def plot(self, flux: float = 2000.0, background: float = 5.0) -> "Figure":
         """The beads, the PSF against their mean, and its precision at these photon counts."""
         from ..plots.sheet import calibration_sheet
 
-        return calibration_sheet(self, self._measured, self._fields, self.beads, flux, background)
+        return calibration_sheet(
+            self, self._measured, self._pupil_fit, self._fields, self.beads, flux, background
+        )
 
 
 def calibrate(
@@ -49,11 +58,16 @@ def calibrate(
     z_unit: str | None = None,
     pixel_size: Any = None,
     size: int | None = None,
+    microscope: Microscope | None = None,
+    z_range: tuple[Any, Any] | None = None,
 ) -> CalibratedPSF:
     """Find the beads in a stack, reject bad ones, align the rest, and smooth their mean.
 
     Beads do not show where their geometric image is, so the PSF's origin is put at the centre of
     their bright part, averaged over depth.
+
+    With a `microscope`, the beads lie on the coverslip. Their mean gives the pupil, and that gives
+    the PSF inside the sample at the microscope's `focus`, whose z is the height above the glass.
 
     Args:
         stack: Images of one or more beads, as (depth, row, column). Or a list of such stacks, whose
@@ -64,21 +78,43 @@ def calibrate(
         z_unit: Such as "nm". A Quantity for `z` gives it too.
         pixel_size: In the sample, in nm or as a Quantity.
         size: The side of the PSF's images. By default, as far as the beads' light shows.
+        microscope: With it, `z` is the nominal focal plane's height above the coverslip, as its
+            `focus` is, and is in nm unless a unit is given.
+        z_range: With a microscope, the heights in nm at which sources are sought. By default,
+            those that the scan covers and at which the PSF has a third of its best contrast.
     """
     scans = scans_of(stack, z, camera or Camera())
-    return pool(scans, z_unit=z_unit or unit_of(z), pixel_size=pixel_size, size=size)
+    return pool(
+        scans,
+        z_unit=z_unit or unit_of(z),
+        pixel_size=pixel_size,
+        size=size,
+        microscope=microscope,
+        z_range=z_range,
+    )
 
 
 def pool(
-    scans: list[Scan], *, z_unit: str | None, pixel_size: Any, size: int | None
+    scans: list[Scan],
+    *,
+    z_unit: str | None,
+    pixel_size: Any,
+    size: int | None,
+    microscope: Microscope | None = None,
+    z_range: tuple[Any, Any] | None = None,
 ) -> CalibratedPSF:
     """One PSF from the beads of all the scans."""
+    if microscope is not None:
+        scans = in_nanometres(scans, microscope, z_unit, pixel_size)
+    elif z_range is not None:
+        raise InputError("z_range needs a microscope: without one, the PSF has the scan's depths")
     if size is not None:
         # A bead in one corner shows nothing beyond the opposite corner.
         widest = 2 * max(max(scan.photons.shape[1:]) for scan in scans) + 1
         checks.count("size", size, 5, min(widest, checks.MAX_PSF_SIDE - 1))
     fields = [survey(scan) for scan in scans]
-    radius = _radius(fields, size)
+    # A pupil needs all the light that the beads show, however small the PSF is to be.
+    radius = _radius(fields, None if microscope else size)
     beads = [cut_out(field, radius) for field in fields]
     usable = _usable(scans, beads)
 
@@ -92,11 +128,15 @@ def pool(
     totals = measured.sum(axis=(1, 2))
     if totals.min() <= 0:
         raise InputError("the beads are too faint, or their background too uneven, for this size")
-    measured /= totals[:, None, None]
-    images = np.maximum(smooth_in_depth(measured, depths), 0)
-
-    psf = CalibratedPSF(images, depths, z_unit=z_unit, pixel_size=pixel_size)
-    psf._measured, psf._fields = measured, [field.mean for field in fields]
+    if microscope is None:
+        measured /= totals[:, None, None]
+        images = np.maximum(smooth_in_depth(measured, depths), 0)
+        psf = CalibratedPSF(images, depths, z_unit=z_unit, pixel_size=pixel_size)
+        psf._measured = measured
+    else:
+        used = [bead for group in usable for bead in group if not bead.fault]
+        psf = _through_pupil(_target(measured, depths, used), microscope, z_range, size)
+    psf._fields = [field.mean for field in fields]
     psf.beads = Table(
         rows=[
             (*b.pixel + b.offset[:2], -b.offset[2], b.flux * totals.mean(), b.misfit, b.fault, k)
@@ -105,6 +145,29 @@ def pool(
         ],
         names=("x", "y", "z", "flux", "misfit", "fault", "stack"),
     )
+    return psf
+
+
+def _target(mean: Floats, depths: Floats, beads: list[Bead]) -> Target:
+    weights = np.sum([bead.valid * np.float32(bead.flux) for bead in beads], axis=0)
+    floor = sum(bead.floor for bead in beads) / sum(bead.flux for bead in beads)
+    return Target.of(mean, depths, weights, floor)
+
+
+def _through_pupil(
+    target: Target, microscope: Microscope, z_range: Any, size: int | None
+) -> CalibratedPSF:
+    fit = retrieve(target, microscope)
+    warn_of_misfit(fit)
+    optics = fit.pupil.as_optics(0)
+    images, heights = in_sample(optics, microscope, target, z_range, size)
+    psf = CalibratedPSF(
+        images, heights, z_unit="nm", pixel_size=microscope.pixel_size, normalize=False
+    )
+    # What was set to zero in the beads is so in their model too, so that the two compare.
+    hidden = fit.target.restored(fit.images) - fit.target.images
+    psf._optics, psf._pupil_fit = optics, (fit.target.z, fit.images - hidden)
+    psf._measured = fit.target.images.astype(float)
     return psf
 
 

@@ -76,7 +76,17 @@ def _cut_out(field: Field, index: int, radius: int) -> Bead:
         STILL: _is_still(cube[:, core & own]),
     }
     fault = next((name for name, holds in faults.items() if holds), "")
-    return Bead(cube, scan.depths, own, pixel.astype(float), np.r_[centre - pixel, 0], fault=fault)
+    offset, floor = np.r_[centre - pixel, 0], _floor(scan.photons[:, *box])
+    return Bead(cube, scan.depths, own, pixel.astype(float), offset, fault=fault, floor=floor)
+
+
+def _floor(photons: Singles) -> float:
+    """A threshold leaves many pixels at the lowest value, and then a gap of several counts."""
+    lowest = photons.min()
+    if (photons == lowest).mean() < 0.1 or len(values := np.unique(photons)) < 3:
+        return -np.inf
+    gap = float(values[1] - lowest)
+    return gap if gap > 2.5 * (values[2] - values[1]) else -np.inf
 
 
 def _is_still(light: Singles) -> bool:

@@ -1,15 +1,17 @@
 """Values for pixels that have none."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from ..base.arrays import Booleans, Singles
 
 
-def nearest_filled(image: Singles, bad: Booleans) -> Singles:
+def nearest_filled(image: NDArray[Any], bad: Booleans) -> NDArray[Any]:
     """With each bad pixel given the value of the nearest good one."""
     if not bad.any() or bad.all():
         return image

@@ -17,25 +17,29 @@ _MOST_FIELDS = 9
 
 
 def calibration_sheet(
-    psf: PSF, measured: Floats, fields: list[Singles], beads: Table, flux: float, background: float
+    psf: PSF,
+    measured: Floats,
+    pupil_fit: tuple[Floats, Singles] | None,
+    fields: list[Singles],
+    beads: Table,
+    flux: float,
+    background: float,
 ) -> Figure:
-    """`measured` is the beads' mean at the PSF's depths, and `fields` has an image per stack."""
-    figure = new_figure(13, 9.5)
-    upper, lower = figure.subfigures(2, 1, height_ratios=(3, 2.1), squeeze=False).flat
-    unit = f" {psf.z_unit}" if psf.z_unit else ""
-    fitted = psf._stack
+    """`measured` is the beads' mean, and `fields` has an image per stack.
 
-    panels = upper.subplots(3, _SHOWN, subplot_kw={"xticks": [], "yticks": []})
-    for column, k in zip(panels.T, np.linspace(0, len(fitted) - 1, _SHOWN, dtype=int), strict=True):
-        peak = fitted[k].max()
-        for axes, image in zip(column, (measured[k], fitted[k]), strict=False):
-            axes.imshow(image, "magma", PowerNorm(0.5, 0, peak, clip=True), origin="lower")
-        difference = (measured[k] - fitted[k]) / peak
-        column[2].imshow(difference, "RdBu_r", vmin=-0.1, vmax=0.1, origin="lower")
-        title(column[0], f"z = {psf._z[k]:.4g}{unit}")
-    labels = "the beads' mean", "the PSF", "difference, ±10%"
-    for axes, label in zip(panels[:, 0], labels, strict=True):
-        axes.set_ylabel(label)
+    The mean is at the PSF's depths, unless `pupil_fit` has its own and a pupil's images there.
+    """
+    unit = f" {psf.z_unit}" if psf.z_unit else ""
+    if pupil_fit is None:
+        figure = new_figure(13, 9.5)
+        upper, lower = figure.subfigures(2, 1, height_ratios=(3, 2.1), squeeze=False).flat
+        _show_fit(upper, measured, psf._stack, [f"z = {z:.4g}{unit}" for z in psf._z], "the PSF")
+    else:
+        figure = new_figure(13, 11.5)
+        upper, middle, lower = figure.subfigures(3, height_ratios=(3, 1, 2.1), squeeze=False).flat
+        stage, fitted = pupil_fit
+        _show_fit(upper, measured, fitted, [f"stage at {z:.0f} nm" for z in stage], "the pupil's")
+        _show_sample(middle, psf)
 
     left, right = lower.subfigures(1, 2, width_ratios=(1, 2), squeeze=False).flat
     _show_beads(left, fields, beads)
@@ -53,6 +57,42 @@ def calibration_sheet(
         axes.locator_params(axis="x", nbins=5)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     return figure
+
+
+def _show_fit(
+    figure: SubFigure, measured: Floats, fitted: Singles, titles: list[str], name: str
+) -> None:
+    panels = figure.subplots(3, _SHOWN, subplot_kw={"xticks": [], "yticks": []})
+    for column, k in zip(panels.T, np.linspace(0, len(fitted) - 1, _SHOWN, dtype=int), strict=True):
+        peak = fitted[k].max()
+        for axes, image in zip(column, (measured[k], fitted[k]), strict=False):
+            axes.imshow(image, "magma", PowerNorm(0.5, 0, peak, clip=True), origin="lower")
+        difference = (measured[k] - fitted[k]) / peak
+        column[2].imshow(difference, "RdBu_r", vmin=-0.1, vmax=0.1, origin="lower")
+        title(column[0], titles[k])
+    for axes, label in zip(
+        panels[:, 0], ("the beads' mean", name, "difference, ±10%"), strict=True
+    ):
+        axes.set_ylabel(label)
+
+
+def _show_sample(figure: SubFigure, psf: PSF) -> None:
+    """The pupil, and the PSF that it makes inside the sample."""
+    assert psf._optics is not None
+    phase, amplitude, *panels = figure.subplots(1, _SHOWN, subplot_kw={"xticks": [], "yticks": []})
+    x, y = np.meshgrid(*[np.linspace(-1, 1, 256)] * 2)
+    outside = np.where(np.hypot(x, y) < 1, 0, np.nan)
+    phase.imshow(psf._optics.plate(x, y) + outside, "twilight", origin="lower").set_clim(
+        -np.pi, np.pi
+    )
+    clear = psf._optics.transmission(x, y) + outside
+    amplitude.imshow(clear, "gray", vmin=0, vmax=2 * np.nanmedian(clear), origin="lower")
+    title(phase, "the pupil's phase")
+    title(amplitude, "its amplitude")
+    for axes, height in zip(panels, np.linspace(*psf.z_range, len(panels)), strict=True):
+        axes.imshow(psf(height).clip(0), "magma", PowerNorm(0.5), origin="lower")
+        title(axes, f"height {height:.0f} nm")
+    panels[0].set_ylabel("in the sample")
 
 
 def _show_beads(figure: SubFigure, fields: list[Singles], beads: Table) -> None:

@@ -1,0 +1,1 @@
+"""Phase retrieval: the pupil behind a stack of images through focus."""

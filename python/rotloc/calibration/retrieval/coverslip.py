@@ -1,0 +1,86 @@
+"""A microscope's pupil, from beads on its coverslip."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from astropy.units import Unit, UnitsError
+
+from ...base import checks
+from ...base.errors import InputError, warn
+from ...optics.microscope import Microscope
+from ...optics.model import Optics
+from ..scans import Scan
+from .descent import Fit, clear_pupil, descend
+from .target import Target
+
+# Radians between the pupil's rim and its centre. Images that differ by less than the first may be
+# averaged. A scan shorter than the second stays within the depth of focus, and shows no phase.
+_ALIKE, _LEAST_SCAN, _LONGEST_SCAN = 1.0, 2 * np.pi, 512
+_FEWEST_DEPTHS = 5
+# Real beads leave up to 0.1 of misfit, and up to 6% more or less defocus than was stated.
+_MOST_MISFIT, _MOST_STRETCH = 0.2, 0.1
+
+
+def in_nanometres(
+    scans: list[Scan], microscope: object, z_unit: str | None, pixel_size: Any
+) -> list[Scan]:
+    """The scans with their depths in nm, if they can be this microscope's."""
+    if not isinstance(microscope, Microscope):
+        raise InputError(f"microscope must be a Microscope, not {type(microscope).__name__}")
+    checks.number("the pixels per wavelength / na", microscope.sampling, 0.5, 64)
+    if pixel_size is not None:
+        stated = checks.length("pixel_size", pixel_size, "nm")
+        if not np.isclose(stated, microscope.pixel_size):
+            raise InputError(
+                f"pixel_size is {stated:g} nm, but the microscope's is {microscope.pixel_size:g} nm"
+            )
+    try:
+        scale = Unit(checks.unit("z_unit", z_unit or "nm")).to("nm")
+    except (UnitsError, ValueError):
+        raise InputError(f"with a microscope z must be a length, not in {z_unit}") from None
+    scans = [replace(scan, depths=scan.depths * scale) for scan in scans]
+
+    depths, rate = max((scan.depths for scan in scans), key=np.ptp), _rate(microscope)
+    if len(depths) < _FEWEST_DEPTHS:
+        raise InputError(f"a pupil needs {_FEWEST_DEPTHS} or more depths, not {len(depths)}")
+    if not _LEAST_SCAN <= np.ptp(depths) * rate <= _LONGEST_SCAN:
+        raise InputError(
+            f"the scan spans {np.ptp(depths):.4g} nm, but this microscope's pupil needs from "
+            f"{_LEAST_SCAN / rate:.0f} to {_LONGEST_SCAN / rate:.0f} nm: check z and its unit"
+        )
+    if max(depths[0], -depths[-1]) > np.ptp(depths):
+        raise InputError(
+            f"the scan runs from {depths[0]:g} to {depths[-1]:g} nm, but with a microscope z must "
+            "be counted from where the coverslip is in focus"
+        )
+    return scans
+
+
+def retrieve(target: Target, microscope: Microscope, start: Fit | None = None) -> Fit:
+    """A few images and one field find the pupil's shape cheaply. All of both then refine it."""
+    target = target.binned(_ALIKE / _rate(microscope))
+    if start is None:
+        optics = Optics(sampling=microscope.sampling, microscope=microscope, blur=0.5)
+        start = descend(clear_pupil(optics, target), target.thinned(14), 100, vectorial=False)
+    return descend(start.pupil, target, 20)
+
+
+def warn_of_misfit(fit: Fit) -> None:
+    stretch = fit.pupil.stretch
+    if fit.misfit > _MOST_MISFIT:
+        warn(
+            f"no pupil of this microscope describes the beads: the best is {fit.misfit:.0%} off. "
+            "Check na, wavelength and pixel_size, the steps of z, and on the sheet that the "
+            "beads are single and still"
+        )
+    elif abs(stretch - 1) > _MOST_STRETCH:
+        warn(
+            f"the beads defocus {stretch:.2f} times as fast as this microscope's would, so heights "
+            "will be wrong. Check the steps of z, pixel_size, wavelength and n_immersion"
+        )
+
+
+def _rate(microscope: Microscope) -> float:
+    """The radians by which a nanometre of the stage sets the pupil's rim apart from its centre."""
+    return float(np.ptp(microscope._delays(np.array([0.0, 1.0]), np.zeros(2))[1]))
