@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from ..base.errors import InputError, RotlocWarning, topic_of
-from . import demo, info, localize, optics, plot, study, track
+from . import calibrate, demo, info, localize, optics, plot, study, track
 from .console import report, standard_output
 from .groups import with_groups
 
@@ -20,7 +20,7 @@ _COMMANDS: tuple[Callable[..., Any], ...] = (
     localize.localize,
     track.track,
     plot.plot,
-    optics.calibrate,
+    calibrate.calibrate,
     optics.design,
     optics.mask,
     demo.demo,

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import rotloc
 
 from ..base.errors import InputError
-from . import flags
+from . import flags, instruments
 from .console import report
 
 
@@ -26,16 +26,18 @@ def localize(
     lattice: Annotated[bool, Option("--lattice", help="Write the raw voxels instead.")] = False,
     *,
     files: flags.FileFlags,
-    optics: flags.PsfFlags,
+    optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
-    telescope: flags.TelescopeFlags,
+    telescope: instruments.TelescopeFlags,
     method: flags.MethodFlags,
+    noise: flags.NoiseFlags,
+    scene: flags.SceneFlags,
     search: flags.SearchFlags,
-    machines: flags.MachineFlags,
+    cores: flags.ThreadFlags,
+    cluster: flags.ClusterFlags,
 ) -> int:
     """Find the sources in frames, and write their table: by default, to standard output."""
     from ..base.atomic import check_outputs, format_of
-    from ..detector.photometry import HeaderCamera
     from ..io.images import IMAGE_FORMATS
     from ..io.table_formats import TABLE_FORMATS
     from .job import Job
@@ -43,7 +45,7 @@ def localize(
     if resume and output is None:
         raise InputError("--resume needs the --output of the run")
     movie = files.open(frames)
-    groups = files, optics, camera, telescope, method, search
+    groups = files, optics, camera, telescope, method, noise, scene, search
     inputs = [file.path for file in movie._files] + [p for g in groups for p in g.files()]
     images = {name: path for name, path in (("model", model), ("residual", residual)) if path}
     kind = format_of(output, TABLE_FORMATS) if output else "csv"
@@ -51,13 +53,13 @@ def localize(
     outputs = [(output, TABLE_FORMATS), (beside, {".yaml": ""})]
     check_outputs(outputs + [(path, IMAGE_FORMATS) for path in images.values()], inputs)
 
-    options = flags.with_images(method.given() | search.given())
+    options = flags.with_images(method.given() | noise.given() | scene.given() | search.given())
     mask, median = options.pop("mask", None), options.pop("median", None)
     if "strength" in options:
         options["weights"] = rotloc.Weights(options.pop("strength"), options.pop("scale", None))
     elif "scale" in options:
         raise InputError("--scale needs --strength too")
-    options |= {"telescope": telescope.make(), "threads": machines.threads}
+    options |= {"telescope": telescope.make(), "threads": cores.threads}
     psf = optics.make(telescope)
     if kind in ("thunderstorm", "picasso"):
         from ..io.microscopy import require_pixel_size
@@ -65,20 +67,11 @@ def localize(
         require_pixel_size(options.get("pixel_size", psf.pixel_size))
 
     def plan(shape: Any, header: dict[str, float], nominal: bool, region: Any) -> rotloc.Localizer:
-        taken = {name: value for name, value in header.items() if name not in camera.given()}
-        if region and "region" not in options:
-            taken["region"] = region
-        if taken:
-            report("from the header", ", ".join(f"{name} {v}" for name, v in taken.items()))
-        settings = {"region": region, **options}
-        stated = camera.make(header)
-        if stated and nominal and "gain" in taken:
-            stated = HeaderCamera(**stated._settings())
-        return rotloc.Localizer(psf, shape, camera=stated, **settings)
+        return rotloc.Localizer(psf, shape, **camera.with_header(options, header, nominal, region))
 
     settings = {k: v for group in groups for k, v in group.given().items()}
     job = Job(movie, plan, mask, median, lattice, images, settings, inputs)
-    with _connected(machines.scheduler) as client:
+    with _connected(cluster.scheduler) as client:
         return job.run(output, resume, client)
 
 

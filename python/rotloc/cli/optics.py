@@ -1,60 +1,19 @@
-"""rotloc calibrate, mask and design"""
+"""rotloc mask and design"""
 
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import rotloc
 
 from ..base.errors import InputError
-from . import flags
+from . import flags, instruments
 from .console import report
 from .groups import Length
 
 Flux = Annotated[float, Option(help="Detected photons per source.")]
 Background = Annotated[float, Option(help="Photons per pixel.")]
-
-
-def calibrate(
-    beads: Annotated[
-        list[Path], Argument(help="Stacks of beads, or their slices, or their folders.")
-    ],
-    output: Annotated[Path, Option("--output", "-o", help="The PSF file: .fits.")],
-    sheet: Annotated[
-        Path | None, Option(help="The picture of the fit. By default a .png beside the PSF.")
-    ] = None,
-    size: Annotated[int | None, Option(help="The side of the PSF's images.")] = None,
-    *,
-    scan: flags.BeadFlags,
-    files: flags.FileFlags,
-    camera: flags.CameraFlags,
-) -> None:
-    """Measure a PSF on one or more stacks of beads."""
-    import numpy as np
-
-    from ..base.atomic import check_outputs
-    from ..calibration.calibrate import pool
-    from ..calibration.files import load_scans, scans_in
-    from ..plots.panels import PICTURE_FORMATS, save
-
-    schedule, sheet = scan.make(), sheet or output.with_suffix(".png")
-    stacks = scans_in(beads, files.open, schedule)
-    inputs = [file.path for _, frames in stacks for file in frames._files]
-    inputs += [*camera.files(), *scan.files()]
-    check_outputs([(output, {".fits": "", ".fit": ""}), (sheet, PICTURE_FORMATS)], inputs)
-    scans = []
-    for name, frames in stacks:
-        scans += load_scans(name, frames, schedule, camera.make(frames.camera) or rotloc.Camera())
-    psf = pool(scans, z_unit=scan.z_unit, pixel_size=scan.pixel_size, size=size)
-    psf.save(output)
-    save(psf.plot(), sheet)
-    for x, y, fault, k in psf.beads[psf.beads["fault"] != ""].iterrows("x", "y", "fault", "stack"):
-        where = f" of {scans[k].name}" * (len(scans) > 1)
-        report("rejected", f"the bead at ({x:.0f}, {y:.0f}){where} is {fault}")
-    used = np.count_nonzero(psf.beads["fault"] == "")
-    found = f"{len(psf.beads)} beads" + f" in {len(scans)} stacks" * (len(scans) > 1)
-    report("", f"{used} of {found} made {output}; the fit is shown in {sheet}")
 
 
 def mask(
@@ -109,7 +68,7 @@ def design(
     zones: Annotated[list[int] | None, Option(help="A count to compare. May be repeated.")] = None,
     obscuration: Annotated[float, Option(help="The central one, in pupil radii.")] = 0,
     *,
-    telescope: flags.TelescopeFlags,
+    telescope: instruments.TelescopeFlags,
 ) -> None:
     """Show a telescope's working span, field of view and best precision."""
     from ..base.atomic import check_outputs

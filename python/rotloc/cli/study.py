@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import rotloc
 
-from . import flags
+from . import flags, instruments
 from .console import progress, report
 from .scale import ScaleFlags
 
@@ -39,9 +39,9 @@ def simulate(
     boundary: Annotated[str, Option(help="open or periodic.")] = "open",
     seed: flags.Seed = 0,
     *,
-    optics: flags.PsfFlags,
+    optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
-    telescope: flags.TelescopeFlags,
+    telescope: instruments.TelescopeFlags,
 ) -> None:
     """Simulate frames with known sources."""
     from ..base.atomic import Outputs, check_outputs
@@ -107,16 +107,19 @@ def tune(
     rule: flags.Rule = "distance",
     *,
     files: flags.FileFlags,
-    optics: flags.PsfFlags,
+    optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
-    telescope: flags.TelescopeFlags,
+    telescope: instruments.TelescopeFlags,
     method: flags.MethodFlags,
+    noise: flags.NoiseFlags,
     scale: ScaleFlags,
 ) -> None:
     """Choose the weights of one of the paper's methods, by default kl-nc, and print their flags."""
     from ..io.images import whole
 
-    options: dict[str, Any] = {"method": "kl-nc"} | flags.with_images(method.given())
+    options: dict[str, Any] = (
+        {"method": "kl-nc"} | method.given() | flags.with_images(noise.given())
+    )
     stack = files.open([frames])
     options["camera"] = camera.make(stack.camera)
     sources = _positions(truth, scale)

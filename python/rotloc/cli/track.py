@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import rotloc
 
-from . import flags
+from . import flags, instruments
 from .console import report
 
 
@@ -29,7 +29,7 @@ def track(
     start: Annotated[str | None, Option(help="The UTC of time 0, if the table has no mjd.")] = None,
     *,
     linking: flags.TrackFlags,
-    telescope: flags.TelescopeFlags,
+    telescope: instruments.TelescopeFlags,
 ) -> None:
     """Link sources over frames."""
     from ..base.atomic import Outputs, check_outputs

@@ -14,7 +14,7 @@ from .names import name_and_unit
 from .text import decode, plain, warn_of_code_page, with_decimal_point
 
 VERSION = 1
-SECTIONS = ("psf", "camera", "telescope", "files", "options")
+SECTIONS = ("psf", "camera", "telescope", "microscope", "files", "options")
 _ASSIGNMENT = re.compile(
     r"""\s*["']?(?P<key>[^=:"'#]+?)["']?\s*(?P<sign>[=:])\s*(?P<value>.*?)[\s;]*(#[^"']*)?"""
 )

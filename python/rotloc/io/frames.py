@@ -3,10 +3,11 @@
 import threading
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from numpy.typing import NDArray
 
@@ -33,6 +34,7 @@ class Frames:
             raise InputError(self._parts[0].fault if self._parts else "no file is given")
         self._first, self._choice, self._folder = sound[0], choice, Path.cwd()
         self._starts = [0, *accumulate(part.frames for part in self._parts)]
+        self._count = self._starts[-1]
         self.__setstate__({})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -55,7 +57,7 @@ class Frames:
         return dict(self._first.camera)
 
     def __len__(self) -> int:
-        return self._starts[-1]
+        return self._count
 
     def __getitem__(self, number: int) -> NDArray[Any]:
         return self._read(range(len(self))[number])[0]
@@ -67,10 +69,19 @@ class Frames:
         """Each stretch of frames with one size and set-up: a part of it, and their numbers."""
         like, start = self._first, 0
         for part, at in zip(self._parts, self._starts, strict=False):
-            if part.shape and part.setup != like.setup:
+            if 0 < at < len(self) and part.shape and part.setup != like.setup:
                 yield like, range(start, at)
                 like, start = part, at
         yield like, range(start, len(self))
+
+    def _between(self, first: int, last: int) -> Self:
+        """These frames and those between them, numbered from 0."""
+        if not 0 <= first <= last < len(self):
+            raise InputError(f"there are no frames {first} to {last} among 0 to {len(self) - 1}")
+        some = copy(self)
+        some._starts, some._count = [at - first for at in self._starts], last - first + 1
+        some._first = next(part for part, numbers in self._runs() if first in numbers)
+        return some
 
     def _locate(self, number: int) -> tuple[Part, int]:
         index = bisect_right(self._starts, number) - 1

@@ -1,0 +1,97 @@
+"""rotloc calibrate"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import rotloc
+
+from ..base.errors import InputError
+from . import flags
+from .console import report
+from .groups import Group, Length
+from .instruments import MicroscopeFlags
+
+if TYPE_CHECKING:
+    from ..calibration.files import Schedule
+
+
+@dataclass
+class BeadFlags(Group):
+    z: flags.Depths
+    depths: Annotated[str | None, Option(help="In place of --z, that of each step: -50,0,80.")]
+    depths_file: Annotated[Path | None, Option(help="Likewise, from a text file: one a line.")]
+    frames_per_step: Annotated[int | None, Option(help="Frames at each depth.  [default: 1]")]
+    z_unit: flags.DepthUnit
+    pixel_size: flags.PixelSize
+
+    def make(self) -> "Schedule":
+        from ..calibration.files import Schedule, parse_depths, read_depths
+
+        if len(self.given().keys() & {"z", "depths", "depths_file"}) != 1:
+            raise InputError(
+                "give the depths with one of --z FIRST LAST, --depths and --depths-file"
+            )
+        listed = None if self.depths is None else parse_depths(self.depths)
+        if self.depths_file is not None:
+            listed = read_depths(self.depths_file)
+        return Schedule(self.z, listed, 1 if self.frames_per_step is None else self.frames_per_step)
+
+
+@dataclass
+class ModelFlags(Group):
+    z_range: Annotated[
+        tuple[Length, Length] | None,
+        Option(metavar="LOW HIGH", help="With a microscope, the heights to search: 0 2um."),
+    ]
+
+
+def calibrate(
+    beads: Annotated[
+        list[Path], Argument(help="Stacks of beads, or their slices, or their folders.")
+    ],
+    output: flags.PsfOutput,
+    sheet: flags.Sheet = None,
+    size: Annotated[int | None, Option(help="The side of the PSF's images.")] = None,
+    *,
+    scan: BeadFlags,
+    model: ModelFlags,
+    microscope: MicroscopeFlags,
+    files: flags.FileFlags,
+    camera: flags.CameraFlags,
+) -> None:
+    """Measure a PSF on one or more stacks of beads."""
+    import numpy as np
+
+    from ..base.atomic import check_outputs
+    from ..calibration.calibrate import pool
+    from ..calibration.files import load_scans, scans_in
+    from ..plots.panels import PICTURE_FORMATS, save
+
+    schedule, sheet = scan.make(), sheet or output.with_suffix(".png")
+    scope = microscope.make(scan.pixel_size)
+    stacks = scans_in(beads, files.open, schedule)
+    inputs = [file.path for _, frames in stacks for file in frames._files]
+    inputs += [*camera.files(), *scan.files()]
+    check_outputs([(output, flags.PSF_FORMATS), (sheet, PICTURE_FORMATS)], inputs)
+    scans = []
+    for name, frames in stacks:
+        scans += load_scans(name, frames, schedule, camera.make(frames.camera) or rotloc.Camera())
+    psf = pool(
+        scans,
+        z_unit=scan.z_unit,
+        pixel_size=scan.pixel_size,
+        size=size,
+        microscope=scope,
+        z_range=model.z_range,
+    )
+    psf.save(output)
+    save(psf.plot(), sheet)
+    for x, y, fault, k in psf.beads[psf.beads["fault"] != ""].iterrows("x", "y", "fault", "stack"):
+        where = f" of {scans[k].name}" * (len(scans) > 1)
+        report("rejected", f"the bead at ({x:.0f}, {y:.0f}){where} is {fault}")
+    used = np.count_nonzero(psf.beads["fault"] == "")
+    found = f"{len(psf.beads)} beads" + f" in {len(scans)} stacks" * (len(scans) > 1)
+    report("", f"{used} of {found} made {output}; the fit is shown in {sheet}")

@@ -1,0 +1,75 @@
+"""The commands that find an instrument's PSF."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rotloc
+from helpers import frame_of
+
+
+def test_a_stretch_of_frames_may_span_files(tmp_path):
+    for name, start, side in (("a", 0, 9), ("b", 5, 9), ("c", 10, 12)):
+        np.save(
+            tmp_path / name, np.arange(start, start + 5)[:, None, None] + np.zeros((side, side))
+        )
+    movie = rotloc.read_frames(tmp_path)
+    for first, last, runs in ((3, 9, [7]), (8, 10, [2, 1]), (10, 12, [3]), (0, 0, [1])):
+        some = movie._between(first, last)
+        assert [frame[0, 0] for frame in some] == list(range(first, last + 1))
+        assert [len(numbers) for _, numbers in some._runs()] == runs
+        assert some.shape == movie[first].shape
+    assert len(movie) == 15
+
+
+MICROSCOPE = """
+z = [-600, 600]
+
+[microscope]
+NA = 1.2
+wavelength = "0.6 um"
+pixel size (nm) = 120
+n_immersion = 1.4
+n_sample = 1.36
+focus = "0.7 um"
+z_range (um) = [0.3, 1]
+"""
+
+
+def test_one_configuration_takes_a_microscope_from_beads_to_heights(cli):
+    scope = rotloc.Microscope(
+        na=1.2, wavelength=600, pixel_size=120, n_immersion=1.4, n_sample=1.36, focus=700
+    )
+    design = {"zernikes": {6: 0.7}, "size": 25}
+    beads = [
+        frame_of(psf, (20, 20, 0, 1e5), shape=(40, 40), seed=seed)
+        for seed, focus in enumerate(np.linspace(-600, 600, 9))
+        for psf in [replace(scope, focus=focus).psf(z_range=(0, 50), **design)]
+    ]
+    np.save("beads.npy", beads)
+    np.save("cell.npy", frame_of(scope.psf(z_range=(0, 1000), **design), (30, 20, 850, 3e4)))
+    Path("scope.toml").write_text(MICROSCOPE)
+
+    cli("calibrate", "beads.npy", "--config", "scope.toml", "-o", "psf.fits")
+    psf = rotloc.load_psf("psf.fits")
+    assert psf.z_range == pytest.approx((300, 1000))
+    assert vars(psf._optics.microscope) == pytest.approx(vars(scope))
+    cli("localize", "cell.npy", "--config", "scope.toml", "--psf", "psf.fits", "-o", "found.csv")
+    assert list(rotloc.read_table("found.csv")["z_nm"]) == pytest.approx([850], abs=25)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--na 1.4", "the microscope also needs --wavelength, --pixel-size"),
+        ("--focus 2um", "the microscope also needs --na"),
+        ("--wavelength 600", "the microscope also needs --na"),
+        ("--config telescope.toml", "missing.npy"),
+    ],
+)
+def test_half_a_microscope_is_refused_and_a_telescope_is_not_one(cli, flags, message):
+    Path("telescope.toml").write_text("aperture = 0.2\nwavelength = 532e-9\nfocus = 500")
+    command = f"calibrate missing.npy --z 0 9 -o psf.fits {flags}"
+    assert message in cli(*command.split(), status=2).err
