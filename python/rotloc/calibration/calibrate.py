@@ -159,7 +159,7 @@ def _through_pupil(
 ) -> CalibratedPSF:
     fit = retrieve(target, microscope)
     warn_of_misfit(fit)
-    optics = fit.pupil.as_optics(0)
+    optics = fit.pupil.as_optics()
     images, heights = in_sample(optics, microscope, target, z_range, size)
     psf = CalibratedPSF(
         images, heights, z_unit="nm", pixel_size=microscope.pixel_size, normalize=False

@@ -38,14 +38,19 @@ class Pupil:
         places = np.meshgrid(*[(at + 1) * len(self.field) / 2 - 0.5] * 2, indexing="ij")
         return np.asarray(ndimage.map_coordinates(self.field, places, order=5, mode="nearest"))
 
-    def as_optics(self, depth: float) -> Optics:
-        """With a mask and an amplitude that give its field at this depth."""
-        cells = _FINER * len(self.field)
+    def as_optics(self) -> Optics:
+        optics, cells = self.optics, _FINER * len(self.field)
         x = (np.arange(cells) + 0.5) * 2 / cells - 1
-        delay = (depth - self.depth) * self.stretch * scan_defocus(self.optics, x, x[:, None])
-        field, inside = self.resampled(cells) * np.exp(1j * delay), np.hypot(x, x[:, None]) < 1
+        field, inside = self.resampled(cells), np.hypot(x, x[:, None]) < 1
+        if optics.microscope is None:
+            rate = optics.defocus_per_unit * self.stretch
+            optics = replace(optics, defocus_per_unit=rate, defocus_at_zero=-rate * self.depth)
+        else:
+            # Whatever defocus is left at the stage's zero stays in the mask. An error in that
+            # zero then cancels the same error in the microscope's focus.
+            field *= np.exp(-1j * self.depth * self.stretch * scan_defocus(optics, x, x[:, None]))
         field *= np.exp(-1j * np.angle(field[inside].sum())) / abs(field[inside]).max()
-        return replace(self.optics, mask=Cells(np.angle(field)), amplitude=Cells(abs(field)))
+        return replace(optics, mask=Cells(np.angle(field)), amplitude=Cells(abs(field)))
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ class Target:
     """From 0 for a pixel that no bead shows, to 1."""
     floor: float
     """The level below which values were set to zero. −∞ if none were."""
+    accuracy: float = 1e-3
+    """The share of the peak below which the model is not expected to hold."""
 
     @classmethod
     def of(cls, images: Singles, z: Floats, weights: Any = 1.0, floor: float = -np.inf) -> Self:
@@ -34,11 +36,11 @@ class Target:
         """A pixel's variance is taken to go as its light plus this, whatever the camera's gain.
 
         Ten deviations of the dark pixels are exact for a background of 100 photons, and a fit
-        loses little to weights that are a few times off. No model holds to 0.1% of the peak.
+        loses little to weights that are a few times off.
         """
         steps = abs(np.diff(self.images))[self.weights[..., 1:] > 0]
         noise = float(np.median(steps)) / 0.954  # That median, for noise of unit deviation.
-        return max(10 * noise, self.floor, 1e-3 * float(self.images.max()))
+        return max(10 * noise, self.floor, self.accuracy * float(self.images.max()))
 
     def thinned(self, count: int) -> Self:
         """At most so many of its images, from end to end."""
