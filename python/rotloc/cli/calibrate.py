@@ -1,5 +1,6 @@
 """rotloc calibrate"""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -72,6 +73,8 @@ def calibrate(
 
     schedule, sheet = scan.make(), sheet or output.with_suffix(".png")
     scope = microscope.make(scan.pixel_size)
+    if scope is not None and scan.z_unit not in (None, "nm"):
+        _require_units(scan.z_unit, focus=[microscope.focus], z_range=model.z_range or [])
     stacks = scans_in(beads, files.open, schedule)
     inputs = [file.path for _, frames in stacks for file in frames._files]
     inputs += [*camera.files(), *scan.files()]
@@ -92,6 +95,16 @@ def calibrate(
     for x, y, fault, k in psf.beads[psf.beads["fault"] != ""].iterrows("x", "y", "fault", "stack"):
         where = f" of {scans[k].name}" * (len(scans) > 1)
         report("rejected", f"the bead at ({x:.0f}, {y:.0f}){where} is {fault}")
+    if scope is not None:
+        low, high = psf.z_range
+        report("", f"heights of {low:.0f} to {high:.0f} nm, with the focus at {scope.focus:g} nm")
     used = np.count_nonzero(psf.beads["fault"] == "")
     found = f"{len(psf.beads)} beads" + f" in {len(scans)} stacks" * (len(scans) > 1)
     report("", f"{used} of {found} made {output}; the fit is shown in {sheet}")
+
+
+def _require_units(z_unit: str, **heights: Iterable[Length | None]) -> None:
+    """A plain number is in nm, but next to depths in another unit it may be meant in that."""
+    for name, values in heights.items():
+        if any(value and value[-1].isdigit() and value != "0" for value in values):
+            raise InputError(f"z is in {z_unit}, so give --{name.replace('_', '-')} with its unit")
