@@ -36,9 +36,9 @@ def align(beads: list[Bead], anchors: list[Bead], core_radius: int) -> Singles:
         for bead in beads:
             bead.resample(z)
         if number >= 3:
-            template = _mean(_good(beads))
+            template = mean_of(_good(beads))
             seen = np.any([bead.valid for bead in _good(beads)], axis=0)
-    return _mean(_good(beads))
+    return mean_of(_good(beads))
 
 
 def _align_coarsely(beads: list[Bead], z: Floats, core: Booleans, core_radius: int) -> Bead:
@@ -80,7 +80,7 @@ def _good(beads: list[Bead]) -> list[Bead]:
     return [bead for bead in beads if not bead.fault]
 
 
-def _mean(beads: list[Bead]) -> Singles:
+def mean_of(beads: list[Bead]) -> Singles:
     light = np.sum([bead.aligned * bead.valid for bead in beads], axis=0)
     flux = np.sum([bead.valid * np.float32(bead.flux) for bead in beads], axis=0)
     # At the ends of the depths, only the beads that lie to one side have been seen.

@@ -17,11 +17,12 @@ from .alignment import UNLIKE, align
 from .bead import Bead
 from .continuity import check_continuity
 from .cutting import STILL, Field, cut_out, survey
+from .mean import Mean
 from .retrieval.coverslip import in_nanometres, retrieve, warn_of_misfit
 from .retrieval.sample import in_sample
-from .retrieval.target import Target
 from .scans import Scan, scans_of, unit_of
 from .smoothing import smooth_in_depth
+from .variation import across_field
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,6 +61,7 @@ def calibrate(
     size: int | None = None,
     microscope: Microscope | None = None,
     z_range: tuple[Any, Any] | None = None,
+    field: bool = False,
 ) -> CalibratedPSF:
     """Find the beads in a stack, reject bad ones, align the rest, and smooth their mean.
 
@@ -82,6 +84,8 @@ def calibrate(
             `focus` is, and is in nm unless a unit is given.
         z_range: With a microscope, the heights in nm at which sources are sought. By default,
             those that the scan covers and at which the PSF has a third of its best contrast.
+        field: Whether the PSF may vary over the frame. The stacks must then be whole frames, with
+            nine or more beads across them. Only what the beads show clearly is taken on.
     """
     scans = scans_of(stack, z, camera or Camera())
     return pool(
@@ -91,6 +95,7 @@ def calibrate(
         size=size,
         microscope=microscope,
         z_range=z_range,
+        field=field,
     )
 
 
@@ -102,12 +107,17 @@ def pool(
     size: int | None,
     microscope: Microscope | None = None,
     z_range: tuple[Any, Any] | None = None,
+    field: bool = False,
 ) -> CalibratedPSF:
     """One PSF from the beads of all the scans."""
     if microscope is not None:
         scans = in_nanometres(scans, microscope, z_unit, pixel_size)
     elif z_range is not None:
         raise InputError("z_range needs a microscope: without one, the PSF has the scan's depths")
+    if field and len(shapes := {scan.missing.shape for scan in scans}) > 1:
+        raise InputError(
+            f"field needs stacks of whole frames, but they have shapes {sorted(shapes)}"
+        )
     if size is not None:
         # A bead in one corner shows nothing beyond the opposite corner.
         widest = 2 * max(max(scan.photons.shape[1:]) for scan in scans) + 1
@@ -115,28 +125,29 @@ def pool(
     fields = [survey(scan) for scan in scans]
     # A pupil needs all the light that the beads show, however small the PSF is to be.
     radius = _radius(fields, None if microscope else size)
-    beads = [cut_out(field, radius) for field in fields]
+    beads = [cut_out(each, radius) for each in fields]
     usable = _usable(scans, beads)
 
     # Spans that differ by rounding alone count as equal.
     spans = np.array([np.ptp(group[0].depths) if group else 0 for group in usable])
     anchors = usable[np.argmax(spans > 0.999 * spans.max())]
-    depths, core = anchors[0].depths, max(field.found.core for field in fields)
+    depths, core = anchors[0].depths, max(each.found.core for each in fields)
     measured = align([bead for group in usable for bead in group], anchors, core).astype(float)
-    _warn_of_dissent(scans, beads)
-
     totals = measured.sum(axis=(1, 2))
     if totals.min() <= 0:
         raise InputError("the beads are too faint, or their background too uneven, for this size")
+
+    mean = Mean(
+        measured / totals[:, None, None] if microscope is None else measured, depths, usable
+    )
+    if field:
+        mean = across_field(mean, anchors, scans[0].missing.shape, microscope)
+    _warn_of_dissent(scans, beads)
     if microscope is None:
-        measured /= totals[:, None, None]
-        images = np.maximum(smooth_in_depth(measured, depths), 0)
-        psf = CalibratedPSF(images, depths, z_unit=z_unit, pixel_size=pixel_size)
-        psf._measured = measured
+        psf = _as_measured(mean, z_unit, pixel_size)
     else:
-        used = [bead for group in usable for bead in group if not bead.fault]
-        psf = _through_pupil(_target(measured, depths, used), microscope, z_range, size)
-    psf._fields = [field.mean for field in fields]
+        psf = _through_pupil(mean, microscope, z_range, size)
+    psf._fields = [each.mean for each in fields]
     psf.beads = Table(
         rows=[
             (*b.pixel + b.offset[:2], -b.offset[2], b.flux * totals.mean(), b.misfit, b.fault, k)
@@ -148,26 +159,30 @@ def pool(
     return psf
 
 
-def _target(mean: Floats, depths: Floats, beads: list[Bead]) -> Target:
-    weights = np.sum([bead.valid * np.float32(bead.flux) for bead in beads], axis=0)
-    floor = sum(bead.floor for bead in beads) / sum(bead.flux for bead in beads)
-    return Target.of(mean, depths, weights, floor)
+def _as_measured(mean: Mean, z_unit: str | None, pixel_size: Any) -> CalibratedPSF:
+    images = np.maximum(smooth_in_depth(mean.images, mean.z), 0)
+    psf = CalibratedPSF(
+        images, mean.z, z_unit=z_unit, pixel_size=pixel_size, normalize=mean.variation is None
+    )
+    psf._measured, psf._variation = mean.images, mean.variation
+    psf._optics = None if mean.pupil is None else mean.pupil.as_optics()
+    return psf
 
 
 def _through_pupil(
-    target: Target, microscope: Microscope, z_range: Any, size: int | None
+    mean: Mean, microscope: Microscope, z_range: Any, size: int | None
 ) -> CalibratedPSF:
-    fit = retrieve(target, microscope)
+    fit = retrieve(mean.target, microscope, mean.pupil)
     warn_of_misfit(fit)
     optics = fit.pupil.as_optics()
-    images, heights = in_sample(optics, microscope, target, z_range, size)
+    images, heights = in_sample(optics, microscope, mean.target, z_range, size)
     psf = CalibratedPSF(
         images, heights, z_unit="nm", pixel_size=microscope.pixel_size, normalize=False
     )
     # What was set to zero in the beads is so in their model too, so that the two compare.
     hidden = fit.target.restored(fit.images) - fit.target.images
     psf._optics, psf._pupil_fit = optics, (fit.target.z, fit.images - hidden)
-    psf._measured = fit.target.images.astype(float)
+    psf._measured, psf._variation = fit.target.images.astype(float), mean.variation
     return psf
 
 

@@ -11,7 +11,7 @@ from ...base.errors import InputError, warn
 from ...optics.microscope import Microscope
 from ...optics.model import Optics
 from ..scans import Scan
-from .descent import Fit, clear_pupil, descend
+from .descent import Fit, Pupil, clear_pupil, descend
 from .target import Target
 
 # Radians between the pupil's rim and its centre. Images that differ by less than the first may be
@@ -57,13 +57,13 @@ def in_nanometres(
     return scans
 
 
-def retrieve(target: Target, microscope: Microscope, start: Fit | None = None) -> Fit:
+def retrieve(target: Target, microscope: Microscope, start: Pupil | None = None) -> Fit:
     """A few images and one field find the pupil's shape cheaply. All of both then refine it."""
     target = target.binned(_ALIKE / _rate(microscope))
     if start is None:
         optics = Optics(sampling=microscope.sampling, microscope=microscope, blur=0.5)
-        start = descend(clear_pupil(optics, target), target.thinned(14), 100, vectorial=False)
-    return descend(start.pupil, target, 20)
+        start = descend(clear_pupil(optics, target), target.thinned(14), 100, vectorial=False).pupil
+    return descend(start, target, 20)
 
 
 def warn_of_misfit(fit: Fit) -> None:

@@ -49,8 +49,8 @@ class Pupil:
             # Whatever defocus is left at the stage's zero stays in the mask. An error in that
             # zero then cancels the same error in the microscope's focus.
             field *= np.exp(-1j * self.depth * self.stretch * scan_defocus(optics, x, x[:, None]))
-        field *= np.exp(-1j * np.angle(field[inside].sum())) / abs(field[inside]).max()
-        return replace(optics, mask=Cells(np.angle(field)), amplitude=Cells(abs(field)))
+        field *= np.exp(-1j * np.angle(field[inside].sum())) / np.abs(field[inside]).max()
+        return replace(optics, mask=Cells(np.angle(field)), amplitude=Cells(np.abs(field)))
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,8 @@ def _least_sampling(target: Target) -> float:
     window = np.hanning(target.size + 2)[1:-1] ** 0.5
     power = (abs(fft.fft2(target.images * np.outer(window, window))) ** 2).mean(axis=0)
     rings = np.rint(np.hypot(*np.meshgrid(*[fft.fftfreq(target.size)] * 2)) * target.size)
-    profile = np.bincount(rings.astype(int).ravel(), power.ravel())
-    profile /= np.bincount(rings.astype(int).ravel())
+    ring_of = rings.astype(int).ravel()
+    profile = np.bincount(ring_of, power.ravel()) / np.bincount(ring_of)
     noise = np.median(power[rings > target.size / 2])
     finest = np.argmin(profile > 2 * noise + 1e-5 * profile[0]) / target.size
     return float(np.clip(2 / (1.2 * finest), 2, 64)) if finest else 2.0

@@ -70,10 +70,10 @@ class Target:
         """The r.m.s. difference from the model that is not noise, as a share of the images'."""
         seen = self.weights > 0
         residual = (self.restored(model) - model) * seen
-        return float(np.sqrt(_power(residual) / max(_power(self.images * seen), 1e-30)))
+        return float(np.sqrt(shape_power(residual) / max(shape_power(self.images * seen), 1e-30)))
 
 
-def _power(images: Singles) -> float:
+def shape_power(images: Singles) -> float:
     """A mean of nine pixels keeps most of a shape's power, and a ninth of the noise's."""
     blurred = ndimage.uniform_filter(images.astype(float), (1, 3, 3))
     return max(float(9 * np.square(blurred).sum() - np.square(images, dtype=float).sum()), 0) / 8
