@@ -8,6 +8,7 @@ import pytest
 
 import rotloc
 from helpers import frame_of
+from rotloc.optics.field import Variation
 
 
 def test_a_stretch_of_frames_may_span_files(tmp_path):
@@ -74,3 +75,19 @@ def test_half_a_microscope_is_refused_and_a_telescope_is_not_one(cli, flags, mes
     Path("telescope.toml").write_text("aperture = 0.2\nwavelength = 532e-9\nfocus = 500")
     command = f"calibrate missing.npy --z 0 9 -o psf.fits {flags}"
     assert message in cli(*command.split(), status=2).err
+
+
+def test_beads_across_the_field_give_a_psf_that_varies(cli):
+    design = rotloc.PupilPSF(zernikes={6: 0.8}, z_range=(-3, 3), size=21)
+    variation = Variation((90, 100), {5: np.array([0.3, 0, 0, 0, 0])})
+    true = design._with(design._stack, design._optics, variation)
+    places = [(x, y) for x in (17, 50, 83) for y in (15, 45, 75)]
+    beads = [
+        frame_of(true, *((*place, z, 5e4) for place in places), shape=(90, 100), seed=seed)
+        for seed, z in enumerate(np.linspace(-3, 3, 7))
+    ]
+    np.save("beads.npy", beads)
+    command = "calibrate beads.npy --z -3 3 --size 21 --field -o psf.fits"
+    assert "varies over frames of 90 × 100" in cli(*command.split()).err
+    psf, wanted = rotloc.load_psf("psf.fits"), true.at(83, 45)(0)
+    assert abs(psf.at(83, 45)(0) - wanted).sum() < 0.5 * abs(psf(0) - wanted).sum()

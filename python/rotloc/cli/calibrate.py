@@ -11,7 +11,7 @@ import rotloc
 
 from ..base.errors import InputError
 from . import flags
-from .console import report
+from .console import report, report_field
 from .groups import Group, Length
 from .instruments import MicroscopeFlags
 
@@ -43,6 +43,10 @@ class BeadFlags(Group):
 
 @dataclass
 class ModelFlags(Group):
+    field: Annotated[
+        bool | None,
+        Option("--field/--no-field", help="Let the PSF vary over the frame. It needs nine beads."),
+    ]
     z_range: Annotated[
         tuple[Length, Length] | None,
         Option(metavar="LOW HIGH", help="With a microscope, the heights to search: 0 2um."),
@@ -89,6 +93,7 @@ def calibrate(
         size=size,
         microscope=scope,
         z_range=model.z_range,
+        field=bool(model.field),
     )
     psf.save(output)
     save(psf.plot(), sheet)
@@ -98,6 +103,8 @@ def calibrate(
     if scope is not None:
         low, high = psf.z_range
         report("", f"heights of {low:.0f} to {high:.0f} nm, with the focus at {scope.focus:g} nm")
+    if model.field:
+        report_field(psf)
     used = np.count_nonzero(psf.beads["fault"] == "")
     found = f"{len(psf.beads)} beads" + f" in {len(scans)} stacks" * (len(scans) > 1)
     report("", f"{used} of {found} made {output}; the fit is shown in {sheet}")

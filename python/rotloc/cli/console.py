@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import rotloc
+
 
 @contextmanager
 def standard_output() -> Iterator[None]:
@@ -27,6 +29,18 @@ def report(kind: str, message: object) -> None:
     line = " ".join(str(message).split())
     text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
     print(f"{kind}: {text}" if kind else text, file=sys.stderr, flush=True)
+
+
+def report_field(psf: "rotloc.PSF") -> None:
+    if psf.field_shape is None:
+        report("", "no variation over the field was seen, so the PSF is uniform")
+    else:
+        report(
+            "",
+            "the PSF varies over frames of {} × {} pixels, and serves only those".format(
+                *psf.field_shape
+            ),
+        )
 
 
 @contextmanager

@@ -94,6 +94,7 @@ class SceneFlags(Group):
         tuple[int, int, int, int] | None,
         Option(metavar="X Y WIDTH HEIGHT", help="The only part to search."),
     ]
+    median: Annotated[int | None, Option(help="Subtract the median of so many frames.")]
     pixel_size: PixelSize
 
 
@@ -101,7 +102,6 @@ class SceneFlags(Group):
 class SearchFlags(Group):
     strength: Annotated[float | None, Option(help="The paper's penalty weight, μ.")]
     scale: Annotated[float | None, Option(help="Its NC penalty's scale, a.")]
-    median: Annotated[int | None, Option(help="Subtract the median of so many frames.")]
     range_window: Annotated[
         tuple[Length, Length] | None, Option(metavar="NEAR FAR", help="The ranges to search.")
     ]
