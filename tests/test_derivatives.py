@@ -183,7 +183,8 @@ def test_a_fit_over_two_planes_recovers_the_truth_within_its_errors(small_psf, p
         end, _, _, descent, matrix = problem.fit(start, 50)
         covariance = np.linalg.inv(matrix)
         # The misfit has a corner at the size of each table, and its minimum may lie there.
-        assert descent @ covariance @ descent < 0.25
+        smooth = np.delete(np.arange(len(descent)), len(POINT[:4]) + 4)
+        assert descent[smooth] @ np.linalg.solve(matrix[smooth][:, smooth], descent[smooth]) < 0.1
         misses.append((end - problem.truth) / np.sqrt(covariance.diagonal()))
     assert abs(np.mean(misses, axis=0)).max() < 0.6
     assert np.std(misses) == pytest.approx(1, abs=0.12)

@@ -62,12 +62,13 @@ Array<float> render(const Tables& tables, const Array<double>& array, const Grid
 
 // The derivatives of one source's image by its x, y, z and flux.
 std::vector<Array<float>> differentiate(const PsfTables& tables, const Array<double>& array,
-                                        const Grid& grid) {
+                                        const Grid& grid, const std::array<double, 2>& origin) {
   const auto sources = to_emitters(array, tables);
   require(sources.size() == 1 && !grid.periodic(),
           "derivatives are of one source, with open edges");
   std::vector<Array<float>> arrays;
-  for (const Image& image : tables.psf().derivatives(sources[0], grid.rows, grid.cols)) {
+  const Blend blend = tables.psf().blend_at(origin[0] + sources[0].x, origin[1] + sources[0].y);
+  for (const Image& image : tables.psf().derivatives(sources[0], blend, grid)) {
     arrays.push_back(to_array(image));
   }
   return arrays;
@@ -99,7 +100,7 @@ void bind_psf(py::module_& module) {
       .def(py::init(&make_tables), "coefficients"_a, "never_negative"_a, "field"_a = nullptr)
       .def("near", tables_near, "x"_a, "y"_a)
       .def("render", render, "emitters"_a, "grid"_a, "origin"_a = std::array{0.0, 0.0})
-      .def("differentiate", differentiate, "source"_a, "grid"_a);
+      .def("differentiate", differentiate, "source"_a, "grid"_a, "origin"_a = std::array{0.0, 0.0});
   py::class_<Dictionary>(module, "Dictionary")
       .def(py::init(&make_dictionary), "tables"_a, "depths"_a)
       .def_property_readonly("kernels", kernels_of)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .base.errors import InputError, RotlocWarning
     from .base.flags import Flag
     from .calibration.calibrate import CalibratedPSF, calibrate
+    from .calibration.learning.learn import LearnedPSF, learn_psf
     from .detector.camera import Camera
     from .io.frames import Frames, read_frames
     from .io.tables import read_table, write_table
@@ -43,6 +44,7 @@ __all__ = [
     "Flag",
     "Frames",
     "InputError",
+    "LearnedPSF",
     "Localizer",
     "Microscope",
     "PupilPSF",
@@ -60,6 +62,7 @@ __all__ = [
     "cramer_rao",
     "design",
     "evaluate",
+    "learn_psf",
     "load_psf",
     "localize",
     "read_frames",
@@ -74,6 +77,7 @@ __all__ = [
 # Names load on first use, so that the command line starts without SciPy and Astropy.
 _MODULES = {
     ".calibration.calibrate": ("CalibratedPSF", "calibrate"),
+    ".calibration.learning.learn": ("LearnedPSF", "learn_psf"),
     ".detector.camera": ("Camera",),
     ".base.errors": ("InputError", "RotlocWarning"),
     ".base.flags": ("Flag",),

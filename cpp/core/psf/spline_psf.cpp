@@ -27,10 +27,10 @@ ROTLOC_KERNEL void add_source(const SplinePsf& psf, const Blend& blend, const So
   });
 }
 
-ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Source& source, const Piece& piece,
-                                 std::array<Image, 4>& images) noexcept {
+ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Blend& blend, const Source& source,
+                                 const Piece& piece, std::array<Image, 4>& images) noexcept {
   const auto flux = static_cast<float>(source.flux);
-  SplineSweep(psf, psf.typical(), source)
+  SplineSweep(psf, blend, source)
       .operator()<true>(piece, [&](int r, int c, const Samples& samples) {
         store(images[0].at(r, c), flux * samples.by_x);
         store(images[1].at(r, c), flux * samples.by_y);
@@ -134,11 +134,12 @@ void SplinePsf::add(const Source& source, const Blend& blend, const Box& part, c
   }
 }
 
-std::array<Image, 4> SplinePsf::derivatives(const Source& source, int rows, int cols) const {
-  const Grid grid{rows, cols};
+std::array<Image, 4> SplinePsf::derivatives(const Source& source, const Blend& blend,
+                                            const Grid& grid) const {
   std::array<Image, 4> images{Image(grid), Image(grid), Image(grid), Image(grid)};
-  grid.for_each_piece(at(source.z).extent, source.row(), source.col(),
-                      [&](const Piece& piece) { differentiate(*this, source, piece, images); });
+  grid.for_each_piece(at(source.z).extent, source.row(), source.col(), [&](const Piece& piece) {
+    differentiate(*this, blend, source, piece, images);
+  });
   const Image inside(grid, 1);
   std::ranges::transform(images, images.begin(),
                          [&](const Image& image) { return image * inside; });

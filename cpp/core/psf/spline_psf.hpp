@@ -104,7 +104,11 @@ class SplinePsf {
     add(source, typical(), at(source.z).extent, grid, image);
   }
   // The derivatives of its image by x, y, z and flux, with open edges.
-  std::array<Image, 4> derivatives(const Source& source, int rows, int cols) const;
+  std::array<Image, 4> derivatives(const Source& source, const Blend& blend,
+                                   const Grid& grid) const;
+  std::array<Image, 4> derivatives(const Source& source, int rows, int cols) const {
+    return derivatives(source, typical(), {rows, cols});
+  }
 
  private:
   SplinePsf(const SplinePsf& like, Stack coefficients)

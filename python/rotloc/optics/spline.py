@@ -57,9 +57,15 @@ class Spline:
 
     def derivatives(self, z: float, shape: Shape) -> Floats:
         """The derivatives by x, y, z and flux of a centred source of unit flux, as four images."""
-        source = self.to_knots(np.array([[shape[1] // 2, shape[0] // 2, z, 1]]))
-        images = self.core.differentiate(source, core.Grid(*shape, False))
-        return np.asarray(np.array(images) / self.units[:4, None, None])
+        source = np.array([shape[1] // 2, shape[0] // 2, z, 1])
+        centre = np.subtract(self._frame[::-1], 1) / 2
+        return self.differentiate(source, shape, tuple(centre - source[:2])).astype(float)
+
+    def differentiate(self, source: Floats, shape: Shape, origin: Place) -> Singles:
+        """Likewise for any x, y, z and flux, on pixels that start at `origin` in the frame."""
+        grid = core.Grid(*shape, False)
+        images = self.core.differentiate(self.to_knots(source[None, :4]), grid, origin)
+        return np.array(images) / self.units[:4, None, None].astype(np.float32)
 
     def dictionary(self, depths: int) -> core.Dictionary:
         """The PSF at evenly spaced depths, scaled to unit ℓ2 norm."""

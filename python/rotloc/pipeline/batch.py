@@ -3,7 +3,7 @@
 import math
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice, tee
 from typing import Any
@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.errors import InputError, collecting_warnings, topic_of, warn
+from ..base.failure import reading
 from ..base.parallel import in_order, threaded_map
 from ..detector.photometry import Photometry
 from ..detector.sensor import Readout
 from ..io.frames import Frames
+from ..methods.contract import Task
 from .movie import LEAST_FRAMES, Clip, Shot, copies_of, with_medians
 from .result import Result
 from .stages import Stages
@@ -57,6 +59,15 @@ class Batch:
         if client is not None and not hasattr(client, "scheduler_info"):
             raise InputError(f"client must be a Dask Client, not {type(client).__name__}")
         return self._run(frames if isinstance(frames, Clip) else copies_of(frames), client)
+
+    def tasks(self, frames: Iterable[ArrayLike] | Clip) -> list[Task]:
+        """A few frames as a method gets them."""
+        shots = list(self._shots(frames))
+        pooled, tasks = self._pool(shots), []
+        for shot in shots:
+            with reading(shot.name) if shot.name else nullcontext():
+                tasks.append(self.stages.task(shot, self.mask, 1, pooled))
+        return tasks
 
     def _run(self, frames: Iterable[ArrayLike] | Clip, client: Any) -> Iterator[Outcome]:
         shots = self._shots(frames)

@@ -14,7 +14,7 @@ from ..base.runtime import available_cores
 from ..detector.photometry import Photometry
 from ..detector.sensor import Sensor
 from ..methods.auto import AutoMethod
-from ..methods.contract import Task
+from ..methods.contract import Method, Task
 from ..methods.lattice.method import PaperMethod
 from ..methods.tiling.tiled import Planner, for_any_size
 from ..optics.psf import PSF
@@ -23,7 +23,7 @@ from .options import Options
 from .physical import FrameUnits, SampleScale
 from .result import Result
 
-_POOR_PSF = 0.2
+POOR_PSF = 0.15  # A mirrored frame of the rotating PSF shows more, and a fair calibration less.
 
 
 class Stages:
@@ -56,8 +56,13 @@ class Stages:
             background = np.asarray(options.background)
             checks.fits_frame("the background", background, shape)
             self._background = np.broadcast_to(background, shape)[self.sensor.region]
-        self._methods = [
-            for_any_size(plan, psf._spline, self.sensor.shape, options.periodic)
+        self._searched = psf
+        self._methods = self.methods_for(self.sensor.shape)
+
+    def methods_for(self, shape: Shape) -> list[Method]:
+        psf, options = self._searched, self.options
+        return [
+            for_any_size(plan, psf._spline, shape, options.periodic)
             for plan in _planners(psf, options)
         ]
 
@@ -68,18 +73,23 @@ class Stages:
     def threads(self) -> int:
         return self.options.threads or available_cores()
 
+    def task(
+        self, shot: Shot, mask: ArrayLike | None, threads: int, pooled: Photometry | None = None
+    ) -> Task:
+        exposure = self.sensor.expose(shot.read(self.sensor, mask), pooled)
+        return Task(exposure, self._background, threads, self.sensor.origin)
+
     def __call__(
         self, shot: Shot, mask: ArrayLike | None, threads: int, pooled: Photometry | None = None
     ) -> Result:
-        exposure = self.sensor.expose(shot.read(self.sensor, mask), pooled)
-        task = Task(exposure, self._background, threads, self.sensor.origin)
+        task = self.task(shot, mask, threads, pooled)
         solution = self._methods[0](task)
         for method in self._methods[1:]:
             least = 0 if task.exposure.poisson else -np.inf
             solution = method(
                 Task(solution.exposure, np.maximum(solution.background, least), threads)
             )
-        if (error := solution.summary.psf_error or 0) > _POOR_PSF:
+        if (error := solution.summary.psf_error or 0) > POOR_PSF:
             warn(
                 f"the PSF does not describe the frame well: it is {error:.0%} off, which the "
                 "errors allow for; check its depths, its pixel size, and that the frame is not "

@@ -1,0 +1,143 @@
+"""Localize, improve the PSF on those sources, and localize again."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from astropy.table import Table
+from numpy.typing import ArrayLike
+
+from ...base.arrays import Singles
+from ...base.errors import InputError, warn
+from ...optics.psf import PSF, SampledPSF, require_psf
+from ...pipeline.stages import POOR_PSF
+from ..retrieval.stack import optics_of
+from .correction import correct
+from .course import Course
+from .descent import State, improve_terms
+from .guess import Guess, Start
+from .terms import ZERNIKES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROUNDS = 10
+_SETTLED = 0.03  # A change of the PSF, in shares of its norm, that leaves the sources as they are.
+
+
+class LearnedPSF(SampledPSF):
+    """What `learn_psf` returns: a `SampledPSF` that remembers how it differs from its start."""
+
+    terms: Table
+    """Each `term` that was taken on, its `value` as a change from the start, `error` and `unit`."""
+    error_before: float
+    error_after: float
+    """How wrong the frames show the start and this PSF to be, in shares of their norm."""
+    _start: PSF
+    _zernikes: dict[int, float]
+    _residuals: tuple[Singles, Singles] | None
+
+    def plot(self) -> "Figure":
+        """The wavefront, the terms with their errors, and residuals before and after."""
+        from ...plots.learning import learning_sheet
+
+        errors = self.error_before, self.error_after
+        return learning_sheet(
+            self._start, self, self._zernikes, self.terms, self._residuals, errors
+        )
+
+
+def learn_psf(
+    frames: Iterable[ArrayLike],
+    psf: PSF,
+    *,
+    mask: ArrayLike | None = None,
+    median: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> LearnedPSF:
+    """Find the PSF that fits these frames, from one that is near it. They may be crowded.
+
+    Only what the frames support is taken on. The origin and the scale of z stay the start's.
+
+    Args:
+        frames: A hundred bright sources in all are plenty. Of a long movie, a sample is read.
+        psf: The start, of any kind.
+        mask: As for `Localizer.map`.
+        median: Likewise.
+        progress: It is given a line of text after each round.
+        options: Those of `Localizer`, such as the camera. The method is always the default one.
+    """
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress must be a function such as print, not {progress!r:.60}")
+    course = Course(frames, require_psf(psf), mask, median, options)
+    if not course.first:
+        warn("the frames are too poor to tell the PSF: no source was found, so it is unchanged")
+        nothing = State(Guess.at(Start(psf, None, course.frame)), [])
+        return _report(nothing, nothing)
+
+    before = state = State(Guess.at(Start(psf, optics_of(psf), course.frame)), course.first)
+    rounds = 0
+    _tell(progress, "the start", state)
+    for improve in (partial(improve_terms, threads=course.threads), correct):
+        for _ in range(_MOST_ROUNDS):
+            if (guess := improve(state).guess) is state.guess:
+                break
+            if not (lessons := course.through(guess.psf)):
+                break
+            change, state = state.distance_to(guess.psf), State(guess, lessons)
+            _tell(progress, f"round {(rounds := rounds + 1)}", state)
+            if change < _SETTLED:
+                break
+    _warn_of_doubts(state)
+    return _report(before, state)
+
+
+def _tell(progress: Callable[[str], None] | None, when: str, state: State) -> None:
+    if progress is not None:
+        sources = sum(len(lesson.sources) for lesson in state.lessons)
+        progress(f"{when}: {sources} sources, and the PSF is {state.psf_error:.0%} off")
+
+
+def _warn_of_doubts(state: State) -> None:
+    # Each of the ways in which a PSF may be wrong is fixed to one part in the signal.
+    unseen = math.sqrt(len(ZERNIKES)) / state.signal
+    if unseen > POOR_PSF / 2:
+        warn(
+            "the frames are too poor to tell the PSF: they could hide an error of "
+            f"{min(unseen, 1):.0%}; give more frames, or brighter sources"
+        )
+    elif state.psf_error > POOR_PSF:
+        warn(
+            f"no PSF near the start fits the frames: the best is {state.psf_error:.0%} off; check "
+            "its depths, its pixel size, that the frames are not mirrored or transposed, and that "
+            "the sources are points that keep still"
+        )
+
+
+def _report(before: State, after: State) -> LearnedPSF:
+    guess, best = after.guess, after.guess.psf
+    psf = LearnedPSF(
+        best._stack, best._z, z_unit=best.z_unit, pixel_size=best.pixel_size, normalize=False
+    )
+    psf._optics, psf._variation = best._optics, best._variation
+    rows = [
+        (term.name, value, error, term.unit)
+        for term, value, error in zip(guess.start.terms, guess.values, guess.errors, strict=True)
+        if value
+    ]
+    if guess.correction is not None:
+        share = np.linalg.norm(guess.correction) / np.linalg.norm(best._stack)
+        rows.append(("free-form correction", share, np.nan, ""))
+    psf.terms = Table(
+        rows=rows or None, names=("term", "value", "error", "unit"), dtype=(str, float, float, str)
+    )
+    psf.error_before, psf.error_after = before.psf_error, after.psf_error
+    psf._start, psf._zernikes, psf._residuals = guess.start.psf, guess.zernikes, None
+    if after.lessons:
+        last = max(after.lessons, key=lambda lesson: lesson.sources[:, 3].sum())
+        first = next(lesson for lesson in before.lessons if lesson.task is last.task)
+        psf._residuals = first.left_over, last.left_over
+    return psf

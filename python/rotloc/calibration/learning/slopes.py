@@ -1,0 +1,45 @@
+"""How the image of one source changes with each term of the optics."""
+
+import numpy as np
+
+from ...base.arrays import Floats, Place, Singles
+from ...optics.diffraction import Diffraction
+from ...optics.zernike import wavefront, zernike
+from .guess import Guess
+from .terms import FIELD_ZERNIKES, ZERNIKES
+
+_CLEARANCE = 2  # These images only steer the steps, so a coarse pupil serves.
+_NUDGE = 0.1  # A finite difference's step, as a share of a large change.
+
+
+class Slopes:
+    def __init__(self, guess: Guess, side: int) -> None:
+        assert guess.optics is not None
+        optics, self._variation = guess.optics, guess.variation
+        cells = Diffraction.cells_for(optics, side, guess.start.psf._z, _CLEARANCE)
+        self._pupil = pupil = Diffraction(optics, side, cells)
+        self._modes = np.array([zernike(j, pupil.x, pupil.y) for j in ZERNIKES], np.float32)
+        self._nudged = [
+            (step, Diffraction(setting.apply(optics, step), side, cells))
+            for setting in guess.start.settings
+            for step in [_NUDGE * setting.large]
+        ]
+
+    def __call__(self, offset: Floats, z: float, place: Place) -> Singles:
+        """Of the settings and the Zernikes, for unit flux at an offset from the middle pixel."""
+        pupil = self._pupil
+        delay = z * pupil.defocus + wavefront(self._variation.zernikes_at(*place), pupil.x, pupil.y)
+        image = pupil(shifted := delay + np.tensordot(offset, pupil.tilts, 1))
+        differences = [
+            (other(delay + np.tensordot(offset, other.tilts, 1)) - image) / step
+            for step, other in self._nudged
+        ]
+        return np.concatenate([differences, pupil.derivatives(shifted, self._modes)])
+
+    def over_field(self, slopes: Singles, place: Place) -> Singles:
+        """Those of the field's terms, from the others."""
+        varying = slopes[-len(ZERNIKES) :][: len(FIELD_ZERNIKES)]
+        patterns = self._variation.patterns(*place).astype(np.float32)
+        return np.asarray(
+            (varying[:, None] * patterns[:, None, None]).reshape(-1, *slopes.shape[1:])
+        )
