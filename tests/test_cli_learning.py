@@ -1,10 +1,12 @@
 """The commands that find an instrument's PSF."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import rotloc
 from helpers import frame_of
@@ -91,3 +93,40 @@ def test_beads_across_the_field_give_a_psf_that_varies(cli):
     assert "varies over frames of 90 × 100" in cli(*command.split()).err
     psf, wanted = rotloc.load_psf("psf.fits"), true.at(83, 45)(0)
     assert abs(psf.at(83, 45)(0) - wanted).sum() < 0.5 * abs(psf(0) - wanted).sum()
+
+
+def test_learn_finds_an_aberration_in_the_frames_and_pixels_that_it_is_given(cli, small_psf):
+    built = rotloc.RotatingPSF(3, size=32, zernikes={6: 0.4})
+    camera = rotloc.Camera(offset=100, gain=2)
+    options = {"sources": 4, "frames": 2, "flux": 2e4, "camera": camera, "seed": 1}
+    before, after = (rotloc.simulate(p, (64, 64), **options).frames for p in (small_psf, built))
+    after[:, 30:34, 30:34], mask = 5000, np.zeros((64, 64))
+    mask[30:34, 30:34] = 1
+    np.save("movie.npy", np.vstack([before, before, after]))
+    np.save("mask.npy", mask)
+    small_psf._with(small_psf._stack, small_psf._optics).save("start.fits")
+
+    command = "learn movie.npy --psf start.fits --offset 100 --gain 2 --mask mask.npy -o psf.fits"
+    said = cli(*command.split(), "--between", 4, 5)
+    assert "round 1" in said.err
+    assert re.search(r"astigmatism.* 0\.(39|40)\d ± ", said.out)
+    was, now = map(float, re.findall(r"([\d.]+)%", said.out)[-2:])
+    assert now < was / 3
+    assert abs(rotloc.load_psf("psf.fits")(2) - built(2)).sum() < 0.03
+    assert imread("psf.png").std() > 0.05
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("a.npy -o psf.fits --between 1 2", "no frames 1 to 2 among 0 to 1"),
+        ("a.npy b.npy -o psf.fits", "differs from the frames before it"),
+        ("a.npy -o start.fits --psf start.fits", "start.fits"),
+        ("a.npy -o psf.csv", ".fits"),
+    ],
+)
+def test_learn_refuses_before_it_starts(cli, small_psf, arguments, message):
+    np.save("a.npy", np.ones((2, 9, 9)))
+    np.save("b.npy", np.ones((2, 8, 9)))
+    small_psf.save("start.fits")
+    assert message in cli("learn", *arguments.split(), status=2).err

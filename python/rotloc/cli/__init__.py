@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from ..base.errors import InputError, RotlocWarning, topic_of
-from . import calibrate, demo, info, localize, optics, plot, study, track
+from . import calibrate, demo, info, learn, localize, optics, plot, study, track
 from .console import report, standard_output
 from .groups import with_groups
 
@@ -21,6 +21,7 @@ _COMMANDS: tuple[Callable[..., Any], ...] = (
     track.track,
     plot.plot,
     calibrate.calibrate,
+    learn.learn,
     optics.design,
     optics.mask,
     demo.demo,
