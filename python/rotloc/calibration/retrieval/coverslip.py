@@ -20,6 +20,7 @@ _ALIKE, _LEAST_SCAN, _LONGEST_SCAN = 1.0, 2 * np.pi, 512
 _FEWEST_DEPTHS = 5
 # Real beads leave up to 0.1 of misfit, and up to 6% more or less defocus than was stated.
 _MOST_MISFIT, _MOST_STRETCH = 0.2, 0.1
+_CLEARLY_BETTER = 0.004  # On real beads the right direction of a scan has about 1% less deviance.
 
 
 def in_nanometres(
@@ -61,9 +62,43 @@ def retrieve(target: Target, microscope: Microscope, start: Pupil | None = None)
     """A few images and one field find the pupil's shape cheaply. All of both then refine it."""
     target = target.binned(_ALIKE / _rate(microscope))
     if start is None:
-        optics = Optics(sampling=microscope.sampling, microscope=microscope, blur=0.5)
-        start = descend(clear_pupil(optics, target), target.thinned(14), 100, vectorial=False).pupil
-    return descend(start, target, 20)
+        few = target.thinned(14)
+        start = _checked_direction(_rough_pupil(few, microscope), few, microscope)
+    return descend(start, target, 15)
+
+
+def _rough_pupil(target: Target, microscope: Microscope) -> Pupil:
+    clear = clear_pupil(
+        Optics(sampling=microscope.sampling, microscope=microscope, blur=0.5), target
+    )
+    # A clear pupil is slow to grow vortices. A speckled one has them everywhere, and sheds them.
+    speckled = replace(clear, field=np.random.default_rng(0).normal(size=(12, 24)).view(complex))
+    # While the pupil is far off, another rate of defocus may seem to fit better.
+    fits = (descend(p, target, 60, vectorial=False, stretching=False) for p in (clear, speckled))
+    return descend(min(fits, key=lambda fit: fit.deviance).pupil, target, 60, vectorial=False).pupil
+
+
+def _checked_direction(pupil: Pupil, target: Target, microscope: Microscope) -> Pupil:
+    """A scan that runs backwards is that of the pupil turned by 180° and conjugated.
+
+    Only the light beyond the critical angle, whose fields differ in phase, tells the two apart.
+    """
+    if microscope.na <= microscope.n_sample:
+        return pupil
+    x = (np.arange(cells := len(pupil.field)) + 0.5) * 2 / cells - 1
+    fields, _ = microscope._dipole_fields(x, x[:, None])
+    turned = pupil.field[::-1, ::-1].conj() * np.exp(-2j * np.angle(fields[0]))
+    twin = replace(pupil, field=turned, stretch=-pupil.stretch)
+    forwards, backwards = (descend(start, target, 12) for start in (pupil, twin))
+    if (
+        backwards.deviance < (1 - _CLEARLY_BETTER) * forwards.deviance
+        and backwards.misfit < _MOST_MISFIT
+    ):
+        warn(
+            "the beads fit better with the sign of z reversed, and with the wrong sign the PSF "
+            "in the sample is wrong. z must rise as the focal plane moves into the sample"
+        )
+    return forwards.pupil
 
 
 def warn_of_misfit(fit: Fit) -> None:

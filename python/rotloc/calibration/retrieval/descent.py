@@ -16,6 +16,7 @@ from ...optics.masks import Cells
 from ...optics.model import Optics
 from ..filling import nearest_filled
 from .imaging import Imaging, scan_defocus
+from .prior import roughness
 from .target import Target
 
 _FINER = 4  # Flat cells this much finer than the fitted ones dim the image's edge by 3%.
@@ -72,8 +73,10 @@ def clear_pupil(optics: Optics, target: Target) -> Pupil:
     return Pupil(optics, np.ones((2, 2), complex), float(np.average(target.z, weights=sharpness)))
 
 
-def descend(start: Pupil, target: Target, steps: int, vectorial: bool = True) -> Fit:
-    problem = _Problem(start, target, vectorial)
+def descend(
+    start: Pupil, target: Target, steps: int, *, vectorial: bool = True, stretching: bool = True
+) -> Fit:
+    problem = _Problem(start, target, vectorial, stretching)
     best = optimize.minimize(
         problem,
         problem.start,
@@ -89,12 +92,14 @@ class _Problem:
     """Poisson's deviance above a pedestal, by the field, the blur, the stretch, and each image's
     flux and background. Each unknown is scaled so that the curvature by it is about one."""
 
-    def __init__(self, start: Pupil, target: Target, vectorial: bool) -> None:
+    def __init__(self, start: Pupil, target: Target, vectorial: bool, stretching: bool) -> None:
+        self._stretching = stretching
         self._from, self._target, self._pedestal = start, target, target.pedestal
         self._imaging = imaging = Imaging(start.optics, target.size, vectorial)
         self._inside = imaging.aperture > 0
         defocus = imaging.defocus - imaging.defocus[self._inside].mean()
         self._delays = ((target.z - start.depth)[:, None, None] * defocus).astype(np.float32)
+        self._per_value = 2 / np.count_nonzero(target.weights)
         self.images = np.empty_like(target.images)
         """The model at the latest call."""
 
@@ -129,6 +134,7 @@ class _Problem:
 
     def __call__(self, unknowns: Floats) -> tuple[float, Floats]:
         field, width, stretch, fluxes, backgrounds = self._unpacked(unknowns)
+        cost, by_cost = roughness(field, self._inside)
         imaging, pedestal = self._imaging, self._pedestal
         pixels, pixels_by_blur = imaging.detector(width**2)
         field, by_field = field.astype(np.complex64), np.zeros_like(field)
@@ -153,9 +159,12 @@ class _Problem:
             back = imaging.adjoint(waves) * turn.conj()
             by_field += back
             by_stretch += np.vdot(delay * field, back).imag
-        shared = [2 * width * by_blur, by_stretch]
+        shared = [2 * width * by_blur, by_stretch * self._stretching]
         slopes = np.r_[by_field[self._inside].view(float), shared, by_gain, by_background]
-        return deviance, slopes * self._scales
+        # With the noise's level unknown, the posterior's logarithm is n/2 log(deviance) + cost.
+        slopes[: self._ends[0]] += deviance * self._per_value * by_cost[self._inside].view(float)
+        factor = float(np.exp(self._per_value * cost))
+        return factor * deviance, factor * slopes * self._scales
 
 
 def _deviance(target: Target, k: int, model: Singles, pedestal: float) -> tuple[float, Singles]:

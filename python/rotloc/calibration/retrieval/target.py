@@ -68,12 +68,13 @@ class Target:
 
     def misfit(self, model: Singles) -> float:
         """The r.m.s. difference from the model that is not noise, as a share of the images'."""
-        seen = self.weights > 0
+        # The dark parts would add only noise.
+        seen = (self.weights > 0) & (model > 0.05 * model.max(axis=(1, 2), keepdims=True))
         residual = (self.restored(model) - model) * seen
         return float(np.sqrt(shape_power(residual) / max(shape_power(self.images * seen), 1e-30)))
 
 
 def shape_power(images: Singles) -> float:
     """A mean of nine pixels keeps most of a shape's power, and a ninth of the noise's."""
-    blurred = ndimage.uniform_filter(images.astype(float), (1, 3, 3))
+    blurred = ndimage.uniform_filter(images.astype(float), (1, 3, 3), mode="constant")
     return max(float(9 * np.square(blurred).sum() - np.square(images, dtype=float).sum()), 0) / 8
