@@ -109,11 +109,18 @@ def test_learn_finds_an_aberration_in_the_frames_and_pixels_that_it_is_given(cli
     command = "learn movie.npy --psf start.fits --offset 100 --gain 2 --mask mask.npy -o psf.fits"
     said = cli(*command.split(), "--between", 4, 5)
     assert "round 1" in said.err
-    assert re.search(r"astigmatism.* 0\.(39|40)\d ± ", said.out)
+    assert re.search(r"astigmatism.* 0\.(39|40)\d\d ± ", said.out)
     was, now = map(float, re.findall(r"([\d.]+)%", said.out)[-2:])
     assert now < was / 3
     assert abs(rotloc.load_psf("psf.fits")(2) - built(2)).sum() < 0.03
     assert imread("psf.png").std() > 0.05
+
+
+def test_learn_claims_nothing_of_frames_with_no_source(cli, rng):
+    np.save("empty.npy", rng.poisson(5, (40, 40)))
+    said = cli("learn", "empty.npy", "--zones", 1, "-o", "psf.fits")
+    assert "too poor" in said.err
+    assert said.out == ""
 
 
 @pytest.mark.parametrize(

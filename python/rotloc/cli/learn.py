@@ -64,14 +64,17 @@ def learn(
     )
     psf.save(output)
     save(psf.plot(), sheet)
-    _print_terms(psf.terms)
-    print(f"The PSF's error was {psf.error_before:.1%}, and is now {psf.error_after:.1%}.")
-    report_field(psf)
+    if math.isfinite(psf.error_before):  # Frames with no source tell nothing, as a warning says.
+        _print_terms(psf.terms)
+        print(f"The PSF's error was {psf.error_before:.1%}, and is now {psf.error_after:.1%}.")
+        report_field(psf)
     report("", f"The PSF is {output}; the fit is shown in {sheet}")
 
 
 def _print_terms(terms: "Table") -> None:
+    if not len(terms):
+        print("The frames support no change.")
     width = max(map(len, terms["term"]), default=0)
     for term, value, error, unit in terms.iterrows("term", "value", "error", "unit"):
-        spread = f" ± {error:.2g}" if math.isfinite(error) else ""
-        print(f"{term:{width}}  {value:8.3f}{spread} {unit}".rstrip())
+        spread = f" ± {error:.4f}" if math.isfinite(error) else ""
+        print(f"{term:{width}}  {value:9.4f}{spread} {unit}".rstrip())
