@@ -112,6 +112,8 @@ def pool(
     """One PSF from the beads of all the scans."""
     if microscope is not None:
         scans = in_nanometres(scans, microscope, z_unit, pixel_size)
+        if z_range is not None:
+            microscope._heights(z_range)  # A bad one is refused before the work is done.
     elif z_range is not None:
         raise InputError("z_range needs a microscope: without one, the PSF has the scan's depths")
     if field and len(shapes := {scan.missing.shape for scan in scans}) > 1:
