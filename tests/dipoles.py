@@ -2,7 +2,13 @@
 
 import numpy as np
 
-SETTINGS = {"na": 1.45, "wavelength": 670, "pixel_size": 130, "n_immersion": 1.518, "n_sample": 1.33}
+SETTINGS = {
+    "na": 1.45,
+    "wavelength": 670,
+    "pixel_size": 130,
+    "n_immersion": 1.518,
+    "n_sample": 1.33,
+}
 NA, WAVELENGTH, PIXEL, OIL, WATER = SETTINGS.values()
 SIDE = 41
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 
+import dipoles
 import rotloc
 from helpers import frame_of
 
@@ -50,7 +51,15 @@ def test_the_bead_guide_leads_to_the_right_table(cli, small_psf):
     frame = frame_of(small_psf, (20, 20, -4, 9000), (45, 35, 3, 6000), camera=camera)
     tifffile.imwrite("beads.tif", np.array(stack, np.uint16))
     tifffile.imwrite("movie.tif", np.array([frame] * 2, np.uint16))
+    glass = dipoles.stack_of(
+        (41, 41),
+        [(20, 20)],
+        np.linspace(-900, 900, 7),
+        lambda x, y, z, *_: dipoles.image(0, z, dipoles.TETRAPOD),
+    )
+    tifffile.imwrite("glass.tif", glass.astype(np.uint16))
     follow(ROOT / "docs" / "beads.md", cli)
+    assert rotloc.load_psf("deep.fits").z_range[0] > 0
 
     sources = rotloc.read_table("sources.ecsv")
     np.testing.assert_allclose(sources["z_nm"], [-400, 300] * 2, atol=30)

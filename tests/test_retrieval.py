@@ -116,7 +116,9 @@ def test_the_gradient_is_that_of_the_objective(beads, rng):
 
 def test_a_plain_stack_yields_its_sampling_its_defocus_and_its_response():
     def stack(**options):
-        return rotloc.PupilPSF(dipoles.TETRAPOD, sampling=5, size=36, z_range=(-6, 6), **options)(zeta)
+        return rotloc.PupilPSF(dipoles.TETRAPOD, sampling=5, size=36, z_range=(-6, 6), **options)(
+            zeta
+        )
 
     zeta = np.linspace(-6, 6, 13)
     z = 50 * zeta + 100
