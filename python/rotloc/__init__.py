@@ -13,7 +13,8 @@ from .base.version import __version__ as __version__
 if TYPE_CHECKING:
     from .base.errors import InputError, RotlocWarning
     from .base.flags import Flag
-    from .calibration.calibrate import CalibratedPSF, calibrate
+    from .calibration.calibrate import calibrate
+    from .calibration.calibrated import CalibratedPSF
     from .calibration.learning.learn import LearnedPSF, learn_psf
     from .detector.camera import Camera
     from .io.frames import Frames, read_frames
@@ -76,7 +77,8 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without SciPy and Astropy.
 _MODULES = {
-    ".calibration.calibrate": ("CalibratedPSF", "calibrate"),
+    ".calibration.calibrate": ("calibrate",),
+    ".calibration.calibrated": ("CalibratedPSF",),
     ".calibration.learning.learn": ("LearnedPSF", "learn_psf"),
     ".detector.camera": ("Camera",),
     ".base.errors": ("InputError", "RotlocWarning"),

@@ -1,54 +1,28 @@
 """A PSF measured on beads, or on any other point sources."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from astropy.table import Table
 from numpy.typing import ArrayLike
 
 from ..base import checks
-from ..base.arrays import Floats, Singles
 from ..base.errors import InputError, warn
 from ..detector.camera import Camera
 from ..optics.microscope import Microscope
-from ..optics.psf import SampledPSF
 from .alignment import UNLIKE, align
 from .bead import Bead
+from .calibrated import CalibratedPSF, as_measured, through_pupil
 from .continuity import check_continuity
 from .cutting import STILL, Field, cut_out, survey
 from .mean import Mean
-from .retrieval.coverslip import in_nanometres, retrieve, warn_of_misfit
-from .retrieval.sample import in_sample
+from .retrieval.coverslip import in_nanometres
 from .scans import Scan, scans_of, unit_of
-from .smoothing import smooth_in_depth
 from .variation import across_field
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MAX_BEAD_VALUES = 2**29
 """In the images of all beads together, which then take about 5 GB."""
-
-
-class CalibratedPSF(SampledPSF):
-    """What `calibrate` returns: a `SampledPSF` that remembers where it came from."""
-
-    beads: Table
-    """x, y, z, flux and misfit of each bead, its `fault` if it was rejected, and its `stack`."""
-    _measured: Floats
-    """The beads' mean."""
-    _pupil_fit: tuple[Floats, Singles] | None = None
-    """With a microscope: the stage's position in each of those images, and the pupil's own."""
-    _fields: list[Singles]
-
-    def plot(self, flux: float = 2000.0, background: float = 5.0) -> "Figure":
-        """The beads, the PSF against their mean, and its precision at these photon counts."""
-        from ..plots.sheet import calibration_sheet
-
-        return calibration_sheet(
-            self, self._measured, self._pupil_fit, self._fields, self.beads, flux, background
-        )
 
 
 def calibrate(
@@ -146,9 +120,9 @@ def pool(
         mean = across_field(mean, anchors, scans[0].missing.shape, microscope)
     _warn_of_dissent(scans, beads)
     if microscope is None:
-        psf = _as_measured(mean, z_unit, pixel_size)
+        psf = as_measured(mean, z_unit, pixel_size)
     else:
-        psf = _through_pupil(mean, microscope, z_range, size)
+        psf = through_pupil(mean, microscope, z_range, size)
     psf._fields = [each.mean for each in fields]
     psf.beads = Table(
         rows=[
@@ -158,33 +132,6 @@ def pool(
         ],
         names=("x", "y", "z", "flux", "misfit", "fault", "stack"),
     )
-    return psf
-
-
-def _as_measured(mean: Mean, z_unit: str | None, pixel_size: Any) -> CalibratedPSF:
-    images = np.maximum(smooth_in_depth(mean.images, mean.z), 0)
-    psf = CalibratedPSF(
-        images, mean.z, z_unit=z_unit, pixel_size=pixel_size, normalize=mean.variation is None
-    )
-    psf._measured, psf._variation = mean.images, mean.variation
-    psf._optics = None if mean.pupil is None else mean.pupil.as_optics()
-    return psf
-
-
-def _through_pupil(
-    mean: Mean, microscope: Microscope, z_range: Any, size: int | None
-) -> CalibratedPSF:
-    fit = retrieve(mean.target, microscope, mean.pupil)
-    warn_of_misfit(fit)
-    optics = fit.pupil.as_optics()
-    images, heights = in_sample(optics, microscope, mean.target, z_range, size)
-    psf = CalibratedPSF(
-        images, heights, z_unit="nm", pixel_size=microscope.pixel_size, normalize=False
-    )
-    # What was set to zero in the beads is so in their model too, so that the two compare.
-    hidden = fit.target.restored(fit.images) - fit.target.images
-    psf._optics, psf._pupil_fit = optics, (fit.target.z, fit.images - hidden)
-    psf._measured, psf._variation = fit.target.images.astype(float), mean.variation
     return psf
 
 
