@@ -94,10 +94,12 @@ class PSF(ABC):
             yield from (stack + variation.images_at(*place, slices) for place in places)
         else:
             pupil = Diffraction.spanning(optics, self.shape[0], self._z, CLOSE)
-            rest = stack - pupil.stack(z)
+            centre = pupil.stack(z)
+            scale = relative_brightness(stack, centre)[:, None, None]
             for place in places:
                 delay = wavefront(variation.zernikes_at(*place), pupil.x, pupil.y)
-                yield rest + pupil.stack(z, delay) + variation.images_at(*place, slices)
+                change = scale * (pupil.stack(z, delay) - centre)
+                yield stack + change + variation.images_at(*place, slices)
 
     def _with(
         self,
@@ -231,6 +233,11 @@ def load_psf(path: Any) -> SampledPSF:
         )
     psf._optics, psf._variation = file.optics, file.variation
     return psf
+
+
+def relative_brightness(stack: Floats, model: Floats) -> Floats:
+    """Of each image over its model's, since a measured PSF may be scaled in any way."""
+    return np.asarray((stack * model).sum(axis=(1, 2)) / (model**2).sum(axis=(1, 2)))
 
 
 def require_psf(psf: object) -> PSF:

@@ -65,7 +65,7 @@ class Spline:
         """Likewise for any x, y, z and flux, on pixels that start at `origin` in the frame."""
         grid = core.Grid(*shape, False)
         images = self.core.differentiate(self.to_knots(source[None, :4]), grid, origin)
-        return np.array(images) / self.units[:4, None, None].astype(np.float32)
+        return np.asarray(np.array(images) / self.units[:4, None, None], np.float32)
 
     def dictionary(self, depths: int) -> core.Dictionary:
         """The PSF at evenly spaced depths, scaled to unit ℓ2 norm."""

@@ -30,10 +30,10 @@ def blur_slopes(image: Singles) -> Singles:
 
 
 def round_blur(deviation: float) -> Floats:
-    return np.array([1, 1, 0]) * deviation**2
+    return np.array([deviation**2, deviation**2, 0.0])
 
 
 @cache
 def _exponents(shape: Shape) -> Singles:
     down, across = np.meshgrid(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1]), indexing="ij")
-    return (-2 * np.pi**2 * np.stack([across**2, down**2, 2 * across * down])).astype(np.float32)
+    return np.asarray(-2 * np.pi**2 * np.stack([across**2, down**2, 2 * across * down]), np.float32)

@@ -131,8 +131,6 @@ class _Imager:
 
     def adjoint(self, pixels: Singles) -> Singles:
         pull = self.nuisance.removed_from(pixels) * self._lesson.weights.ravel()
-        stamps: Singles = np.append(pull, np.float32(0))[self._lesson.squares].reshape(
-            -1, *self._shape
-        )
+        stamps = np.pad(pull, (0, 1))[self._lesson.squares].reshape(-1, *self._shape)
         spectra = fft.rfft2(stamps) * self._transfers.conj()
         return np.tensordot(self._mixing.T, fft.irfft2(spectra, self._shape), 1)

@@ -18,6 +18,7 @@ from .slopes import Slopes
 from .terms import BLURS
 
 _BACKTRACKS = 3
+_FAR_OFF = 0.22  # With such an error, half of the sources that are found are false.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,8 @@ def improve_terms(state: State, threads: int) -> State:
 
     While the PSF is far off, the other kind of plate gets its chance too.
     """
+    if state.psf_error > _FAR_OFF and state.guess.optics and not state.guess.start.fine:
+        state = replace(state, lessons=[lesson.thinned() for lesson in state.lessons])
     best, gain = _step(state, threads)
     if state.psf_error > POOR_PSF and best.guess.blames_plate:
         rivals = [_step(replace(state, guess=g), threads)[0] for g in state.guess.other_plates()]
@@ -123,7 +126,8 @@ def _linearise(guess: Guess, slopes: Slopes | None, lesson: Lesson) -> _Linearis
         images = stamp[-len(BLURS) :]
         if slopes is not None and source[3] >= lesson.faintest_telling:
             place = lesson.place(source)
-            own = np.float32(source[3]) * slopes(source[:2] - centre, source[2], place)
+            flux = source[3] * np.interp(source[2], guess.psf._z, guess.start.brightness)
+            own = np.float32(flux) * slopes(source[:2] - centre, source[2], place)
             own = blurred(own, guess.blur + round_blur(source[4]))
             images = np.concatenate([images, own, slopes.over_field(own, place)])
         columns[square, : len(images)] += images.reshape(len(images), -1).T

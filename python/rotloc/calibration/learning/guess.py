@@ -6,15 +6,14 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...base.arrays import Floats, Shape, Singles
 from ...optics.diffraction import CLOSE, Diffraction
 from ...optics.field import PATTERNS, Variation
 from ...optics.model import Optics
-from ...optics.psf import PSF
+from ...optics.psf import PSF, relative_brightness
 from .blur import blurred
-from .terms import BLURS, FIELD_ZERNIKES, PLATE, ZERNIKES, Setting, Term, aberrations, settings_of
+from .terms import BLURS, LOW_ZERNIKES, PLATE, ZERNIKES, Setting, Term, aberrations, settings_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,23 +22,40 @@ class Start:
     optics: Optics | None
     """They give the changes of the images, so they need describe the PSF only roughly."""
     frame: Shape
+    fine: bool = False
+    """Whether it has all terms. Far from the truth, the rarer ones would only fit false sources."""
+
+    @property
+    def zernikes(self) -> range:
+        return ZERNIKES if self.fine else LOW_ZERNIKES
 
     @cached_property
     def settings(self) -> list[Setting]:
-        return [] if self.optics is None else settings_of(self.optics)
+        return settings_of(self.optics) if self.optics and self.fine else []
 
     @cached_property
     def terms(self) -> list[Term]:
-        return [*BLURS, *self.settings, *([] if self.optics is None else aberrations())]
+        return [
+            *BLURS,
+            *self.settings,
+            *([] if self.optics is None else aberrations(self.zernikes)),
+        ]
 
     @cached_property
-    def unexplained(self) -> Floats:
-        """What the PSF's images hold beyond those of its optics."""
-        return self.psf._stack - self.images_of(self.optics)
+    def brightness(self) -> Floats:
+        return relative_brightness(self.psf._stack, self._own_images)
 
-    def images_of(self, optics: Optics | None) -> Floats | float:
-        if optics is None:
-            return 0.0
+    def changed_to(self, optics: Optics) -> Floats:
+        """The PSF's images, with whatever they hold beyond those of its own optics."""
+        change = self._images_of(optics) - self._own_images
+        return np.asarray(self.psf._stack + self.brightness[:, None, None] * change)
+
+    @cached_property
+    def _own_images(self) -> Floats:
+        assert self.optics is not None
+        return self._images_of(self.optics)
+
+    def _images_of(self, optics: Optics) -> Floats:
         z, (rows, columns) = self.psf._z, self.psf.shape
         side = max(rows, columns)
         top, left = side // 2 - rows // 2, side // 2 - columns // 2
@@ -60,6 +76,14 @@ class Guess:
     @classmethod
     def at(cls, start: Start) -> Self:
         return cls(start, np.zeros(len(start.terms)), np.zeros(len(start.terms)))
+
+    def refined(self) -> Self:
+        """The same PSF, with all terms open."""
+        start = replace(self.start, fine=True)
+        values, errors = np.zeros((2, len(start.terms)))
+        known = [term in self.start.terms for term in start.terms]
+        values[known], errors[known] = self.values, self.errors
+        return replace(self, start=start, values=values, errors=errors)
 
     @property
     def blames_plate(self) -> bool:
@@ -91,7 +115,11 @@ class Guess:
 
     @property
     def zernikes(self) -> dict[int, float]:
-        return {j: float(size) for j, size in zip(ZERNIKES, self._parts[2], strict=False) if size}
+        return {
+            j: float(size)
+            for j, size in zip(self.start.zernikes, self._parts[2], strict=False)
+            if size
+        }
 
     @cached_property
     def variation(self) -> Variation:
@@ -99,7 +127,7 @@ class Guess:
         sizes = self._parts[3].reshape(-1, len(PATTERNS))
         new = {
             j: row + old.zernikes.get(j, 0)
-            for j, row in zip(FIELD_ZERNIKES, sizes, strict=False)
+            for j, row in zip(LOW_ZERNIKES, sizes, strict=False)
             if row.any()
         }
         return replace(old, zernikes={**old.zernikes, **new})
@@ -109,9 +137,9 @@ class Guess:
         start, optics, variation = self.start, self.optics, self.variation
         if not self.values.any() and self.correction is None:
             return start.psf
-        stack: NDArray[Any] = start.psf._stack
-        if self.values[len(BLURS) :].any():
-            stack = start.unexplained + start.images_of(optics)
+        stack: Any = start.psf._stack
+        if optics is not None and self.values[len(BLURS) :].any():
+            stack = start.changed_to(optics)
         stack = blurred(stack, self.blur) + (0 if self.correction is None else self.correction)
         if start.psf._stack.min() >= 0:
             stack = np.maximum(stack, 0)
@@ -126,5 +154,5 @@ class Guess:
     def _parts(self) -> list[Floats]:
         """The blurs, the settings, the Zernikes and their patterns."""
         return np.split(
-            self.values, np.cumsum([len(BLURS), len(self.start.settings), len(ZERNIKES)])
+            self.values, np.cumsum([len(BLURS), len(self.start.settings), len(self.start.zernikes)])
         )

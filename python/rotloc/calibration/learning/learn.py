@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +26,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ROUNDS = 10
-_SETTLED = 0.03  # A change of the PSF, in shares of its norm, that leaves the sources as they are.
+# Changes of the PSF in a round, in shares of its norm: one that shows the low aberrations to have
+# done what they can, and one that leaves the list of sources as it is.
+_NEAR, _SETTLED = 0.08, 0.04
 
 
 class LearnedPSF(SampledPSF):
@@ -79,18 +83,25 @@ def learn_psf(
         return _report(nothing, nothing)
 
     before = state = State(Guess.at(Start(psf, optics_of(psf), course.frame)), course.first)
-    rounds = 0
+    rounds = count(1)
     _tell(progress, "the start", state)
-    for improve in (partial(improve_terms, threads=course.threads), correct):
+
+    def repeat(improve: Callable[[State], State], state: State, settled: float) -> State:
         for _ in range(_MOST_ROUNDS):
-            if (guess := improve(state).guess) is state.guess:
-                break
-            if not (lessons := course.through(guess.psf)):
+            guess = improve(state).guess
+            if guess is state.guess or not (lessons := course.through(guess.psf)):
                 break
             change, state = state.distance_to(guess.psf), State(guess, lessons)
-            _tell(progress, f"round {(rounds := rounds + 1)}", state)
-            if change < _SETTLED:
+            _tell(progress, f"round {next(rounds)}", state)
+            if change < settled:
                 break
+        return state
+
+    by_terms = partial(improve_terms, threads=course.threads)
+    state = repeat(by_terms, state, _NEAR)
+    if state.guess.optics is not None:
+        state = repeat(by_terms, replace(state, guess=state.guess.refined()), _SETTLED)
+    state = repeat(correct, state, _SETTLED)
     _warn_of_doubts(state)
     return _report(before, state)
 

@@ -42,6 +42,12 @@ class Lesson:
         weights = exposure.observed / np.sqrt(exposure.variance_at(solution.model) + doubt)
         return cls(task, periodic, side, solution.sources, solution.background, weights, solution)
 
+    def thinned(self) -> Self:
+        """Without the sources that may only stand in for a brighter one's errors, and hide them."""
+        fluxes, places = self.sources[:, 3], self.sources[:, :2]
+        near = np.linalg.norm(places[:, None] - places, axis=2) < self.side / 3
+        return replace(self, sources=self.sources[fluxes >= 0.6 * (fluxes * near).max(axis=1)])
+
     def light(self, psf: PSF) -> Singles:
         grid = core.Grid(*self.task.exposure.shape, self.periodic)
         return psf._spline.render(self.sources, grid, self.task.origin)

@@ -6,7 +6,7 @@ from ...base.arrays import Floats, Place, Singles
 from ...optics.diffraction import Diffraction
 from ...optics.zernike import wavefront, zernike
 from .guess import Guess
-from .terms import FIELD_ZERNIKES, ZERNIKES
+from .terms import LOW_ZERNIKES
 
 _CLEARANCE = 2  # These images only steer the steps, so a coarse pupil serves.
 _NUDGE = 0.1  # A finite difference's step, as a share of a large change.
@@ -18,7 +18,9 @@ class Slopes:
         optics, self._variation = guess.optics, guess.variation
         cells = Diffraction.cells_for(optics, side, guess.start.psf._z, _CLEARANCE)
         self._pupil = pupil = Diffraction(optics, side, cells)
-        self._modes = np.array([zernike(j, pupil.x, pupil.y) for j in ZERNIKES], np.float32)
+        self._modes = np.array(
+            [zernike(j, pupil.x, pupil.y) for j in guess.start.zernikes], np.float32
+        )
         self._nudged = [
             (step, Diffraction(setting.apply(optics, step), side, cells))
             for setting in guess.start.settings
@@ -29,16 +31,20 @@ class Slopes:
         """Of the settings and the Zernikes, for unit flux at an offset from the middle pixel."""
         pupil = self._pupil
         delay = z * pupil.defocus + wavefront(self._variation.zernikes_at(*place), pupil.x, pupil.y)
-        image = pupil(shifted := delay + np.tensordot(offset, pupil.tilts, 1))
+        shifted = delay + np.tensordot(offset, pupil.tilts, 1)
+        slopes = pupil.derivatives(shifted, self._modes)
+        if not self._nudged:
+            return slopes
+        image = pupil(shifted)
         differences = [
             (other(delay + np.tensordot(offset, other.tilts, 1)) - image) / step
             for step, other in self._nudged
         ]
-        return np.concatenate([differences, pupil.derivatives(shifted, self._modes)])
+        return np.concatenate([differences, slopes])
 
     def over_field(self, slopes: Singles, place: Place) -> Singles:
         """Those of the field's terms, from the others."""
-        varying = slopes[-len(ZERNIKES) :][: len(FIELD_ZERNIKES)]
+        varying = slopes[len(self._nudged) :][: len(LOW_ZERNIKES)]
         patterns = self._variation.patterns(*place).astype(np.float32)
         return np.asarray(
             (varying[:, None] * patterns[:, None, None]).reshape(-1, *slopes.shape[1:])

@@ -10,7 +10,8 @@ from ...optics.model import Optics
 
 ZERNIKES = range(5, 29)
 """Up to the sixth degree. Tilts and defocus would only move the origin, which frames do not fix."""
-FIELD_ZERNIKES = range(5, 12)
+LOW_ZERNIKES = range(5, 12)
+"""They are sought first, and may vary over the field."""
 _NAMES = dict.fromkeys((5, 6), "astigmatism") | dict.fromkeys((7, 8), "coma")
 _NAMES |= dict.fromkeys((9, 10), "trefoil") | {11: "spherical"}
 
@@ -79,10 +80,10 @@ def settings_of(optics: Optics) -> list[Setting]:
     return settings
 
 
-def aberrations() -> list[Term]:
+def aberrations(zernikes: range) -> list[Term]:
     """The Zernikes, and then each field pattern of each that may vary."""
-    terms = [Term(_name(j), "rad", f"degree {_degree(j)}", 0.6) for j in ZERNIKES]
-    for j in FIELD_ZERNIKES:
+    terms = [Term(_name(j), "rad", f"degree {_degree(j)}", 0.6) for j in zernikes]
+    for j in LOW_ZERNIKES:
         for k, pattern in enumerate(PATTERNS):
             group = f"{_NAMES[j]} by {'plane' if k < 2 else 'curve'}"
             terms.append(Term(f"{_name(j)} × ({pattern})", "rad", group, 0.6))
