@@ -31,7 +31,7 @@ def learning_sheet(
     pupil, listing = left.subfigures(2, 1, height_ratios=(1, 1.5), squeeze=False).flat
     images, frames = right.subfigures(2, 1, height_ratios=(1, 1.15), squeeze=False).flat
     _show_wavefronts(pupil, zernikes, start, learned)
-    _show_terms(listing.subplots(), terms)
+    _show_terms(listing.subplots(), terms, residuals is not None)
     _show_images(images, start, learned)
     if residuals is not None:
         panels = frames.subplots(1, 2, subplot_kw={"xticks": [], "yticks": []})
@@ -69,7 +69,7 @@ def _show_wavefronts(
     title(axes, f"Wavefront added{where}: {np.sqrt(np.nanmean(mosaic**2)):.2f} rad r.m.s.")
 
 
-def _show_terms(axes: Axes, terms: Table) -> None:
+def _show_terms(axes: Axes, terms: Table, any_source: bool) -> None:
     sureness = np.nan_to_num(abs(terms["value"] / terms["error"]), nan=np.inf)
     shown = terms[np.sort(np.argsort(-sureness)[:_MOST_TERMS])]
     names = [
@@ -82,19 +82,22 @@ def _show_terms(axes: Axes, terms: Table) -> None:
     axes.tick_params(axis="y", labelsize=8, labelleft=bool(names), left=False)
     if len(shown) < len(terms):
         title(axes, f"The surest {len(shown)} of {len(terms)} terms")
+    elif names:
+        title(axes, "Changes from the start")
     else:
-        title(axes, "Changes from the start" if names else "No change was called for")
+        title(axes, "No change was called for" if any_source else "No source was found")
 
 
 def _show_images(figure: SubFigure, start: PSF, learned: PSF) -> None:
     depths = np.linspace(*learned.z_range, 2 * _DEPTHS + 1)[1::2]
     radius = learned._spline.dictionary(_DEPTHS).radius(0.99) + 2
     rows, columns = (slice(max(n // 2 - radius, 0), n // 2 + radius + 1) for n in learned.shape)
+    corners = start.at(0, 0), learned.at(0, 0)
     panels = figure.subplots(2, _DEPTHS, subplot_kw={"xticks": [], "yticks": []})
     for column, z in zip(panels.T, depths, strict=True):
-        pair = [psf(z)[rows, columns] for psf in (start, learned)]
+        pair = [psf(z)[rows, columns] for psf in corners]
         for axes, image in zip(column, pair, strict=True):
             axes.imshow(image, "magma", PowerNorm(0.5, 0, np.max(pair), clip=True), origin="lower")
         title(column[0], f"z = {z:.4g} {learned.z_unit or ''}".rstrip())
     for axes, label in zip(panels[:, 0], ("the start", "learned"), strict=True):
-        axes.set_ylabel(label)
+        axes.set_ylabel(label + (", at x = y = 0" if learned.field_shape else ""))

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -52,6 +54,16 @@ class Course:
             pixels = seen * math.prod(lesson.weights.shape)
             if seen >= places and (sources >= _ENOUGH_SOURCES or pixels >= _ENOUGH_PIXELS):
                 break
+
+    def starless(self, psf: PSF) -> "Course | None":
+        """The same, with all light taken for sources. None if the user has said which it is."""
+        if self._options.stars is not None:
+            return None
+        course = copy(self)
+        course._options = replace(self._options, stars=False)
+        if any(lesson.solution.summary.stars for lesson in self.first):
+            course.first = course.through(psf)
+        return course
 
     def through(self, psf: PSF) -> list[Lesson]:
         lessons = self._lessons(psf, [lesson.task for lesson in self.first])

@@ -129,7 +129,8 @@ def _linearise(guess: Guess, slopes: Slopes | None, lesson: Lesson) -> _Linearis
             flux = source[3] * np.interp(source[2], guess.psf._z, guess.start.brightness)
             own = np.float32(flux) * slopes(source[:2] - centre, source[2], place)
             own = blurred(own, guess.blur + round_blur(source[4]))
-            images = np.concatenate([images, own, slopes.over_field(own, place)])
+            varying = [slopes.over_field(own, place)] if guess.start.field else []
+            images = np.concatenate([images, own, *varying])
         columns[square, : len(images)] += images.reshape(len(images), -1).T
     columns = columns[:-1]
     columns *= weights[:, None]

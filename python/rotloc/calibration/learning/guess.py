@@ -22,6 +22,8 @@ class Start:
     optics: Optics | None
     """They give the changes of the images, so they need describe the PSF only roughly."""
     frame: Shape
+    field: bool
+    """Whether the aberrations may vary over the frame."""
     fine: bool = False
     """Whether it has all terms. Far from the truth, the rarer ones would only fit false sources."""
 
@@ -38,7 +40,7 @@ class Start:
         return [
             *BLURS,
             *self.settings,
-            *([] if self.optics is None else aberrations(self.zernikes)),
+            *([] if self.optics is None else aberrations(self.zernikes, self.field)),
         ]
 
     @cached_property

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ROUNDS = 10
+_FAIR = POOR_PSF / 2  # An error that costs few sources.
 # Changes of the PSF in a round, in shares of its norm: one that shows the low aberrations to have
 # done what they can, and one that leaves the list of sources as it is.
 _NEAR, _SETTLED = 0.08, 0.04
@@ -59,6 +60,7 @@ def learn_psf(
     *,
     mask: ArrayLike | None = None,
     median: int | None = None,
+    field: bool = True,
     progress: Callable[[str], None] | None = None,
     **options: Any,
 ) -> LearnedPSF:
@@ -71,6 +73,7 @@ def learn_psf(
         psf: The start, of any kind.
         mask: As for `Localizer.map`.
         median: Likewise.
+        field: Whether the PSF may come to vary over the frame, which ties it to this shape.
         progress: It is given a line of text after each round.
         options: Those of `Localizer`, such as the camera. The method is always the default one.
     """
@@ -79,43 +82,56 @@ def learn_psf(
     course = Course(frames, require_psf(psf), mask, median, options)
     if not course.first:
         warn("the frames are too poor to tell the PSF: no source was found, so it is unchanged")
-        nothing = State(Guess.at(Start(psf, None, course.frame)), [])
+        nothing = State(Guess.at(Start(psf, None, course.frame, False)), [])
         return _report(nothing, nothing)
 
-    before = state = State(Guess.at(Start(psf, optics_of(psf), course.frame)), course.first)
-    rounds = count(1)
-    _tell(progress, "the start", state)
+    # A periodic frame has no edges for a field to end at.
+    start = Start(psf, optics_of(psf), course.frame, bool(field) and not course.first[0].periodic)
+    before, rounds = State(Guess.at(start), course.first), count()
 
+    def tell(state: State) -> None:
+        if progress is not None:
+            when = f"round {number}" if (number := next(rounds)) else "the start"
+            sources = sum(len(lesson.sources) for lesson in state.lessons)
+            off = (
+                f"the PSF is {state.psf_error:.0%} off" if state.psf_error >= 0.005 else "they fit"
+            )
+            progress(f"{when}: {sources} sources, and {off}")
+
+    tell(before)
+    # Through a wrong PSF, sources pass for stars, and then teach nothing. But real stars mislead.
+    starless = course.starless(psf) if before.psf_error > _FAIR else None
+    after = _study(starless or course, start, tell)
+    starry = any(lesson.solution.summary.stars for lesson in course.first)
+    if starless and starry and after.psf_error > _FAIR:
+        after = min(after, _study(course, start, tell), key=lambda state: state.psf_error)
+    _warn_of_doubts(after)
+    return _report(before, after)
+
+
+def _study(course: Course, start: Start, tell: Callable[[State], None]) -> State:
     def repeat(improve: Callable[[State], State], state: State, settled: float) -> State:
         for _ in range(_MOST_ROUNDS):
             guess = improve(state).guess
             if guess is state.guess or not (lessons := course.through(guess.psf)):
                 break
             change, state = state.distance_to(guess.psf), State(guess, lessons)
-            _tell(progress, f"round {next(rounds)}", state)
+            tell(state)
             if change < settled:
                 break
         return state
 
     by_terms = partial(improve_terms, threads=course.threads)
-    state = repeat(by_terms, state, _NEAR)
-    if state.guess.optics is not None:
+    state = repeat(by_terms, State(Guess.at(start), course.first), _NEAR)
+    if start.optics is not None:
         state = repeat(by_terms, replace(state, guess=state.guess.refined()), _SETTLED)
-    state = repeat(correct, state, _SETTLED)
-    _warn_of_doubts(state)
-    return _report(before, state)
-
-
-def _tell(progress: Callable[[str], None] | None, when: str, state: State) -> None:
-    if progress is not None:
-        sources = sum(len(lesson.sources) for lesson in state.lessons)
-        progress(f"{when}: {sources} sources, and the PSF is {state.psf_error:.0%} off")
+    return repeat(correct, state, _SETTLED)
 
 
 def _warn_of_doubts(state: State) -> None:
     # Each of the ways in which a PSF may be wrong is fixed to one part in the signal.
     unseen = math.sqrt(len(ZERNIKES)) / state.signal
-    if unseen > POOR_PSF / 2:
+    if unseen > _FAIR:
         warn(
             "the frames are too poor to tell the PSF: they could hide an error of "
             f"{min(unseen, 1):.0%}; give more frames, or brighter sources"

@@ -39,7 +39,9 @@ class Lesson:
         error = solution.summary.psf_error or 0.0
         doubt = error**2 * (light * smooth(light) + ndimage.gaussian_filter(light, side / 8) ** 2)
         exposure = solution.exposure
-        weights = exposure.observed / np.sqrt(exposure.variance_at(solution.model) + doubt)
+        # A model that is far too dark somewhere must not make those pixels the surest.
+        level = np.maximum(solution.model, smooth(exposure.photons) / 2)
+        weights = exposure.observed / np.sqrt(exposure.variance_at(level) + doubt)
         return cls(task, periodic, side, solution.sources, solution.background, weights, solution)
 
     def thinned(self) -> Self:

@@ -80,10 +80,10 @@ def settings_of(optics: Optics) -> list[Setting]:
     return settings
 
 
-def aberrations(zernikes: range) -> list[Term]:
+def aberrations(zernikes: range, field: bool) -> list[Term]:
     """The Zernikes, and then each field pattern of each that may vary."""
     terms = [Term(_name(j), "rad", f"degree {_degree(j)}", 0.6) for j in zernikes]
-    for j in LOW_ZERNIKES:
+    for j in LOW_ZERNIKES if field else ():
         for k, pattern in enumerate(PATTERNS):
             group = f"{_NAMES[j]} by {'plane' if k < 2 else 'curve'}"
             terms.append(Term(f"{_name(j)} × ({pattern})", "rad", group, 0.6))
