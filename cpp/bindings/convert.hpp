@@ -68,26 +68,33 @@ inline Stack to_stack(const Array<float>& array) {
   return stack;
 }
 
-// Emitters cross as rows of x, y, z and flux, and perhaps of size and whether they are stars.
-// Depths are in knots, and sizes are standard deviations.
-inline constexpr py::ssize_t emitter_columns = 6;
+// Emitters cross as rows of x, y, z and flux; and perhaps of size, whether they are stars, and
+// their velocity in x, y and z. Depths are in knots, and sizes are standard deviations.
+inline constexpr py::ssize_t emitter_columns = 9;
 
 inline std::vector<Emitter> to_emitters(const Array<double>& array, const PsfTables& tables) {
   constexpr double farthest = 1e6;
-  require(array.ndim() == 2 && (array.shape(1) == 4 || array.shape(1) == emitter_columns),
-          "emitters must have four or six columns");
+  require(array.ndim() == 2 && array.shape(1) >= 4 && array.shape(1) <= emitter_columns,
+          "emitters must have four to nine columns");
   std::vector<Emitter> emitters;
   for (py::ssize_t i = 0; i < array.shape(0); ++i) {
     std::array<double, emitter_columns> row{};
     std::copy_n(array.data(i), array.shape(1), row.begin());
-    const auto [x, y, z, flux, size, star] = row;
-    require(std::abs(x) < farthest && std::abs(y) < farthest && std::isfinite(z + flux + size),
+    const auto [x, y, z, flux, size, star, vx, vy, vz] = row;
+    const double speed = std::hypot(vx, vy, vz);
+    require(std::abs(x) < farthest && std::abs(y) < farthest && speed < farthest &&
+                std::isfinite(z + flux + size),
             "a source is not finite, or lies over a million pixels away");
+    require(speed == 0 || (size <= 0 && star <= 0), "only a point can move");
     const double last = (star > 0 ? PsfTables::stars() : tables.psf()).last_depth();
-    const Kind kind = size > 0 ? Kind::sized : Kind::point;
+    const Kind still = size > 0 ? Kind::sized : Kind::point;
+    const Kind kind = speed > 0 ? Kind::moving : still;
     emitters.push_back({{x, y, std::clamp(z, 0.0, last), flux},
                         star > 0 ? Kind::star : kind,
-                        std::min(size * size, tables.largest_size())});
+                        std::min(size * size, tables.largest_size()),
+                        vx,
+                        vy,
+                        vz});
   }
   return emitters;
 }
@@ -96,9 +103,9 @@ inline Array<double> to_array(std::span<const Emitter> emitters) {
   Array<double> array({std::ssize(emitters), emitter_columns});
   double* out = array.mutable_data();
   for (const Emitter& e : emitters) {
-    out = std::ranges::copy(
-              std::array{e.x, e.y, e.z, e.flux, std::sqrt(e.size), e.is_star() ? 1.0 : 0.0}, out)
-              .out;
+    const std::array row{e.x,  e.y,  e.z, e.flux, std::sqrt(e.size), e.is_star() ? 1.0 : 0.0,
+                         e.vx, e.vy, e.vz};
+    out = std::ranges::copy(row, out).out;
   }
   return array;
 }

@@ -11,11 +11,15 @@ using namespace py::literals;
 
 // Its background is flat.
 Plane make_plane(const std::shared_ptr<PsfTables>& tables, const Observation& observation,
-                 const std::array<std::array<double, 3>, 2>& transform, double share) {
+                 const std::array<std::array<double, 3>, 2>& transform, double share,
+                 const std::array<double, 2>& origin, double time, double duration) {
+  require(std::isfinite(origin[0] + origin[1] + time + duration) && duration >= 0,
+          "a plane's place or time is not finite");
   const Grid& grid = observation.grid;
   const Surface flat{AxisBasis(Image({1, grid.rows}, 1.0F)),
                      AxisBasis(Image({1, grid.cols}, 1.0F))};
-  return {tables, observation, Image(grid), flat, {transform[0], transform[1], share}};
+  return {tables, observation, Image(grid), flat, {transform[0], transform[1], share},
+          origin, time,        duration};
 }
 
 // After so many steps: the emitters, the backgrounds, the misfit, the planes' means, and the normal
@@ -55,7 +59,8 @@ py::tuple fit(const std::vector<Plane>& planes, const Array<double>& emitters,
 
 void bind_fit(py::module_& module) {
   py::class_<Plane>(module, "Plane")
-      .def(py::init(&make_plane), "tables"_a, "observation"_a, "transform"_a, "share"_a);
+      .def(py::init(&make_plane), "tables"_a, "observation"_a, "transform"_a, "share"_a,
+           "origin"_a = std::array{0.0, 0.0}, "time"_a = 0.0, "duration"_a = 1.0);
   module.def("fit", fit, "planes"_a, "emitters"_a, "backgrounds"_a, "max_iterations"_a);
 }
 

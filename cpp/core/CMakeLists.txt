@@ -6,6 +6,7 @@ add_library(rotloc_core STATIC
   base/fourier.cpp
   base/image.cpp
   base/likelihood.cpp
+  base/quadrature.cpp
   base/runtime.cpp
   detector/defects.cpp
   detector/hot_pixels.cpp

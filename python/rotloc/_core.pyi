@@ -82,7 +82,14 @@ class Dictionary:
 
 class Plane:
     def __init__(
-        self, tables: PsfTables, observation: Observation, transform: ArrayLike, share: float
+        self,
+        tables: PsfTables,
+        observation: Observation,
+        transform: ArrayLike,
+        share: float,
+        origin: tuple[float, float] = ...,
+        time: float = 0,
+        duration: float = 1,
     ) -> None: ...
 
 def fit(

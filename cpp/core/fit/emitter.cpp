@@ -3,21 +3,22 @@
 #include <algorithm>
 #include <numeric>
 
+#include "base/quadrature.hpp"
+
 namespace rotloc {
 
 void Placements::assign(std::span<const Plane> planes, std::span<const Emitter> emitters) {
-  const bool direct = planes.size() == 1 && planes[0].projection == Projection() &&
-                      std::ranges::count(emitters, Kind::sized, &Emitter::kind) == 0;
   placements_.clear();
-  rules_.clear();
   first_blocks_.assign(1, 0);
   for (const Emitter& emitter : emitters) {
-    if (direct) {
-      const SplinePsf& table = planes[0].table_of(emitter);
-      placements_.push_back({blocks(), 1, 0, &table, emitter, planes[0].blend_of(table, emitter)});
-    }
-    for (int p = 0; !direct && p < std::ssize(planes); ++p) {
-      place(emitter, p, planes[p]);
+    for (int p = 0; p < std::ssize(planes); ++p) {
+      if (emitter.kind == Kind::sized) {
+        add_sized(emitter, p, planes[p]);
+      } else if (emitter.is_moving()) {
+        add_moving(emitter, p, planes[p]);
+      } else {
+        add(emitter, p, planes[p], planes[p].table_of(emitter), 1);
+      }
     }
     first_blocks_.push_back(blocks() + emitter.blocks());
   }
@@ -27,23 +28,27 @@ void Placements::assign(std::span<const Plane> planes, std::span<const Emitter> 
                     [&](int i) { return static_cast<int>(placements_[i].source.z); });
 }
 
-void Placements::place(const Emitter& emitter, int index, const Plane& plane) {
+// One that gets `weight` of the emitter's light, from where that is at a time.
+Placement& Placements::add(const Emitter& emitter, int index, const Plane& plane,
+                           const SplinePsf& table, double weight, double time) {
   const Projection& to = plane.projection;
-  // A table that gets `weight` of the light, which changes with the size by `slope`.
-  const auto add = [&](const SplinePsf& table, double weight, double slope) {
-    const Source source{to.x[0] * emitter.x + to.x[1] * emitter.y + to.x[2],
-                        to.y[0] * emitter.x + to.y[1] * emitter.y + to.y[2], emitter.z,
-                        to.share * weight * emitter.flux};
-    placements_.push_back(
-        {blocks(), emitter.blocks(), index, &table, source, plane.blend_of(table, source)});
-    rules_.push_back({Block{{Column{to.x[0], to.y[0], 0, 0}, Column{to.x[1], to.y[1], 0, 0},
-                             Column{0, 0, 1, 0}, Column{0, 0, 0, to.share * weight}}},
-                      Block{{Column{0, 0, 0, to.share * slope * emitter.flux}}}});
-  };
-  if (emitter.kind != Kind::sized) {
-    add(plane.table_of(emitter), 1, 0);
-    return;
-  }
+  const Emitter now = emitter.at(time);
+  const Source source{to.x[0] * now.x + to.x[1] * now.y + to.x[2],
+                      to.y[0] * now.x + to.y[1] * now.y + to.y[2],
+                      std::clamp(now.z, 0.0, table.last_depth()), to.share * weight * now.flux};
+  const auto single = [](double value) { return static_cast<float>(value); };
+  const ChainRule rule{.x = {single(to.x[0]), single(to.x[1])},
+                       .y = {single(to.y[0]), single(to.y[1])},
+                       .z = time == 0 || source.z == now.z ? 1.0F : 0.0F,
+                       .flux = single(to.share * weight),
+                       .time = single(time)};
+  const Blend blend = table.blend_at(plane.origin[0] + source.x, plane.origin[1] + source.y);
+  return placements_.emplace_back(
+      Placement{blocks(), emitter.blocks(), index, &table, source, blend, rule, &table, {}});
+}
+
+// Between the tables of two neighbouring sizes.
+void Placements::add_sized(const Emitter& emitter, int index, const Plane& plane) {
   const PsfTables& tables = *plane.tables;
   int below = 0;
   while (below + 2 < PsfTables::size_count && tables.size(below + 1) < emitter.size) {
@@ -51,16 +56,41 @@ void Placements::place(const Emitter& emitter, int index, const Plane& plane) {
   }
   const double slope = 1 / (tables.size(below + 1) - tables.size(below));
   const double weight = slope * (emitter.size - tables.size(below));
-  add(tables.sized(below), 1 - weight, -slope);
-  placements_.back().widest = &tables.sized(below + 1);
-  add(tables.sized(below + 1), weight, slope);
+  for (const int k : {0, 1}) {
+    Placement& part =
+        add(emitter, index, plane, tables.sized(below + k), k == 0 ? 1 - weight : weight);
+    part.rule.flux_by_size =
+        static_cast<float>((2 * k - 1) * slope * plane.projection.share * emitter.flux);
+    part.widest = &tables.sized(below + 1);
+  }
+}
+
+// The integral over the exposure. Gauss's rule needs a node for each four radians of the image's
+// finest detail, which is about three times as fine as its typical one, and 1.3 nodes more.
+void Placements::add_moving(const Emitter& emitter, int index, const Plane& plane) {
+  const SplinePsf& table = plane.tables->psf();
+  const double turn = plane.duration * emitter.speed() * table.at(emitter.z).lateral_turn;
+  const auto first = std::ssize(placements_);
+  const int count = plane.duration > 0 ? static_cast<int>(std::ceil(1.3 + 0.8 * turn)) : 1;
+  for (const auto [at, weight] : gauss_legendre(count)) {
+    add(emitter, index, plane, table, weight, plane.time + at * plane.duration);
+  }
+
+  constexpr int most_slack = 2;  // Images farther apart than this no longer cancel.
+  const Source start = placements_[first].source;
+  const Source end = placements_.back().source;
+  const Box path{std::min(start.row(), end.row()), std::min(start.col(), end.col()),
+                 std::max(start.row(), end.row()), std::max(start.col(), end.col())};
+  for (Placement& part : std::span(placements_).subspan(first)) {
+    part.slack = path.shifted(-part.source.row(), -part.source.col()) &
+                 Box{-most_slack, -most_slack, most_slack, most_slack};
+  }
 }
 
 void Placements::draw(int plane, const Grid& grid, Image& image) const {
   for (const int i : by_depth_) {
     if (const Placement& placement = placements_[i]; placement.plane == plane) {
-      placement.table->add(placement.source, placement.blend, placement.profile().extent, grid,
-                           image);
+      placement.table->add(placement.source, placement.blend, placement.extent(), grid, image);
     }
   }
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -16,18 +17,25 @@ namespace rotloc {
 
 enum class Kind : std::uint8_t {
   point,
-  sized,  // A point under a round blur of its own.
-  star,   // A plain spot that did not come through the PSF. Its z counts widths.
+  sized,   // A point under a round blur of its own.
+  star,    // A plain spot that did not come through the PSF. Its z counts widths.
+  moving,  // A point on a straight path. Its x, y and z are those at time zero.
 };
 
-// Its unknowns come in blocks of four: x, y, z and flux, and then any size.
+// Its unknowns come in blocks of four: x, y, z and flux, and then any size and velocity.
 struct Emitter : Source {
   Kind kind = Kind::point;
   double size = 0;  // The variance of its blur, in square pixels.
+  double vx = 0;
+  double vy = 0;
+  double vz = 0;
 
-  static constexpr int max_blocks = 2;
-  int blocks() const { return kind == Kind::sized ? 2 : 1; }
+  int blocks() const { return kind == Kind::sized || is_moving() ? 2 : 1; }
   bool is_star() const { return kind == Kind::star; }
+  bool is_moving() const { return kind == Kind::moving; }
+  double speed() const { return is_moving() ? std::hypot(vx, vy) : 0; }
+  // The point that it is at a time.
+  Emitter at(double time) const { return {{x + time * vx, y + time * vy, z + time * vz, flux}}; }
 };
 
 // Where emitters appear on a plane, and with what share of their flux.
@@ -47,15 +55,26 @@ struct Plane {
   Surface surface;
   Projection projection;
   std::array<double, 2> origin{};  // The x and y of its first pixel in the whole frame.
+  double time = 0;                 // Of the exposure's middle.
+  double duration = 1;             // So by default, a velocity is the path during the exposure.
 
   const Grid& grid() const { return observation.grid; }
-  Blend blend_of(const SplinePsf& table, const Source& source) const {
-    return table.blend_at(origin[0] + source.x, origin[1] + source.y);
-  }
   // The one that sets the emitter's range of depth and its scales.
   const SplinePsf& table_of(const Emitter& emitter) const {
     return emitter.is_star() ? PsfTables::stars() : tables->psf();
   }
+};
+
+// What the derivatives of a placement's x, y, z and flux by its emitter's unknowns are made of.
+struct ChainRule {
+  std::array<float, 2> x{1, 0};  // Those of its x, by the emitter's x and y.
+  std::array<float, 2> y{0, 1};
+  float z = 1;
+  float flux = 1;
+  float flux_by_size = 0;
+  float time = 0;  // A derivative by a velocity is this times that by the position.
+
+  bool operator==(const ChainRule&) const = default;
 };
 
 // One image of one table.
@@ -68,14 +87,22 @@ struct Placement {
   // The change of the PSF as a source moves is a hundredth of that of its image, and derivatives
   // leave it out.
   Blend blend;
-  // Its squares are this table's. Placements whose derivatives nearly cancel need the same ones.
+  ChainRule rule;
+  // Placements whose derivatives nearly cancel must be cut off at the same pixels. So their squares
+  // are those of one table, and reach so much farther to each side.
   const SplinePsf* widest = table;
+  Box slack;
 
-  const Profile& profile() const { return widest->at(source.z); }
+  // Whether it is its emitter's one image on the plane, and leaves no chain rule to apply.
+  bool is_direct() const { return blocks == 1 && rule == ChainRule(); }
+  // These are relative to the source's row and column.
+  const Box& extent() const { return table->at(source.z).extent; }
+  Box square(Reach reach) const {
+    const int radius = widest->at(source.z).radius(reach);
+    return {slack.top - radius, slack.left - radius, slack.bottom + radius + 1,
+            slack.right + radius + 1};
+  }
 };
-
-// The derivatives of a placement's x, y, z and flux, in rows, by each block of unknowns.
-using ChainRule = std::array<Block, Emitter::max_blocks>;
 
 // Emitters laid out on planes, in order of their unknowns.
 class Placements {
@@ -84,9 +111,6 @@ class Placements {
 
   std::span<const Placement> all() const { return placements_; }
   const Placement& operator[](int index) const { return placements_[index]; }
-  // Whether each emitter is its one placement, which leaves no chain rule to apply.
-  bool direct() const { return rules_.empty(); }
-  const ChainRule& rule(int index) const { return rules_[index]; }
   // Where an emitter's unknowns start; or, after the last emitter, how many there are.
   int first_block(int emitter) const { return first_blocks_[emitter]; }
   int blocks() const { return first_blocks_.back(); }
@@ -97,10 +121,12 @@ class Placements {
   void draw(int plane, const Grid& grid, Image& image) const;
 
  private:
-  void place(const Emitter& emitter, int index, const Plane& plane);
+  Placement& add(const Emitter& emitter, int index, const Plane& plane, const SplinePsf& table,
+                 double weight, double time = 0);
+  void add_sized(const Emitter& emitter, int index, const Plane& plane);
+  void add_moving(const Emitter& emitter, int index, const Plane& plane);
 
   std::vector<Placement> placements_;
-  std::vector<ChainRule> rules_;
   std::vector<int> first_blocks_;
   std::vector<int> by_depth_;
 };

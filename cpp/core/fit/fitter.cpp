@@ -25,7 +25,8 @@ constexpr double max_drift = 2;
 constexpr double least_left = 0.15;
 constexpr double immovable = 1e30;
 
-// An unknown's bounds, and the step over which the image is linear in it.
+// An unknown's bounds, and the step over which the image is linear in it. One that is held has
+// none.
 struct Freedom {
   double Emitter::* value;
   double low;
@@ -34,9 +35,9 @@ struct Freedom {
 };
 
 constexpr int flux_index = 3;
-using Freedoms = std::array<Freedom, block_size + 1>;
+using Freedoms = std::array<Freedom, std::size_t{2} * block_size>;
 
-// In the order of the unknowns. Only a sized emitter has the last.
+// In the order of the unknowns.
 Freedoms freedoms_of(const Problem& problem, const Emitter& emitter) {
   const Plane& plane = problem.planes[0];
   const SplinePsf& table = plane.table_of(emitter);
@@ -44,15 +45,28 @@ Freedoms freedoms_of(const Problem& problem, const Emitter& emitter) {
   const double pixels = std::sqrt(
       std::pow(linear_angle / std::max(table.at(emitter.z).lateral_turn, 1e-3), 2) + emitter.size);
   const double knots = table.last_depth() * linear_angle / std::max(table.depth_angle(), 3.0);
-  return {{{&Emitter::x, 1.0 * box.left, 1.0 * box.right, pixels},
-           {&Emitter::y, 1.0 * box.top, 1.0 * box.bottom, pixels},
-           {&Emitter::z, 0, table.last_depth(), knots},
-           {&Emitter::flux, 0, immovable, emitter.flux},
-           {&Emitter::size, 0, plane.tables->largest_size(), pixels * pixels}}};
+  Freedoms freedoms{
+      {{&Emitter::x, 1.0 * box.left, 1.0 * box.right, pixels},
+       {&Emitter::y, 1.0 * box.top, 1.0 * box.bottom, pixels},
+       {&Emitter::z, 0, table.last_depth(), knots},
+       {&Emitter::flux, 0, immovable, emitter.flux},
+       {&Emitter::size, 0, plane.tables->largest_size(), emitter.is_moving() ? 0 : pixels * pixels},
+       {&Emitter::vx, -immovable, immovable, 0},
+       {&Emitter::vy, -immovable, immovable, 0},
+       {&Emitter::vz, -immovable, immovable, 0}}};
+  if (emitter.is_moving()) {
+    const auto [first, last] = std::ranges::minmax_element(problem.planes, {}, &Plane::time);
+    const double longest =
+        std::max(std::abs(first->time), std::abs(last->time)) + plane.duration / 2;
+    freedoms[5].reach = freedoms[6].reach = pixels / (longest + 1e-30);
+    // One exposure hardly shows a change of depth, and cannot tell which way it went.
+    freedoms[7].reach = first->time < last->time ? knots / longest : 0;
+  }
+  return freedoms;
 }
 
 int unknowns_of(const Emitter& emitter) {
-  return emitter.kind == Kind::sized ? block_size + 1 : block_size;
+  return block_size * emitter.blocks();
 }
 
 }  // namespace
@@ -183,7 +197,18 @@ void Fitter::factorise(const Problem& problem, const Parameters& parameters, dou
       const auto& [value, low, high, reach] = freedoms[k];
       const bool pressing =
           equations_.descent()[first + k] > 0 ? emitter.*value >= high : emitter.*value <= low;
-      factor_.add(first + k, first + k, pin && pressing ? immovable : damping / (reach * reach));
+      factor_.add(first + k, first + k,
+                  reach == 0 || (pin && pressing) ? immovable : damping / (reach * reach));
+    }
+    // At the limit of its speed, it can only turn.
+    const double speed = emitter.speed();
+    const int vx = first + block_size + 1;
+    if (pin && speed >= problem.max_speed * (1 - 1e-9) &&
+        equations_.descent()[vx] * emitter.vx + equations_.descent()[vx + 1] * emitter.vy > 0) {
+      const double stiffness = 1e6 * factor_(vx, vx) / (speed * speed);
+      factor_.add(vx, vx, stiffness * emitter.vx * emitter.vx);
+      factor_.add(vx + 1, vx, stiffness * emitter.vx * emitter.vy);
+      factor_.add(vx + 1, vx + 1, stiffness * emitter.vy * emitter.vy);
     }
   }
   factor_.factorise();
@@ -211,14 +236,24 @@ void Fitter::move(const Problem& problem, const Parameters& from, double length,
     freedoms[flux_index].low = std::max(emitter.flux / max_flux_factor, 1e-30);
     freedoms[flux_index].high = emitter.flux * max_flux_factor;
     const double* step = &step_[first];
-    const double reaches = std::max(std::hypot(step[0], step[1]) / freedoms[0].reach,
-                                    std::abs(step[2]) / freedoms[2].reach);
+    const double reaches = std::max(
+        {std::hypot(step[0], step[1]) / freedoms[0].reach, std::abs(step[2]) / freedoms[2].reach,
+         emitter.is_moving() ? std::hypot(step[5], step[6]) / freedoms[5].reach : 0});
+    const Emitter old = emitter;
     const double stride = std::min(length, max_reaches / std::max(reaches, 1.0));
     for (int k = 0; k < unknowns_of(emitter); ++k) {
       const auto& [value, low, high, reach] = freedoms[k];
-      const double old = emitter.*value;
-      emitter.*value = std::clamp(old + (k == flux_index ? length : stride) * step[k], low, high);
-      taken_[first + k] = emitter.*value - old;
+      if (reach > 0) {
+        emitter.*value =
+            std::clamp(old.*value + (k == flux_index ? length : stride) * step[k], low, high);
+      }
+    }
+    if (const double excess = emitter.speed() / problem.max_speed; excess > 1) {
+      emitter.vx /= excess;
+      emitter.vy /= excess;
+    }
+    for (int k = 0; k < unknowns_of(emitter); ++k) {
+      taken_[first + k] = emitter.*freedoms[k].value - old.*freedoms[k].value;
     }
     first += std::size_t{block_size} * emitter.blocks();
   }

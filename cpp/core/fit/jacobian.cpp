@@ -3,71 +3,102 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 #include "psf/spline_sweep.hpp"
 
 namespace rotloc {
 namespace {
 
-Box core_of(const Piece& piece, int radius) {
-  const Box core = Box::around(piece.row, piece.col, radius) & piece.box;
+Box core_of(const Piece& piece, const Box& square) {
+  const Box core = square.shifted(piece.row, piece.col) & piece.box;
   return core.empty() ? Box{}
                       : Box{core.top, lanes_floor(core.left), core.bottom, lanes_ceil(core.right)};
 }
 
-ROTLOC_KERNEL void differentiate(const Placement& placement, Patch patch, const Slopes& slopes,
-                                 float* values, double* descent) noexcept {
-  const Source source = placement.source;
-  const SplineSweep sweep(*placement.table, placement.blend, source);
-  const auto flux = static_cast<float>(source.flux);
+using Derivatives = std::array<Lanes, block_size>;
+
+// By the first block of the emitter's unknowns.
+template <bool direct>
+Derivatives by_position(const Samples& samples, float flux, const ChainRule& rule) {
+  if constexpr (direct) {
+    return {flux * samples.by_x, flux * samples.by_y, flux * samples.by_z, samples.value};
+  }
+  return {flux * rule.x[0] * samples.by_x + flux * rule.y[0] * samples.by_y,
+          flux * rule.x[1] * samples.by_x + flux * rule.y[1] * samples.by_y,
+          flux * rule.z * samples.by_z, rule.flux * samples.value};
+}
+
+// By the second.
+Derivatives by_extent(const Samples& samples, const Derivatives& first, const ChainRule& rule) {
+  return {rule.flux_by_size * samples.value, rule.time * first[0], rule.time * first[1],
+          rule.time * first[2]};
+}
+
+// A direct placement has its patch to itself. Any other adds to its emitter's.
+template <bool direct>
+ROTLOC_KERNEL void differentiate(const Placement& placement, Piece piece, Box core, Patch patch,
+                                 const Slopes& slopes, float* values, double* descent) noexcept {
+  const SplineSweep sweep(*placement.table, placement.blend, placement.source);
+  const auto flux = static_cast<float>(placement.source.flux);
+  const ChainRule rule = placement.rule;
+  const bool extended = !direct && placement.blocks > 1;
   const float* residuals = slopes.residual.at();
   const float* weights = slopes.weight.at();
   const std::ptrdiff_t stride = slopes.residual.stride();
   Samples total{};
-  sweep.operator()<true>(patch.piece, [&](int r, int c, const Samples& samples) {
+  sweep.operator()<true>(piece, [&](int r, int c, const Samples& samples) {
     const Lanes pull = load(residuals + r * stride + c);
     total.by_x += pull * samples.by_x;
     total.by_y += pull * samples.by_y;
     total.by_z += pull * samples.by_z;
     total.value += pull * samples.value;
-    if (c >= patch.box.left && c < patch.box.right && r >= patch.box.top && r < patch.box.bottom) {
+    if (core.holds(r, c)) {
       const Lanes root = sqrt(load(weights + r * stride + c));
-      float* out = values + patch.at(r, c);
-      for (const Lanes derivative :
-           {flux * samples.by_x, flux * samples.by_y, flux * samples.by_z, samples.value}) {
-        store(out, root * derivative);
-        out += lane_count;
+      const auto put = [&](float* out, const Derivatives& derivatives) {
+        for (const Lanes derivative : derivatives) {
+          store(out, direct ? root * derivative : load(out) + root * derivative);
+          out += lane_count;
+        }
+      };
+      const Derivatives first = by_position<direct>(samples, flux, rule);
+      put(values + patch.at(r, c), first);
+      if (extended) {
+        put(values + patch.at(r, c) + patch.size(), by_extent(samples, first, rule));
       }
     }
   });
-  descent[0] += source.flux * sum(total.by_x);
-  descent[1] += source.flux * sum(total.by_y);
-  descent[2] += source.flux * sum(total.by_z);
-  descent[3] += sum(total.value);
+  const Derivatives first = by_position<direct>(total, flux, rule);
+  for (int k = 0; k < block_size; ++k) {
+    descent[k] += sum(first[k]);
+    if (extended) {
+      descent[block_size + k] += sum(by_extent(total, first, rule)[k]);
+    }
+  }
 }
 
 // Two rows at a time, so that the eight sums stay in registers.
 ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b,
                             Block& out) noexcept {
   const Box shared = a.box & b.box;
-  const std::ptrdiff_t length = std::ptrdiff_t{source_size} * shared.cols();
+  const std::ptrdiff_t length = std::ptrdiff_t{block_size} * shared.cols();
   constexpr std::ptrdiff_t lanes = lane_count;
-  for (int i = 0; i < source_size; i += 2) {
-    std::array<Lanes, source_size> upper{};
-    std::array<Lanes, source_size> lower{};
+  for (int i = 0; i < block_size; i += 2) {
+    std::array<Lanes, block_size> upper{};
+    std::array<Lanes, block_size> lower{};
     for (int r = shared.top; r < shared.bottom; ++r) {
       const float* left = values + a.at(r, shared.left) + i * lanes;
       const float* right = values + b.at(r, shared.left);
-      for (std::ptrdiff_t k = 0; k < length; k += source_size * lanes) {
+      for (std::ptrdiff_t k = 0; k < length; k += block_size * lanes) {
 #pragma GCC unroll 4
-        for (std::ptrdiff_t j = 0; j < source_size; ++j) {
+        for (std::ptrdiff_t j = 0; j < block_size; ++j) {
           upper[j] += load(left + k) * load(right + k + j * lanes);
           lower[j] += load(left + k + lanes) * load(right + k + j * lanes);
         }
       }
     }
 #pragma GCC unroll 4
-    for (int j = 0; j < source_size; ++j) {
+    for (int j = 0; j < block_size; ++j) {
       out.add(i, j, sum(upper[j]));
       out.add(i + 1, j, sum(lower[j]));
     }
@@ -79,30 +110,68 @@ ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b,
 void Jacobian::evaluate(const Placements& placements, int plane, const Grid& grid,
                         Footprint footprint, const Slopes& slopes, bool with_patches,
                         std::span<double> descent) {
+  parts_.clear();
   patches_.clear();
-  std::ptrdiff_t used = 0;
-  for (int i = 0; i < std::ssize(placements.all()); ++i) {
-    if (placements[i].plane != plane) {
-      continue;
+  for (int i = 0; const Placement& placement : placements.all()) {
+    if (placement.plane == plane) {
+      const Box square = placement.square(footprint.reach);
+      const Box extent = footprint.wings ? placement.extent() : placement.extent() & square;
+      grid.for_each_piece(
+          extent, placement.source.row(), placement.source.col(), [&](const Piece& piece) {
+            const Box core = with_patches ? core_of(piece, square) : Box{};
+            const int first = patches_for(placement, piece, placements);
+            for (Patch& patch : std::span(patches_).subspan(first, placement.blocks)) {
+              patch.box = patch.box.empty() ? core : core.empty() ? patch.box : patch.box | core;
+            }
+            parts_.push_back({i, piece, core, first});
+          });
     }
-    const Source& source = placements[i].source;
-    const int radius = placements[i].profile().radius(footprint.reach);
-    const Box& lit = placements[i].table->at(source.z).extent;
-    const Box extent = footprint.wings ? lit : lit & Box::around(0, 0, radius);
-    grid.for_each_piece(extent, source.row(), source.col(), [&](const Piece& piece) {
-      patches_.push_back({i, piece, with_patches ? core_of(piece, radius) : Box{}, used});
-      used += patches_.back().box.rows() * patches_.back().stride();
-    });
+    ++i;
+  }
+  std::ptrdiff_t used = 0;
+  for (Patch& patch : patches_) {
+    patch.offset = std::exchange(used, used + patch.size());
   }
   values_.resize(used);
+  for (int cleared = 0; const Part& part : parts_) {
+    if (const Placement& placement = placements[part.placement];
+        !placement.is_direct() && part.patch >= cleared) {
+      const Patch& patch = patches_[part.patch];
+      std::fill_n(values_.data() + patch.offset, placement.blocks * patch.size(), 0.0F);
+      cleared = part.patch + 1;
+    }
+  }
 
   for (const int i : placements.by_depth()) {
-    for (const Patch& patch : std::ranges::equal_range(patches_, i, {}, &Patch::placement)) {
-      differentiate(placements[i], patch, slopes, values_.data(),
-                    &descent[std::size_t{source_size} * i]);
+    const Placement& placement = placements[i];
+    for (const Part& part : std::ranges::equal_range(parts_, i, {}, &Part::placement)) {
+      const auto run = [&]<bool direct> {
+        differentiate<direct>(placement, part.piece, part.core, patches_[part.patch], slopes,
+                              values_.data(), &descent[std::size_t{block_size} * placement.block]);
+      };
+      placement.is_direct() ? run.operator()<true>() : run.operator()<false>();
     }
   }
   std::erase_if(patches_, [](const Patch& patch) { return patch.box.empty(); });
+}
+
+// The first of its emitter's patches, which are new unless an earlier piece has wrapped alike round
+// the frame's edges.
+int Jacobian::patches_for(const Placement& placement, const Piece& piece,
+                          const Placements& placements) {
+  const auto wrapping = [](const Placement& whole, const Piece& part) {
+    return std::pair(part.row - whole.source.row(), part.col - whole.source.col());
+  };
+  for (auto part = parts_.rbegin();
+       part != parts_.rend() && patches_[part->patch].block == placement.block; ++part) {
+    if (wrapping(placements[part->placement], part->piece) == wrapping(placement, piece)) {
+      return part->patch;
+    }
+  }
+  for (int k = 0; k < placement.blocks; ++k) {
+    patches_.push_back({placement.block + k, {}, 0});
+  }
+  return static_cast<int>(patches_.size()) - placement.blocks;
 }
 
 void Jacobian::add_product(const Patch& a, const Patch& b, Block& block) const {

@@ -1,4 +1,4 @@
-// The derivatives of the expected frame by each placement's x, y, z and flux.
+// The derivatives of the expected frame by the emitters' unknowns.
 #pragma once
 
 #include <cstddef>
@@ -11,19 +11,18 @@
 
 namespace rotloc {
 
-inline constexpr int source_size = block_size;
-
-// One placement's derivatives on a box of pixels, times the square root of each pixel's weight. The
-// four are interleaved by groups of lanes, so that a product of two patches reads memory in order.
+// The derivatives by one block of unknowns on a box of pixels, times the square root of each
+// pixel's weight. The four are interleaved by groups of lanes, so that a product of two patches
+// reads memory in order.
 struct Patch {
-  int placement = 0;
-  Piece piece;  // All that the gradient takes in.
+  int block = 0;
   Box box;
   std::ptrdiff_t offset = 0;
 
-  std::ptrdiff_t stride() const { return std::ptrdiff_t{source_size} * box.cols(); }
+  std::ptrdiff_t stride() const { return std::ptrdiff_t{block_size} * box.cols(); }
+  std::ptrdiff_t size() const { return box.rows() * stride(); }
   std::ptrdiff_t at(int row, int col) const {
-    return offset + (row - box.top) * stride() + std::ptrdiff_t{source_size} * (col - box.left);
+    return offset + (row - box.top) * stride() + std::ptrdiff_t{block_size} * (col - box.left);
   }
 };
 
@@ -38,8 +37,8 @@ struct Footprint {
 
 class Jacobian {
  public:
-  // Adds J' r, four numbers for each placement, for those on one plane. The patches are empty
-  // unless asked for.
+  // Adds J' r for the placements on one plane. There are patches only if they are asked for, in
+  // order of their emitters. Those of one emitter's placements are summed.
   void evaluate(const Placements& placements, int plane, const Grid& grid, Footprint footprint,
                 const Slopes& slopes, bool with_patches, std::span<double> descent);
 
@@ -50,6 +49,17 @@ class Jacobian {
   void add_product(const Patch& a, const Patch& b, Block& block) const;
 
  private:
+  // A piece of a placement.
+  struct Part {
+    int placement = 0;
+    Piece piece;    // All that the gradient takes in.
+    Box core;       // What goes into the patches,
+    int patch = 0;  // of which this is the first.
+  };
+
+  int patches_for(const Placement& placement, const Piece& piece, const Placements& placements);
+
+  std::vector<Part> parts_;
   std::vector<Patch> patches_;
   Scratch values_;
 };

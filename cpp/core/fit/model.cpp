@@ -16,7 +16,7 @@ void Painter::hold_wings(const Problem& problem, const Parameters& parameters,
   cores_.clear();
   for (const Placement& placement : placements_.all()) {
     const Source& source = placement.source;
-    cores_.push_back(Box::around(source.row(), source.col(), placement.profile().radius(reach)));
+    cores_.push_back(placement.square(reach).shifted(source.row(), source.col()));
   }
   held_.assign(means.begin(), means.end());
   add(problem, parameters.background, -1, held_);
@@ -33,8 +33,8 @@ void Painter::add(const Problem& problem, std::span<const double> background, do
     const Placement& placement = placements_[i];
     Source source = placement.source;
     source.flux *= sign;
-    const Box part = cores_.empty() ? placement.profile().extent
-                                    : cores_[i].shifted(-source.row(), -source.col());
+    const Box part =
+        cores_.empty() ? placement.extent() : cores_[i].shifted(-source.row(), -source.col());
     placement.table->add(source, placement.blend, part, problem.planes[placement.plane].grid(),
                          images[placement.plane]);
   }

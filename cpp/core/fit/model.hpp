@@ -11,7 +11,8 @@ namespace rotloc {
 
 struct Problem {
   std::vector<Plane> planes;
-  Box bounds;  // Of x and y.
+  Box bounds;                   // Of x and y.
+  double max_speed = HUGE_VAL;  // Across the frame.
 };
 
 struct Parameters {

@@ -8,19 +8,6 @@
 namespace rotloc {
 namespace {
 
-// Calls add(unknown, value) with the derivatives by the emitter's unknowns that follow from those
-// by a placement's own.
-template <bool direct, class Add>
-void chain(const Placements& placements, int index, const Column& local, const Add& add) {
-  const Placement& placement = placements[index];
-  for (int k = 0; k < (direct ? 1 : placement.blocks); ++k) {
-    const Column values = direct ? local : placements.rule(index)[k].transposed() * local;
-    for (int i = 0; i < block_size; ++i) {
-      add(block_size * (placement.block + k) + i, values[i]);
-    }
-  }
-}
-
 // The surface's own rows of the matrix, which start at `base`.
 ROTLOC_KERNEL void add_surface_block(const Surface& surface, const Image& weight, int base,
                                      float* line, EnvelopeMatrix& matrix) noexcept {
@@ -46,19 +33,18 @@ ROTLOC_KERNEL void add_surface_block(const Surface& surface, const Image& weight
 }
 
 // Where the surface's rows meet one patch's columns.
-template <bool direct>
 ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Image& weight,
-                                   const Jacobian& jacobian, const Placements& placements,
-                                   const Patch& patch, int base, EnvelopeMatrix& matrix) noexcept {
+                                   const Jacobian& jacobian, const Patch& patch, int base,
+                                   EnvelopeMatrix& matrix) noexcept {
   const int count = surface.across.size();
   for (int j = 0; j < surface.down.size(); ++j) {
     const auto [top, bottom] = surface.down.support(j, patch.box.top, patch.box.bottom);
     for (int c = patch.box.left; c < patch.box.right && top < bottom; c += lane_count) {
-      std::array<Lanes, source_size> line{};
+      std::array<Lanes, block_size> line{};
       for (int r = top; r < bottom; ++r) {
         const Lanes scale = surface.down[j][r] * sqrt(load(weight.at(r, c)));
 #pragma GCC unroll 4
-        for (std::ptrdiff_t p = 0; p < source_size; ++p) {
+        for (std::ptrdiff_t p = 0; p < block_size; ++p) {
           line[p] += scale * load(jacobian.values() + patch.at(r, c) + p * lane_count);
         }
       }
@@ -66,11 +52,9 @@ ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Image& weight,
         const auto [left, right] = surface.across.support(i, c, c + lane_count);
         if (left < right) {
           const Lanes across = load(surface.across[i] + c);
-          const Column local{sum(line[0] * across), sum(line[1] * across), sum(line[2] * across),
-                             sum(line[3] * across)};
-          chain<direct>(placements, patch.placement, local, [&](int unknown, double value) {
-            matrix.add(base + j * count + i, unknown, value);
-          });
+          for (int k = 0; k < block_size; ++k) {
+            matrix.add(base + j * count + i, block_size * patch.block + k, sum(line[k] * across));
+          }
         }
       }
     }
@@ -84,29 +68,20 @@ void NormalEquations::assemble(const Problem& problem, std::span<const Emitter> 
                                bool curvature) {
   placements_.assign(problem.planes, emitters);
   jacobians_.resize(problem.planes.size());
-  local_descent_.assign(source_size * placements_.all().size(), 0.0);
   int unknowns = block_size * placements_.blocks();
-  for (int p = 0; p < std::ssize(problem.planes); ++p) {
-    jacobians_[p].evaluate(placements_, p, problem.planes[p].grid(), footprint, slopes[p],
-                           curvature, local_descent_);
-    unknowns += problem.planes[p].surface.size();
+  for (const Plane& plane : problem.planes) {
+    unknowns += plane.surface.size();
   }
   descent_.assign(std::size_t{block_size} * ((unknowns + block_size - 1) / block_size), 0.0);
-  placements_.direct() ? gather<true>(problem, slopes, curvature)
-                       : gather<false>(problem, slopes, curvature);
-}
-
-template <bool direct>
-void NormalEquations::gather(const Problem& problem, std::span<const Slopes> slopes,
-                             bool curvature) {
-  for (int i = 0; i < std::ssize(placements_.all()); ++i) {
-    const double* local = &local_descent_[std::size_t{source_size} * i];
-    chain<direct>(placements_, i, Column{local[0], local[1], local[2], local[3]},
-                  [&](int unknown, double value) { descent_[unknown] += value; });
+  for (int p = 0; p < std::ssize(problem.planes); ++p) {
+    jacobians_[p].evaluate(placements_, p, problem.planes[p].grid(), footprint, slopes[p],
+                           curvature, descent_);
   }
   if (curvature) {
     lay_out_matrix(problem);
-    add_emitter_blocks<direct>();
+    for (const auto& [jacobian, a, b] : overlaps_) {
+      jacobian->add_product(*a, *b, matrix_.block(a->block, b->block));
+    }
   }
 
   int base = block_size * placements_.blocks();
@@ -117,8 +92,7 @@ void NormalEquations::gather(const Problem& problem, std::span<const Slopes> slo
       line_.resize(slopes[p].weight.stride());
       add_surface_block(surface, slopes[p].weight, base, line_.data(), matrix_);
       for (const Patch& patch : jacobians_[p].patches()) {
-        add_cross_block<direct>(surface, slopes[p].weight, jacobians_[p], placements_, patch, base,
-                                matrix_);
+        add_cross_block(surface, slopes[p].weight, jacobians_[p], patch, base, matrix_);
       }
     }
     base += surface.size();
@@ -141,17 +115,15 @@ void NormalEquations::lay_out_matrix(const Problem& problem) {
                           begin < end ? (base + end * count - 1) / block_size + 1 : 0};
     };
     for (const Patch& a : jacobian.patches()) {
-      const Placement& own = placements_[a.placement];
-      const Layout::Span blocks{own.block, own.block + own.blocks};
-      layout_.join(blocks_on(a.box.top, a.box.bottom), blocks);
+      const Layout::Span own{a.block, a.block + 1};
+      layout_.join(blocks_on(a.box.top, a.box.bottom), own);
       for (const Patch& b : jacobian.patches()) {
-        const int block = placements_[b.placement].block;
-        if (block > own.block) {
+        if (b.block > a.block + 1) {  // Only the blocks of one emitter can be out of order.
           break;
         }
-        if (!(a.box & b.box).empty()) {
+        if (b.block <= a.block && !(a.box & b.box).empty()) {
           overlaps_.push_back({&jacobian, &a, &b});
-          layout_.join(blocks, {block, block + 1});
+          layout_.join(own, {b.block, b.block + 1});
         }
       }
     }
@@ -164,26 +136,6 @@ void NormalEquations::lay_out_matrix(const Problem& problem) {
     base += surface.size();
   }
   layout_.shape(matrix_);
-}
-
-template <bool direct>
-void NormalEquations::add_emitter_blocks() {
-  for (const auto& [jacobian, a, b] : overlaps_) {
-    const Placement& down = placements_[a->placement];
-    const Placement& across = placements_[b->placement];
-    if constexpr (direct) {
-      jacobian->add_product(*a, *b, matrix_.block(down.block, across.block));
-      continue;
-    }
-    Block local;
-    jacobian->add_product(*a, *b, local);
-    for (int i = 0; i < down.blocks; ++i) {
-      const Block left = placements_.rule(a->placement)[i].transposed() * local;
-      for (int j = 0; j < across.blocks && across.block + j <= down.block + i; ++j) {
-        matrix_.block(down.block + i, across.block + j) += left * placements_.rule(b->placement)[j];
-      }
-    }
-  }
 }
 
 }  // namespace rotloc

@@ -30,18 +30,12 @@ class NormalEquations {
     const Patch* b;
   };
 
-  // Where placements are `direct`, these compile to no more than the products themselves.
-  template <bool direct>
-  void gather(const Problem& problem, std::span<const Slopes> slopes, bool curvature);
-  template <bool direct>
-  void add_emitter_blocks();
   void lay_out_matrix(const Problem& problem);
 
   Placements placements_;
   std::vector<Jacobian> jacobians_;  // For each plane.
   EnvelopeMatrix matrix_;
   std::vector<double> descent_;
-  std::vector<double> local_descent_;  // By each placement's own x, y, z and flux.
   Layout layout_;
   std::vector<Overlap> overlaps_;
   Buffer<float> line_;

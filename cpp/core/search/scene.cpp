@@ -180,7 +180,7 @@ Box Scene::lit_by(const Placements& placements) const {
   Box box;
   for (const Placement& placement : placements.all()) {
     grid().for_each_piece(
-        placement.profile().extent, placement.source.row(), placement.source.col(),
+        placement.extent(), placement.source.row(), placement.source.col(),
         [&](const Piece& piece) { box = box.empty() ? piece.box : box | piece.box; });
   }
   return box;

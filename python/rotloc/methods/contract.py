@@ -13,8 +13,13 @@ from ..detector.exposure import Exposure
 
 
 def no_emitters() -> Floats:
-    """Emitters are rows of x, y, z, flux, size and whether they are stars."""
-    return np.empty((0, 6))
+    """Emitters are rows of x, y, z, flux, size, whether they are stars, and their velocity."""
+    return np.empty((0, 9))
+
+
+def offset(x: float, y: float) -> Floats:
+    """What moves such rows, if it is added to them."""
+    return np.pad(np.array([x, y], float), (0, 7))
 
 
 @dataclass(frozen=True)

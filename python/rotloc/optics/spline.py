@@ -12,7 +12,8 @@ from .nodes import Nodes
 class Spline:
     """Interpolates a stack. The core counts depth in evenly spaced knots; this converts.
 
-    Emitters are rows of x, y, z and flux, and perhaps of size and whether they are stars.
+    Emitters are rows of x, y, z and flux; and perhaps of size, whether they are stars, and their
+    path during the exposure in x, y and z.
     """
 
     def __init__(self, stack: Floats, z: Floats, nodes: Nodes | None = None) -> None:
@@ -21,8 +22,8 @@ class Spline:
         span = z[-1] - z[0]
         intervals = min(round(span / np.diff(z).min()), 4 * (len(z) - 1), MAX_SLICES)
         step = float(span / intervals)
-        self._origin: Floats = np.array([0, 0, z[0], 0, 0, 0])
-        self.units: Floats = np.array([1, 1, step, 1, 1, 1])
+        self._origin: Floats = np.array([0, 0, z[0], 0, 0, 0, 0, 0, 0])
+        self.units: Floats = np.array([1, 1, step, 1, 1, 1, 1, 1, step])
         """Of the core's columns."""
         mixing = _depth_mixing((z - z[0]) / step, intervals)
         self._frame, self._parts, field = (1, 1), (1, 1), None

@@ -7,6 +7,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from ...base.arrays import FAR, Booleans, Bounds, Floats, Place, Shape
+from ..contract import offset
 
 Region = tuple[slice, slice]
 
@@ -27,7 +28,7 @@ class Tile:
     @property
     def corner(self) -> Floats:
         """What turns a source's coordinates in the window into those in the frame."""
-        return np.array([self.window[1].start, self.window[0].start, 0, 0, 0, 0], float)
+        return offset(self.window[1].start, self.window[0].start)
 
     def origin(self, whole: Place) -> Place:
         """That of the window, if the frame has this one."""

@@ -52,7 +52,9 @@ class Mosaic:
     def revisions(self, tile: Tile) -> Floats:
         """What is now known to light a solved tile, then what it assumed, with negative fluxes."""
         known = self._lights(tile) - tile.corner
-        return np.vstack([known, self._assumed[tile.key] * [1, 1, 1, -1, 1, 1]])
+        rows = np.vstack([known, self._assumed[tile.key]])
+        rows[len(known) :, 3] *= -1
+        return rows
 
     def receive(self, tile: Tile, solution: Solution) -> None:
         """The tile's sources stay apart until `merge`, so the order of arrival does not matter."""

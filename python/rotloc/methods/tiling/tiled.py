@@ -11,7 +11,7 @@ from ...base.arrays import Booleans, Bounds, Floats, Shape
 from ...base.parallel import threaded_map
 from ...base.runtime import core
 from ...optics.spline import Spline
-from ..contract import Method, Solution, Task
+from ..contract import Method, Solution, Task, offset
 from .layout import Tile, lay_out, within
 from .mosaic import Mosaic
 
@@ -121,7 +121,7 @@ class Wrapped:
             return within(inset(border), rows)
 
         def unpadded(rows: Floats) -> Floats:
-            return np.asarray(rows[inside(rows)] - [border, border, 0, 0, 0, 0])
+            return np.asarray(rows[inside(rows)] - offset(border, border))
 
         background = None if task.background is None else pad(task.background)
         padded = task.exposure.mapped(pad)
