@@ -8,7 +8,7 @@ from astropy import units
 from . import checks
 from .arrays import Floats
 from .errors import InputError
-from .tables import columns_of, has_column, unit_of
+from .tables import STREAKS, columns_of, has_column, unit_of
 
 
 def is_length(unit: Any) -> bool:
@@ -68,6 +68,14 @@ def positions_in(
     scales = np.array([lateral_scale(table, axis, unit, pixel) for axis in "xy"])
     one_pixel = (pixel or 0) * units.nm.to(unit) if is_length(unit) else 1
     return np.asarray(positions * scales + (corner - from_corner(table)) * one_pixel / 2)
+
+
+def streaks_in(label: str, table: Any, unit: Any, pixel: float | None = None) -> Floats | None:
+    """Rows of the path during the exposure, in `unit`. None if the table has no streaks."""
+    if not any(has_column(table, name) for name in STREAKS):
+        return None
+    streaks, pixel = columns_of(label, table, STREAKS), pixel or pixel_size_of(table)
+    return np.asarray(streaks * [lateral_scale(table, name, unit, pixel) for name in STREAKS])
 
 
 def _meta(table: Any) -> Any:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 COORDINATES = ("x", "y", "z", "flux")
 ERRORS = ("x_err", "y_err", "z_err", "flux_err")
+STREAKS = ("streak_x", "streak_y")
+STREAK_ERRORS = ("streak_x_err", "streak_y_err")
 _LARGEST = 1e50  # A determinant of covariances, a sixth power, still fits a double.
 
 

@@ -67,6 +67,7 @@ def design(
     shape: flags.FrameShape = (1024, 1024),
     zones: Annotated[list[int] | None, Option(help="A count to compare. May be repeated.")] = None,
     obscuration: Annotated[float, Option(help="The central one, in pupil radii.")] = 0,
+    streak: Annotated[float, Option(help="A source's path during the exposure, in pixels.")] = 0,
     *,
     telescope: instruments.TelescopeFlags,
 ) -> None:
@@ -88,6 +89,7 @@ def design(
         zones=zones,
         span=span,
         obscuration=obscuration,
+        streak=streak,
     )
     print(study)
     if output is not None:

@@ -34,6 +34,12 @@ def simulate(
     flux: Annotated[float, Option(help="Mean photons per source.")] = 2000,
     background: Annotated[float, Option(help="Photons per pixel.")] = 5,
     speed: Annotated[float | None, Option(help="Makes a moving swarm: pixels per frame.")] = None,
+    exposure: Annotated[
+        float | None, Option(help="Streaks the swarm: the exposure's share of the frame interval.")
+    ] = None,
+    max_streak: Annotated[
+        float | None, Option(help="Streaks random sources, by up to so many pixels.")
+    ] = None,
     noise: Annotated[str, Option(help="poisson or gaussian.")] = "poisson",
     noise_level: Annotated[float | None, Option(help="Of Gaussian noise.")] = None,
     boundary: Annotated[str, Option(help="open or periodic.")] = "open",
@@ -57,6 +63,8 @@ def simulate(
         frames=frames,
         flux=flux,
         speed=speed,
+        exposure=exposure,
+        max_streak=max_streak,
         telescope=telescope.make(),
         background=background,
         noise=noise,

@@ -7,9 +7,12 @@ from astropy.table import Table
 from ..base.arrays import Floats
 from ..base.errors import InputError, warn
 from ..base.lengths import is_length, nanometres_per_unit
+from ..base.tables import STREAK_ERRORS, STREAKS
 from .names import is_own
 
-SIZES = ("size", "size_err")
+PATHS = (*STREAKS, *STREAK_ERRORS)
+SIZES = ("size", "size_err", *PATHS)
+"""Lateral lengths, which each program gets in the unit of its x."""
 
 
 def require_pixel_size(pixel_size: float | None) -> float:
@@ -39,8 +42,9 @@ def depths(table: Table, unit: units.UnitBase = units.nm) -> dict[str, Floats]:
 
 
 def other_columns(table: Table, program: str) -> list[str]:
-    """Tracks, sizes, and the columns that rotloc does not know. Both programs read only numbers."""
-    names = [name for name in table.colnames if name in ("track", *SIZES) or not is_own(name)]
+    """Tracks, sizes, streaks, and the columns that rotloc does not know, if they are numbers."""
+    kept = ("track", "streak_xy_corr", *SIZES)
+    names = [name for name in table.colnames if name in kept or not is_own(name)]
     unfit = [name for name in names if table[name].dtype.kind not in "biuf" or table[name].ndim > 1]
     if unfit:
         warn(f"{program} reads only numbers, so these columns are left out: {', '.join(unfit)}")

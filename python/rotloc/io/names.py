@@ -32,7 +32,9 @@ _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.spl
 }
 _BRACKETED = re.compile(r"(.+?)[\s_]*[\[({](.*)[\])}]")
 _FOLLOWED = re.compile(r"(.+?)\s*(?:/|,| in )\s*(\S+)")
-_SUFFIXED = re.compile(r"([xyz](?:_err)?|t|time|flux|intensity|photons)_(.+)|([xyz])(nm|um|pix)")
+_SUFFIXED = re.compile(
+    r"((?:streak_)?[xyz](?:_err)?|t|time|flux|intensity|photons)_(.+)|([xyz])(nm|um|pix)"
+)
 _ALIASES = {
     "flux": ("intensity", "photons", "i"),
     "background": ("bg", "offset"),
@@ -44,7 +46,7 @@ _ALIASES = {
 }
 _OWN = re.compile(
     r"(frame|track|time|mjd|flux|background|significance|flags|range|ra|dec|size|v?[xyz]"
-    r"|[xyz]{2}_corr)(_angle)?(_err)?(_[nu]?m)?"
+    r"|[xyz]{2}_corr|streak_[xy]|streak_xy_corr)(_angle)?(_err)?(_[nu]?m)?"
 )
 
 

@@ -14,7 +14,7 @@ from ..base.errors import InputError, warn
 from ..base.failure import reading
 from ..base.lengths import is_length, lateral_scale, pixel_size_of, positions_in
 from ..base.tables import frames_of
-from .microscopy import SIZES, depths, floats, other_columns, require_pixel_size
+from .microscopy import PATHS, SIZES, depths, floats, other_columns, require_pixel_size
 from .text import decode
 
 PROGRAM = "Picasso"
@@ -110,7 +110,7 @@ def _columns(table: Table, pixel: float | None, returning: bool) -> dict[str, ND
     columns |= {name: values.astype("<f4") for name, values in measures.items()}
     for name in other_columns(table, PROGRAM):
         values = floats(table, name) if np.ma.is_masked(table[name]) else np.asarray(table[name])
-        if name in SIZES and is_length(table[name].unit):
+        if name in PATHS or (name in SIZES and is_length(table[name].unit)):
             values = values * lateral_scale(table, name, units.pix, pixel)
         if returning or np.isfinite(values).all():
             columns[name] = values

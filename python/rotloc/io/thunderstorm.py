@@ -8,7 +8,7 @@ from astropy.table import Column, Table
 
 from ..base.lengths import is_length, lateral_scale, pixel_size_of, positions_in
 from ..base.tables import frames_of
-from .microscopy import SIZES, depths, floats, other_columns
+from .microscopy import PATHS, SIZES, depths, floats, other_columns
 from .names import measure_and_unit
 
 PROGRAM = "ThunderSTORM"
@@ -86,7 +86,8 @@ def export(table: Table) -> Table:
         columns["x_err"] = _label("uncertainty_xy", unit), np.hypot(*errors) / 2**0.5
     columns |= {name: (name, table[name] * 1) for name in others}  # Truth values become 0 and 1.
     for name in set(SIZES) & set(others):
-        if is_length(own := table[name].unit) or own == units.pix:
+        own = table[name].unit or (name in PATHS and (table["x"].unit or units.pix)) or None
+        if is_length(own) or own == units.pix:
             wanted = unit if pixel and not returning else own
             scale = lateral_scale(table, name, wanted, pixel)
             columns[name] = _label(name, wanted), floats(table, name) * scale

@@ -13,6 +13,7 @@ from ..base.columns import Columns
 from ..base.errors import InputError
 from ..base.flags import Flag
 from ..base.tables import (
+    STREAKS,
     as_table,
     columns_of,
     correlation_columns,
@@ -126,7 +127,11 @@ class Telescope:
         from ..base.lengths import is_length
 
         table = as_table("sources", sources)
-        if any(is_length(unit_of(table, name)) for name in "xyz" if has_column(table, name)):
+        if any(
+            is_length(unit_of(table, name))
+            for name in (*"xyz", *STREAKS)
+            if has_column(table, name)
+        ):
             raise InputError("a telescope needs x and y in pixels and z as defocus, not as lengths")
         added = self._columns(table, shape or table.meta.get("shape"))
         for name, values in added.arrays.items():
@@ -164,6 +169,11 @@ class Telescope:
             metres["range_err"] = errors[2] * ranges**2 / self._strength
             metres |= {f"{a}_err_m": covariance[:, k, k] ** 0.5 for k, a in enumerate("xyz")}
             correlations = correlation_columns(covariance, "xyz", "_m")
+        for name, slope in zip(STREAKS, slopes.T, strict=True):
+            for suffix in ("", "_err"):
+                if has_column(table, name + suffix):
+                    path = columns_of("the table", table, [name + suffix])[:, 0] * self.pixel_angle
+                    angles[f"{name}_angle{suffix}"] = np.degrees(path / (1 + slope**2))
 
         flagged = has_column(table, "flags")
         flags = columns_of("the table", table, ["flags"])[:, 0].astype(int) if flagged else 0

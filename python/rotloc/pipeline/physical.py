@@ -6,6 +6,7 @@ from typing import Any
 from ..base import checks
 from ..base.arrays import Shape
 from ..base.columns import Columns
+from ..base.tables import STREAKS
 from ..optics.psf import PSF
 
 
@@ -23,6 +24,7 @@ class FrameUnits:
             "z": self.z_unit,
             "flux": "ph",
             "size": "pix",
+            **dict.fromkeys(STREAKS, "pix"),
             "background": "ph / pix",
         }
         for name in columns.arrays:
@@ -55,8 +57,9 @@ class SampleScale:
         return cls(unit, scaled, depth, scaled * units.Unit(unit).to("nm"))
 
     def __call__(self, columns: Columns) -> None:
+        scales = {"x": self.pixel, "y": self.pixel, "z": self.depth}
         for suffix in ("", "_err"):
-            for axis, scale in zip("xyz", (self.pixel, self.pixel, self.depth), strict=True):
+            for axis, scale in (scales | dict.fromkeys(STREAKS, self.pixel)).items():
                 if scale is not None and (name := axis + suffix) in columns.arrays:
                     columns.add(f"{name}_{self.unit}", columns[name] * scale, self.unit)
         columns.meta["pixel_size_nm"] = self.pixel_nm

@@ -9,12 +9,16 @@ from .panels import new_figure, title
 
 
 def precision_curves(curves: Table, proposed: int | None) -> Figure:
-    figure = new_figure(10, 4.2)
-    panels = (
+    known = (
         ("Across the line of sight", "lateral_err", 1e3, "mm"),
         ("In range", "range_err", 1, "m"),
+        ("Of the streak", "streak_err", 1e3, "mm"),
     )
-    for axes, (caption, column, scale, unit) in zip(figure.subplots(1, 2), panels, strict=True):
+    panels = [panel for panel in known if panel[1] in curves.colnames]
+    figure = new_figure(5 * len(panels), 4.2)
+    for axes, (caption, column, scale, unit) in zip(
+        figure.subplots(1, len(panels)), panels, strict=True
+    ):
         for zones in np.unique(curves["zones"]):
             curve = curves[curves["zones"] == zones]
             label = f"{zones} zones" + ", proposed" * int(zones == proposed)

@@ -8,9 +8,21 @@ from astropy.table import Table
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..base.lengths import lateral_scale, pixel_size_of, positions_in
+from ..base.arrays import Floats
+from ..base.lengths import lateral_scale, pixel_size_of, positions_in, streaks_in
 from ..base.tables import columns_of, has_column, unit_of
-from .panels import label_axes, mark, new_figure, show_frame, show_residual, space, title
+from .panels import (
+    FOUND,
+    add_lines,
+    label_axes,
+    mark,
+    new_figure,
+    show_frame,
+    show_residual,
+    space,
+    streak_ends,
+    title,
+)
 
 
 def overview(
@@ -28,6 +40,7 @@ def overview(
         rows[:, :2] = positions_in("the table", sources, unit := units.pix)
     elif unit is not None and unit_of(sources, "y") is not None:
         rows[:, 1] *= lateral_scale(sources, "y", unit, pixel_size_of(sources))
+    streaks = streaks_in("the table", sources, unit or units.pix)
     shown = Table(rows, names=list("xyz")[: rows.shape[1]])
     shown["x"].unit = shown["y"].unit = unit
     if deep:
@@ -49,6 +62,7 @@ def overview(
     else:
         show_frame(above, frame, origin=origin)
         mark(above, rows)
+    _add_streaks(above, rows[:, :2], streaks, "0.4" if frame is None else FOUND)
     if residual is not None:
         left = figure.add_subplot(1, count, 2)
         show_residual(left, residual, origin)
@@ -60,5 +74,14 @@ def overview(
     figure.colorbar(
         cloud.scatter(*rows.T, depthshade=False, **style), shrink=0.6, pad=0.1, label="z"
     )
+    _add_streaks(cloud, rows, streaks, "0.4")
     title(cloud, f"{len(rows)} sources")
     return figure
+
+
+def _add_streaks(axes: Any, points: Floats, streaks: Floats | None, colour: str) -> None:
+    if streaks is not None and streaks.any():
+        ends = streak_ends(points, streaks)[streaks.any(axis=1)]
+        add_lines(axes, ends, colors=colour, linewidths=1)
+        if axes.get_autoscale_on() and points.shape[1] == 2:
+            axes.update_datalim(ends.reshape(-1, 2))

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats
@@ -83,6 +85,18 @@ def mark(axes: Axes, found: Floats, truth: Floats | None = None, dimensions: int
         style: dict[str, Any] = {"ms": size, "mfc": "none", "mew": 1.2, "color": TRUE}
         axes.plot(*truth.T[:dimensions], "o", label="true", **style)
     axes.plot(*found.T[:dimensions], "+", label="found", ms=0.8 * size, mew=1.2, color=FOUND)
+
+
+def streak_ends(points: Floats, streaks: Floats) -> Floats:
+    """As (source, end, axis). Points may have a depth, and their streaks are then level."""
+    half = np.pad(streaks, ((0, 0), (0, points.shape[1] - 2))) / 2
+    return np.stack([points - half, points + half], axis=1)
+
+
+def add_lines(axes: Any, lines: Any, **style: Any) -> Any:
+    """One or more, each of rows of two or three coordinates. The axes keep their limits."""
+    kind = Line3DCollection if lines[0].shape[1] == 3 else LineCollection
+    return axes.add_collection(kind(lines, **style), autolim=False)
 
 
 def cloud(figure: Figure, place: tuple[int, int, int], found: Floats, truth: Floats) -> Any:

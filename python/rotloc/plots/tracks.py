@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy import units
 from astropy.table import Table
 from matplotlib import colormaps
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from PIL import Image
 
-from ..base.arrays import Booleans, Floats
+from ..base.arrays import Booleans, Floats, Integers
 from ..base.atomic import format_of, replacing
+from ..base.lengths import lateral_scale, pixel_size_of, streaks_in
 from ..base.tables import columns_of, frames_of, unit_of
-from .panels import label_axes, new_figure, space, title
+from .panels import add_lines, label_axes, new_figure, space, streak_ends, title
 
 ANIMATION_FORMATS = {".gif": "gif"}
 _MOST_PICTURES = 60
@@ -31,6 +31,7 @@ class _Paths:
         self._frames = frames_of("the tracks", sources)
         self._tracks = np.asarray(sources["track"], int)
         self._solid = len(names) == 3
+        self._streaks = None if self._solid else _streaks_of(sources)
         self._width = float(np.clip(12 / np.sqrt(self._tracks.max(initial=0) + 1), 0.4, 1.6))
         self._axes = axes
         self._drawn: list[Any] = []
@@ -41,6 +42,8 @@ class _Paths:
                 axes.set(**{f"{axis}lim": (values.min() - margin, values.max() + margin)})
         if not self._solid:
             axes.update_datalim(self._points)
+        if self._streaks is not None:
+            axes.update_datalim(streak_ends(self._points, self._streaks).reshape(-1, 2))
 
     def show(self, frame: float = np.inf) -> None:
         """As they are by this frame. A dot marks where each has got to."""
@@ -53,7 +56,7 @@ class _Paths:
         )
         labels, starts = np.unique(tracks, return_index=True)
         paths = np.split(points, starts[1:]) if len(labels) else []
-        colours = colormaps["turbo"](0.05 + 0.9 * (labels * 0.618034 % 1))
+        colours = _colours(labels)
         heads = np.reshape([path[-1] for path in paths], (-1, points.shape[1]))
         flat = {"depthshade": False} if self._solid else {}
         self._drawn = [
@@ -61,9 +64,25 @@ class _Paths:
             self._axes.scatter(*heads.T, color=colours, s=9 * self._width**2, **flat),
         ]
         if paths:
-            kind = Line3DCollection if self._solid else LineCollection
-            lines = kind(paths, colors=colours, linewidths=self._width)
-            self._drawn.append(self._axes.add_collection(lines, autolim=False))
+            self._drawn.append(add_lines(self._axes, paths, colors=colours, linewidths=self._width))
+        if self._streaks is not None and (shown := so_far & self._streaks.any(axis=1)).any():
+            ends = streak_ends(self._points[shown], self._streaks[shown])
+            style = {"colors": _colours(self._tracks[shown]), "linewidths": 3 * self._width}
+            self._drawn.append(add_lines(self._axes, ends, alpha=0.45, **style))
+
+
+def _colours(tracks: Integers) -> Floats:
+    """Grey for none."""
+    colours = colormaps["turbo"](0.05 + 0.9 * (tracks * 0.618034 % 1))
+    return np.where(tracks[:, None] < 0, (0.6, 0.6, 0.6, 1), colours)
+
+
+def _streaks_of(sources: Table) -> Floats | None:
+    """In the units of x and y."""
+    unit = unit_of(sources, "x") or units.pix
+    if (streaks := streaks_in("the tracks", sources, unit)) is not None and unit_of(sources, "y"):
+        streaks[:, 1] /= lateral_scale(sources, "y", unit, pixel_size_of(sources))
+    return streaks
 
 
 def add_tracks(figure: Figure, place: tuple[int, int, int], sources: Table) -> _Paths:

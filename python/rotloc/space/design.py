@@ -46,6 +46,7 @@ class Design:
         across = math.radians(width / 3600) * scope.focus
         shortest = min(scope.passband or [scope.wavelength])
         sampling = scope.sampling * shortest / scope.wavelength
+        streaked = "streak_err" in self.table.colnames
         lines = [
             f"field of view  {width:.3g} × {height:.3g} arcsec"
             + (f", {across:.3g} m wide at focus" if math.isfinite(across) else ""),
@@ -53,13 +54,19 @@ class Design:
             + f" at {1e9 * shortest:.4g} nm, the passband's shortest" * bool(scope.passband)
             + ", below the 4 that the PSF needs" * (sampling < 3.9),
             "",
-            f"{'':29}{'lateral error (mm)':>22}{'range error (m)':>22}",
-            f"zones{'working span (m)':>24}" + f"{'median':>13}{'worst':>9}" * 2,
+            f"{'':29}{'lateral error (mm)':>22}{'range error (m)':>22}"
+            + f"{'streak error (mm)':>22}" * streaked,
+            f"zones{'working span (m)':>24}" + f"{'median':>13}{'worst':>9}" * (2 + streaked),
         ]
         lines += [
             f"{row['zones']:5}{row['near']:12.1f} to{row['far']:9.1f}"
             f"{1e3 * row['lateral_err']:13.3g}{1e3 * row['worst_lateral_err']:9.3g}"
             f"{row['range_err']:13.3g}{row['worst_range_err']:9.3g}"
+            + (
+                f"{1e3 * row['streak_err']:13.3g}{1e3 * row['worst_streak_err']:9.3g}"
+                if streaked
+                else ""
+            )
             for row in self.table
         ]
         if self.zones is not None:
@@ -76,6 +83,7 @@ def design(
     zones: Iterable[int] | None = None,
     span: Any = None,
     obscuration: float = 0.0,
+    streak: float = 0.0,
 ) -> Design:
     """The Cramér-Rao bounds of a lone source over the working span, for several masks.
 
@@ -88,12 +96,15 @@ def design(
         span: The nearest and farthest range that are wanted, in metres. Precision is then given
             over these.
         obscuration: The radius of a central obscuration, in pupil radii.
+        streak: The length of a source's path during the exposure, in pixels. The bounds allow for
+            it, and `streak_err` is that of the path itself.
     """
     if not isinstance(telescope, Telescope):
         raise InputError(f"telescope must be a Telescope, not {type(telescope).__name__}")
     rows, columns = checks.frame_shape(shape)
     checks.number("flux", flux, _LEAST_FLUX, checks.MAX_PHOTONS)
     checks.number("background", background, 0, checks.MAX_PHOTONS)
+    checks.number("streak", streak, low=0)
     needed, counts = 0.0, range(3, 10, 2)
     if span is not None:
         low, high = telescope._window("span", span)
@@ -111,7 +122,7 @@ def design(
     if not (covering := [n for n in chosen if _REACH * n >= needed]):
         raise InputError(f"none of the zone counts {chosen} covers a defocus of ±{needed:.3g}")
 
-    curves = [_curve(telescope, n, needed, flux, background, obscuration) for n in covering]
+    curves = [_curve(telescope, n, needed, flux, background, obscuration, streak) for n in covering]
     table = Table([_summary(telescope, curve) for curve in curves])
     for name in table.colnames[1:]:
         table[name].unit = "m"
@@ -126,16 +137,22 @@ def design(
 
 
 def _curve(
-    telescope: Telescope, zones: int, reach: float, flux: float, background: float, hole: float
+    telescope: Telescope,
+    zones: int,
+    reach: float,
+    flux: float,
+    background: float,
+    hole: float,
+    streak: float,
 ) -> Table:
     reach = reach or _REACH * zones
     # Near infinity, the error of a range exceeds the range.
     defocus = np.linspace(max(-reach, telescope.defocus(np.inf) + min(1, reach / 2)), reach, 41)
     psf = telescope.psf(zones, obscuration=hole)
-    bounds, ranges = (
-        cramer_rao(psf, defocus, flux=flux, background=background),
-        telescope.range(defocus),
-    )
+    # The lobe turns once over the span, so one direction meets it at every angle.
+    path = (streak, 0.0) if streak else None
+    bounds = cramer_rao(psf, defocus, flux=flux, background=background, streak=path)
+    ranges = telescope.range(defocus)
     columns = {
         "zones": np.full(len(defocus), zones),
         "defocus": defocus,
@@ -143,13 +160,16 @@ def _curve(
         "lateral_err": np.hypot(bounds["x_err"], bounds["y_err"]) * telescope.pixel_angle * ranges,
         "range_err": bounds["z_err"] * ranges**2 / telescope._strength,
     }
-    return Table(columns, units=(None, "rad", "m", "m", "m"))
+    if streak:
+        error = np.hypot(bounds["streak_x_err"], bounds["streak_y_err"])
+        columns["streak_err"] = error * telescope.pixel_angle * ranges
+    return Table(columns, units=(None, "rad", *"m" * (len(columns) - 2)))
 
 
 def _summary(telescope: Telescope, curve: Table) -> dict[str, Any]:
     zones = int(curve["zones"][0])
     near, far = telescope.range([_REACH * zones, -_REACH * zones])
     row = {"zones": zones, "near": near, "far": np.inf if np.isnan(far) else far}
-    for name in ("lateral_err", "range_err"):
+    for name in (name for name in curve.colnames if name.endswith("_err")):
         row |= {name: np.median(curve[name].data), f"worst_{name}": curve[name].max()}
     return row

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from ..base import checks
 from ..base.arrays import Floats, Shape, Singles
 from ..base.errors import InputError
-from ..base.lengths import is_length, positions_in
+from ..base.lengths import is_length, positions_in, streaks_in
 from ..base.runtime import core
-from ..base.tables import COORDINATES, columns_of, frames_of, has_column, unit_of
+from ..base.tables import COORDINATES, STREAKS, columns_of, frames_of, has_column, unit_of
 from ..detector.camera import Camera
 from ..optics.psf import PSF, require_psf
 from ..optics.rotating import paper_psf
 from ..optics.telescope import Telescope
+from .streaks import light_of, with_random_paths
 from .swarm import swarm
 
 # The paper's sources keep this far from the edges, and to this share of the range of depth.
@@ -34,7 +35,8 @@ class Simulation:
     frames: Singles
     """As (frame, row, column)."""
     truth: Table
-    """frame, x, y, z and flux of every source, and its `track` if the sources move."""
+    """frame, x, y, z and flux of every source, its `track` if the sources move, and its
+    `streak_x` and `streak_y` if they do so during the exposure."""
 
 
 def simulate(
@@ -45,6 +47,8 @@ def simulate(
     frames: int | None = None,
     flux: float | tuple[float, float] = 2000.0,
     speed: float | None = None,
+    exposure: float | None = None,
+    max_streak: float | None = None,
     telescope: Telescope | None = None,
     background: ArrayLike = 5.0,
     noise: str | None = "poisson",
@@ -59,11 +63,15 @@ def simulate(
         psf: By default the rotating PSF of seven zones.
         shape: Rows and columns of a frame. By default those over which the PSF varies, or 96 × 96.
         sources: How many to place at random in each frame; or a table of x, y, z and flux, with
-            a `frame` column unless they are the same in every frame.
+            a `frame` column unless they are the same in every frame. Its `streak_x` and `streak_y`
+            are each one's path during the exposure.
         frames: How many. By default one, or as many as the table has.
         flux: The mean of a Poisson law of fluxes, or the two ends of a log-uniform one.
         speed: Makes the sources one swarm on straight paths, with this r.m.s. speed in pixels per
             frame, and a like share of the depths. Those that leave the field are gone.
+        exposure: The share of the frame interval for which the shutter is open, so that the swarm
+            leaves streaks. By default it is an instant.
+        max_streak: Gives random sources streaks in any direction, of up to so many pixels.
         telescope: The paths are then straight in metres, and the truth has those too.
         background: In photons per pixel, as a number or an image.
         noise: "poisson", "gaussian", or None for the expected frames.
@@ -94,7 +102,19 @@ def simulate(
         camera._require_shape(shape)
     if frames is not None:
         _require_size(frames, shape)
-    placing, shot = np.random.default_rng(None if seed is None else checks.seed(seed)).spawn(2)
+    if exposure is not None:
+        checks.number("exposure, as a share of the frame interval,", exposure, 0, 1)
+        if speed is None:
+            raise InputError("exposure is for a swarm, so it needs a speed")
+    if max_streak is not None:
+        checks.number("max_streak", max_streak, 0, checks.MAX_FRAME_SIDE)
+        if speed is not None or not isinstance(sources, numbers.Number):
+            raise InputError(
+                "max_streak is for unrelated random sources: a swarm's streaks follow from its "
+                "exposure, and a table's from its columns streak_x and streak_y"
+            )
+    rng = np.random.default_rng(None if seed is None else checks.seed(seed))
+    placing, shot, moving = rng.spawn(3)
 
     tracks = None
     if not isinstance(sources, numbers.Number):
@@ -104,15 +124,18 @@ def simulate(
     elif speed is None:
         count = _count(sources, frames or 1, shape)
         scenes = [_scatter(placing, psf, shape, count, flux) for _ in range(frames or 1)]
+        if max_streak is not None:
+            scenes = [with_random_paths(moving, scene, max_streak) for scene in scenes]
     else:
         middle = _scatter(placing, psf, shape, _count(sources, frames or 1, shape), flux)
         pace = checks.number("speed", speed, 0, checks.MAX_FRAME_SIDE)
-        scenes, tracks = swarm(placing, middle, pace, frames or 1, psf, shape, telescope)
+        scenes, tracks = swarm(placing, middle, pace, exposure, frames or 1, psf, shape, telescope)
 
     images = np.empty((len(scenes), *shape), np.float32)
     for image, scene in zip(images, scenes, strict=True):
         psf._require_depths(scene[:, 2])
-        light = psf._spline.render(scene, grid)
+        checks.number("a streak", abs(scene[:, 4:6]).max(initial=0), 0, checks.MAX_FRAME_SIDE)
+        light = light_of(scene, psf, grid)
         image[:] = light + floor
         if noise == "poisson":
             image[:] = shot.poisson(np.maximum(image, 0))
@@ -121,7 +144,8 @@ def simulate(
         if camera is not None:
             image[:] = camera._record(image, None if noise is None else shot)
 
-    truth = Table(np.vstack(scenes), names=COORDINATES)
+    rows = np.vstack(scenes)[:, :6]
+    truth = Table(rows, names=(*COORDINATES, *STREAKS)[: rows.shape[1]])
     truth.add_column(np.repeat(range(len(scenes)), [len(s) for s in scenes]), 0, "frame")
     if tracks is not None:
         truth["track"] = tracks
@@ -168,6 +192,8 @@ def _scenes_of(table: Any, frames: int | None, psf: PSF, shape: Shape) -> list[F
         if not z_unit.is_equivalent(psf.z_unit):
             raise InputError(f"the sources' z is in {z_unit}, but the PSF's is in {psf.z_unit}")
         rows[:, 2] *= z_unit.to(psf.z_unit)
+    if (streaks := streaks_in("sources", table, units.pix, psf.pixel_size)) is not None:
+        rows = np.column_stack([rows, streaks, np.zeros(len(rows))])
     for flux in (rows[:, 3].min(initial=0), rows[:, 3].max(initial=0)):
         checks.number("a source's flux", flux, 0, checks.MAX_PHOTONS)
     checks.count("a source's frame", number.min(initial=0), 0)

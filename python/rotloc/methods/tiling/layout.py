@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise, product
 
-import numpy as np
-
 from ...base.arrays import FAR, Booleans, Bounds, Floats, Place, Shape
 from ..contract import offset
 
