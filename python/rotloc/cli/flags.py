@@ -123,6 +123,9 @@ class TrackFlags(Group):
     max_gap: Annotated[int | None, Option(help="Frames that a track may miss.  [default: 5]")]
     min_length: Annotated[int | None, Option(help="By default, a statistical test decides.")]
     frame_interval: Annotated[float | None, Option(help="Seconds, in place of the table's times.")]
+    exposure: Annotated[
+        float | None, Option(help="Seconds that a streak took. By default the tracks tell.")
+    ]
 
 
 def with_images(settings: dict[str, Any]) -> dict[str, Any]:

@@ -66,6 +66,12 @@ def track(
         save(tracking.plot(), plot)
     if animation is not None:
         tracking.animate(animation)
+    if exposures := [
+        length for length in tracking.sources.meta.get("streak_exposures", ()) if length
+    ]:
+        unit = tracking.tracks["time"].unit or "frames"
+        listed = ", ".join(f"{length:.3g}" for length in exposures)
+        report("", f"the streaks served as velocities, with an exposure of {listed} {unit}")
     labels = tracking.sources["track"]
     count, linked = max(labels, default=-1) + 1, (labels >= 0).sum()
     report("", f"{count} tracks hold {linked} of {len(labels)} sources")

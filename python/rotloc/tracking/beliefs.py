@@ -11,7 +11,18 @@ from .motion import Motion, States
 
 # Misses follow Student's law, because crowding makes some far larger than their errors.
 _FREEDOM = 8
-_SUSPECT = 14.0  # A detection that misses by more squared standard deviations counts for less.
+SUSPECT = 14.0
+"""A measurement that misses by more squared standard deviations counts for less."""
+
+
+def student(misses: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """The squared standard deviations, and the log-densities."""
+    d = misses.shape[-1]
+    squares = abs(np.vecdot(misses, np.linalg.solve(covariances, misses[..., None])[..., 0]))
+    power = (_FREEDOM + d) / 2
+    peak = math.lgamma(power) - math.lgamma(_FREEDOM / 2) - d / 2 * math.log(math.pi * _FREEDOM)
+    peaks = peak - np.linalg.slogdet(covariances)[1] / 2
+    return squares, peaks - power * np.log1p(squares / _FREEDOM)
 
 
 @dataclass(frozen=True)
@@ -53,18 +64,14 @@ class Beliefs:
         """Of a detection each: the squared standard deviations, and the weighted log-densities."""
         d = positions.shape[1]
         misses = positions[:, None] - self.states.means[..., :d]
-        total = self.states.covariances[..., :d, :d] + errors[:, None]
-        squares = abs(np.vecdot(misses, np.linalg.solve(total, misses[..., None])[..., 0]))
-        power = (_FREEDOM + d) / 2
-        peak = math.lgamma(power) - math.lgamma(_FREEDOM / 2) - d / 2 * math.log(math.pi * _FREEDOM)
-        densities = peak - np.linalg.slogdet(total)[1] / 2 - power * np.log1p(squares / _FREEDOM)
+        squares, densities = student(misses, self.states.covariances[..., :d, :d] + errors[:, None])
         return squares, densities + self.weights
 
     def updated(
         self, positions: Floats, errors: Floats, squares: Floats, densities: Floats
     ) -> "Beliefs":
         """With a detection each, and its `misses`."""
-        doubt = np.maximum(squares / _SUSPECT, 1)[..., None, None] ** 2
+        doubt = np.maximum(squares / SUSPECT, 1)[..., None, None] ** 2
         return Beliefs(
             self.states.updated(positions[:, None], doubt * errors[:, None]),
             densities - np.logaddexp.reduce(densities, axis=1, keepdims=True),

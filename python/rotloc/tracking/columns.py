@@ -1,5 +1,6 @@
 """A table's columns, each in the unit that the tracker needs."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from astropy.time import Time, TimeDelta
 
 from ..base import checks
 from ..base.arrays import Floats, Integers
-from ..base.errors import InputError
-from ..base.tables import covariances_of, unit_of
+from ..base.errors import InputError, warn
+from ..base.tables import STREAKS, covariances_of, unit_of
+from .streaks import Streaks
 
 LABEL = "the table of sources"
 _LARGEST = 1e30  # A determinant multiplies six such numbers, and must not overflow.
@@ -42,7 +44,7 @@ def _factor(table: Table, name: str, wanted: Any) -> float:
     unit = unit_of(table, name)
     if not unit or unit == wanted:
         return 1.0
-    lateral, pixel = name[0] in "xy", table.meta.get("pixel_size_nm")
+    lateral, pixel = name.removeprefix("streak_")[0] in "xy", table.meta.get("pixel_size_nm")
     target, scales = wanted or units.pix, []
     if lateral and pixel is not None:
         scales = units.pixel_scale(
@@ -75,6 +77,50 @@ def covariances_in(
     if len(bad := rows[np.min(minors, axis=0) <= 0]):
         raise InputError(f"row {bad.min() + 1} of {LABEL} has a zero error or a full correlation")
     return covariances
+
+
+def streaks_of(
+    lengths: list[Any], table: Table, suffix: str, rows: Integers, positions: Floats, errors: Floats
+) -> Streaks | None:
+    """In the units of the positions, for an exposure of one unit of time. None if there is none."""
+    if not set(STREAKS) & set(table.colnames) or not any(
+        numbers_of(table, name)[rows].any() for name in STREAKS
+    ):
+        return None
+    angle = "_angle" * bool(suffix)
+    if STREAKS[0] + angle not in table.colnames and angle:
+        warn("the streaks are not used as velocities: a table in metres needs their angles too")
+        return None
+
+    def pair(ending: str) -> Floats:
+        wanted = zip([units.deg] * 2 if angle else lengths, STREAKS, strict=False)
+        return np.column_stack([values_in(u, table, n + angle + ending, rows) for u, n in wanted])
+
+    known = all(name + angle + "_err" in table.colnames for name in STREAKS)
+    paths, spreads = pair(""), abs(pair("_err")) if known else np.zeros((len(rows), 2))
+    correlations = np.tile(np.eye(2), (len(rows), 1, 1))
+    if (name := "streak_xy_corr") in table.colnames:
+        correlations[:, 0, 1] = correlations[:, 1, 0] = values_in(None, table, name, rows)
+    views = np.tile(np.eye(2, len(lengths)), (len(rows), 1, 1))
+    shared = np.zeros_like(correlations)
+    if angle:
+        # With the slope u = x / z, an angle's change is (dx − u dz) / (z (1 + u²)).
+        depths = positions[:, 2:]
+        views[:, :, 2] = -positions[:, :2] / depths
+        paths, spreads = (
+            np.radians(v) * depths * (1 + views[:, :, 2] ** 2) for v in (paths, spreads)
+        )
+        shared = paths[:, :, None] * paths[:, None] * (errors[:, 2, 2:] / depths**2)[:, None]
+    covariances = correlations * spreads[:, :, None] * spreads[:, None]
+    measured = np.linalg.det(covariances) > 0
+    return Streaks.of(paths, (covariances + shared) * measured[:, None, None], views)
+
+
+def reverse_streaks(table: Table, rows: Integers) -> None:
+    """In every unit that the table gives them."""
+    for name in table.colnames:
+        if len(rows) and re.fullmatch(r"streak_[xy](_angle|_[nu]m)?", name):
+            table[name][rows] = 0 - table[name][rows]
 
 
 def times_in(unit: Any, table: Table, name: str) -> Floats:

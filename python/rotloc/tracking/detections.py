@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Integers
+from .streaks import Streaks
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,23 @@ class Detections:
     """Zero if the table has no errors."""
     field: Floats
     """The sides of the space that the whole run fills."""
+    streaks: Streaks | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, index: Any) -> "Detections":
         rows, frames, times = self.rows[index], self.frames[index], self.times[index]
+        measured = self.positions[index], self.covariances[index]
         return Detections(
-            rows, frames, times, self.positions[index], self.covariances[index], self.field
+            rows, frames, times, *measured, self.field, self.streaks and self.streaks[index]
         )
+
+    def streaked(self, among: Integers) -> tuple[Integers, Streaks] | None:
+        """Which of these have a measured streak, and those streaks. None if none has."""
+        if self.streaks is None or not (measured := self.streaks[among].measured).any():
+            return None
+        return np.flatnonzero(measured), self.streaks[among[measured]]
 
     @cached_property
     def by_frame(self) -> list[Integers]:

@@ -18,7 +18,7 @@ class Pairings:
     detections: Integers
     squares: Floats
     densities: Floats
-    """Both for each kind of motion, as `Beliefs.misses` gives them."""
+    """Both for each kind of motion, as `Beliefs.misses` gives them. Streaks add their evidence."""
 
     def __getitem__(self, index: object) -> "Pairings":
         return Pairings(*(part[index] for part in vars(self).values()))
@@ -28,9 +28,17 @@ class Pairings:
         """The logarithm of the probability density, whatever the kind."""
         return np.asarray(np.logaddexp.reduce(self.densities, axis=1))
 
-    def updated(self, predicted: Beliefs, detections: Detections) -> Beliefs:
+    def placed(self, predicted: Beliefs, detections: Detections) -> Beliefs:
+        """Updated with the positions alone."""
         seen = detections.positions[self.detections], detections.covariances[self.detections]
         return predicted[self.objects].updated(*seen, self.squares, self.densities)
+
+    def updated(self, predicted: Beliefs, detections: Detections) -> Beliefs:
+        beliefs = self.placed(predicted, detections)
+        if streaked := detections.streaked(self.detections):
+            which, streaks = streaked
+            beliefs.states[which] = streaks[:, None].updated(beliefs.states[which])
+        return beliefs
 
 
 def pair_up(predicted: Beliefs, detections: Detections, among: Integers, nearest: int) -> Pairings:
@@ -54,4 +62,9 @@ def pair_up(predicted: Beliefs, detections: Detections, among: Integers, nearest
 
     seen = detections.positions[chosen], detections.covariances[chosen]
     pairs = Pairings(objects, chosen, *predicted[objects].misses(*seen))
-    return pairs[pairs.squares.min(axis=1) < _GATE]
+    pairs = pairs[pairs.squares.min(axis=1) < _GATE]
+    if streaked := detections.streaked(pairs.detections):
+        which, streaks = streaked
+        placed = pairs[which].placed(predicted, detections)
+        pairs.densities[which] += streaks[:, None].evidence(placed.states)
+    return pairs

@@ -23,7 +23,7 @@ def learn(detections: Detections, inertial: bool, max_gap: int) -> tuple[Detecti
     Detections without errors come back with estimated ones.
     """
     unknown = not detections.covariances.any()
-    trial, motion, links = _guess(detections[_busiest(detections)], inertial, max_gap)
+    trial, motion, links = _guess(detections[busiest(detections)], inertial, max_gap)
     for subject in (trial, detections):
         errors, motion = fit(trial, links.convincing().labels, motion, unknown)
         trial = subject.with_errors(errors) if unknown else subject
@@ -66,7 +66,7 @@ def _with_leftovers(
     left = np.flatnonzero(labels < 0)
     if len(left) in (0, len(labels)):
         return labels, motion
-    left = left[_busiest(detections[left])]
+    left = left[busiest(detections[left])]
     _, other, links = _guess(detections[left], motion.inertial, max_gap)
     found = links.convincing().labels
     if (found < 0).all():
@@ -87,7 +87,7 @@ def _alike(old: Motion, new: Motion) -> bool:
     return bool((ratios < np.log(2)).all() and new.switching < 2 * old.switching)
 
 
-def _busiest(detections: Detections) -> slice:
+def busiest(detections: Detections) -> slice:
     frames = detections.by_frame
     length = int(np.clip(_TRIAL_DETECTIONS * len(frames) / len(detections), *_TRIAL_FRAMES))
     length = min(length, len(frames))

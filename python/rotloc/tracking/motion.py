@@ -13,6 +13,10 @@ STILL = 1e-3
 _SWITCHING = 0.01  # Until tracks tell: a kind that lasts some tens of frames can show itself.
 
 
+def product(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray((matrices @ vectors[..., None])[..., 0])
+
+
 @dataclass(frozen=True)
 class States:
     """Each is a position, and then a velocity unless the motion is diffusion."""
@@ -41,6 +45,14 @@ class States:
         # Joseph's form stays positive when the prior is far wider than the measurement.
         kept = np.zeros_like(self.covariances) + np.eye(means.shape[-1])
         kept[..., :d] -= gain
+        return States(means, kept @ self.covariances @ kept.mT + gain @ errors @ gain.mT)
+
+    def measured(self, matrix: Floats, values: Floats, errors: Floats) -> "States":
+        """Likewise, with a measurement of the `matrix` times each state."""
+        cross = self.covariances @ matrix.mT
+        gain = cross @ np.linalg.inv(matrix @ cross + errors)
+        means = self.means + product(gain, values - product(matrix, self.means))
+        kept = np.eye(means.shape[-1]) - gain @ matrix
         return States(means, kept @ self.covariances @ kept.mT + gain @ errors @ gain.mT)
 
 

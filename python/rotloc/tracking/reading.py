@@ -9,7 +9,7 @@ from ..base.errors import InputError, warn
 from ..base.flags import Flag
 from ..base.tables import frames_of, unit_of
 from ..io.header import DAY
-from .columns import LABEL, covariances_in, numbers_of, times_in, values_in
+from .columns import LABEL, covariances_in, numbers_of, streaks_of, times_in, values_in
 from .detections import Detections, Space
 from .runs import find_runs, frame_with_two_times, numbered
 
@@ -17,9 +17,9 @@ _LAST_FRAME = 2**53  # Beyond it, floating point skips whole numbers.
 
 
 def read(
-    table: Table, frame_interval: float | None
+    table: Table, frame_interval: float | None, inertial: bool = True
 ) -> tuple[Integers, list[tuple[Detections, Space]]]:
-    """Each row's run, and the runs. Stars, and sources without a range, are left out of them."""
+    """Each row's run, and the runs. They lack stars, parts of streaks and rows with no range."""
     if (abs(numbers_of(table, "frame")) > _LAST_FRAME).any():
         raise InputError(f"column 'frame' of {LABEL} exceeds the limit of {_LAST_FRAME:,}")
     frames, usable = frames_of(LABEL, table), _usable(table)
@@ -50,9 +50,14 @@ def read(
         start, interval = _start_and_interval(frames[rows], times)
         mjd = _first_of(days[rows] - (times - start) / DAY) if np.isfinite(days).any() else None
         times = (times - start) / interval
+        streaks = (
+            streaks_of(lengths, table, suffix, rows, positions, covariances) if inertial else None
+        )
         result.append(
             (
-                Detections(rows, frames[rows], times, positions, covariances, _field(positions)),
+                Detections(
+                    rows, frames[rows], times, positions, covariances, _field(positions), streaks
+                ),
                 Space(axes, suffix, lengths, units.s if timed else None, start, interval, mjd),
             )
         )

@@ -11,6 +11,7 @@ from .beliefs import Beliefs
 from .detections import Detections
 from .gating import pair_up
 from .motion import Motion
+from .streaks import WRONG
 
 MISS = math.log(0.1)
 """The log-probability that a frame lacks an object which is there."""
@@ -96,12 +97,26 @@ class Seeds:
         def chains(spread: Floats, share: float) -> Chains:
             beliefs = Beliefs.start(motion.start(*measured, motion.drift, spread), motion)
             prior = np.full(len(free), math.log(share))
-            return Chains(beliefs, members, prior, prior)
+            return self._guided(Chains(beliefs, members, prior, prior))
 
         fast = np.maximum(_STRAY_SPEED * detections.extent, motion.spread)
         if not motion.inertial or (fast < 2 * motion.spread).all():
             return chains(motion.spread, 1)
         return chains(motion.spread, 1) + chains(fast, _STRAY_SHARE)
+
+    def _guided(self, chains: Chains) -> Chains:
+        """One that starts on a streak sets off along it, either way, unless the streak is wrong."""
+        if not (streaked := self._detections.streaked(chains.members[:, 0])):
+            return chains
+        which, streaks = streaked
+        starts, wrong = chains[which], chains.scores.copy()
+        wrong[which] += math.log(WRONG)
+        right = starts.scores + math.log((1 - WRONG) / 2)
+        chains = Chains(chains.beliefs, chains.members, wrong, wrong)
+        for sign in (1, -1):
+            states = streaks[:, None].applied(starts.beliefs.states, sign)
+            chains += Chains(replace(starts.beliefs, states=states), starts.members, right, right)
+        return chains
 
     def _extended(
         self, chains: Chains, nearest: int, now: int, free: Integers, log_density: float

@@ -35,14 +35,14 @@ def _smooth(
     elapsed = np.maximum(times[last] - times[steps[0]], 1e-9)[:, None]
     velocity = (positions[last] - positions[steps[0]]) / elapsed
     spread = 300 * detections.errors + 10 * abs(velocity) + 30 * np.sqrt(noise[steps[0]])
-    filtered = [
-        motion.start(positions[steps[0]], detections.covariances[steps[0]], velocity, spread)
-    ]
+    start = motion.start(positions[steps[0]], detections.covariances[steps[0]], velocity, spread)
+    filtered = [_with_streaks(start, detections, steps[0])]
 
     intervals = [times[rows] - times[before[: len(rows)]] for before, rows in pairwise(steps)]
     for rows, interval in zip(steps[1:], intervals, strict=True):
         predicted = motion.predicted(filtered[-1][: len(rows)], interval, noise[rows])
-        filtered.append(predicted.updated(positions[rows], detections.covariances[rows]))
+        placed = predicted.updated(positions[rows], detections.covariances[rows])
+        filtered.append(_with_streaks(placed, detections, rows))
 
     later = filtered.pop()
     yield steps[-1], later, noise[steps[-1]]
@@ -57,6 +57,14 @@ def _smooth(
             going_on.covariances + gain @ (later.covariances - predicted.covariances) @ gain.mT,
         )
         yield rows, (later := states), noise[rows]
+
+
+def _with_streaks(states: States, detections: Detections, rows: Integers) -> States:
+    """Their signs are settled by now."""
+    if streaked := detections.streaked(rows):
+        which, streaks = streaked
+        states[which] = streaks.applied(states[which])
+    return states
 
 
 def _widened(noise: Floats, steps: list[Integers]) -> Floats:

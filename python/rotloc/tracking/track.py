@@ -12,11 +12,13 @@ from ..base import checks
 from ..base.arrays import Floats, Integers
 from ..base.errors import InputError
 from ..base.tables import as_table, concatenate
+from .columns import reverse_streaks
 from .detections import Detections
 from .estimates import Estimates
 from .learning import learn
 from .motion import Motion
 from .reading import read
+from .shutter import backwards, confirmed, timed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +31,8 @@ class Tracking:
 
     Attributes:
         sources: The table that was given, with a `track` column: -1 for a source in none.
-            If several runs were found in it, a `run` column numbers them.
+            If several runs were found in it, a `run` column numbers them. With streaks,
+            `meta["streak_exposures"]` has each run's exposure, or None if they were not used.
     """
 
     def __init__(self, sources: Table, runs: list[Estimates]) -> None:
@@ -114,6 +117,7 @@ def track(
     max_gap: int = 5,
     min_length: int | None = None,
     frame_interval: float | None = None,
+    exposure: float | None = None,
 ) -> Tracking:
     """Link sources over frames. Speeds and accelerations are learnt from the table.
 
@@ -121,12 +125,15 @@ def track(
         sources: A table of frame, x, y and perhaps z. Its errors and correlations are used, or else
             estimated. With a telescope's columns, motion is in metres. Times come from an `mjd`
             or `time` column, or else are the frame numbers. Rows flagged as stars are passed over.
+            Streaks serve as velocities, and come back pointing the way that their tracks go.
             Runs are tracked apart: a `run` column tells them, or else frame numbers that repeat.
         motion: "velocity" for nearly straight paths, or "diffusion".
         max_gap: The most frames in a row that a track may be missing from, lost ones included.
         min_length: The fewest sources in a track. By default, a track is kept if chance is very
             unlikely to have made it.
         frame_interval: In seconds, in place of the table's times.
+        exposure: How long each streak took, in seconds, or in frames if there are no times. By
+            default it is measured on the tracks.
     """
     inertial = checks.choice("motion", motion, ("velocity", "diffusion")) == "velocity"
     checks.count("max_gap", max_gap, 0)
@@ -135,16 +142,25 @@ def track(
     if frame_interval is not None:
         checks.positive("frame_interval", frame_interval)
         frame_interval = checks.number("frame_interval", frame_interval, *_FRAME_INTERVALS)
+    if exposure is not None:
+        checks.positive("exposure", exposure)
     table = as_table("sources", sources)
-    run_of_row, runs = read(table, frame_interval)
+    run_of_row, runs = read(table, frame_interval, inertial)
 
     tracks, estimates = np.full(len(table), -1), list[Estimates]()
-    for detections, space in runs:
+    exposures = []
+    for measured, space in runs:
+        detections, length = timed(measured, space, exposure, max_gap)
+        exposures.append(length)
         detections, model, labels = _link(detections, inertial, max_gap, min_length)
+        reverse_streaks(table, backwards(measured, labels, model))
+        detections = confirmed(detections, labels, model)
         tracks[detections.rows] = np.where(labels < 0, -1, labels + tracks.max(initial=-1) + 1)
         estimates.append(Estimates(detections, space, labels, model))
     if "run" not in table.colnames and run_of_row.any():
         table["run"] = run_of_row
+    if any(measured.streaks for measured, _ in runs):
+        table.meta["streak_exposures"] = exposures
     table["track"] = tracks
     return Tracking(table, estimates)
 
