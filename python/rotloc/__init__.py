@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .study.reproduction import reproduce
     from .study.simulation import Simulation, simulate
     from .study.tuning import tune
+    from .tracking.following.follow import follow
     from .tracking.track import Tracking, track
 
 sys.meta_path.insert(0, _aliases.Finder())
@@ -63,6 +64,7 @@ __all__ = [
     "cramer_rao",
     "design",
     "evaluate",
+    "follow",
     "learn_psf",
     "load_psf",
     "localize",
@@ -99,6 +101,7 @@ _MODULES = {
     ".study.reproduction": ("reproduce",),
     ".study.simulation": ("Simulation", "simulate"),
     ".study.tuning": ("tune",),
+    ".tracking.following.follow": ("follow",),
     ".tracking.track": ("Tracking", "track"),
 }
 

@@ -16,6 +16,8 @@ COORDINATES = ("x", "y", "z", "flux")
 ERRORS = ("x_err", "y_err", "z_err", "flux_err")
 STREAKS = ("streak_x", "streak_y")
 STREAK_ERRORS = ("streak_x_err", "streak_y_err")
+JOINT_FIT = "joint_fit"
+"""The column of a table whose rows are no independent measurements: it numbers their fits."""
 _LARGEST = 1e50  # A determinant of covariances, a sixth power, still fits a double.
 
 

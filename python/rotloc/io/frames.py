@@ -3,6 +3,7 @@
 import threading
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from itertools import accumulate
@@ -17,7 +18,7 @@ from ..base.errors import InputError, warn
 from ..base.failure import reading
 from .choice import Choice
 from .header import Stamp
-from .stack import OpenFile
+from .stack import OpenFile, Stack
 from .survey import Part, Survey
 
 
@@ -92,6 +93,20 @@ class Frames:
         return part.name(number)
 
     def _read(self, number: int) -> tuple[NDArray[Any], Stamp]:
+        with self._stack(number) as (stack, at):
+            return stack.read(at), self._completed(number, stack.stamp(at))
+
+    def _stamp(self, number: int) -> Stamp:
+        with self._stack(number) as (stack, at):
+            return self._completed(number, stack.stamp(at))
+
+    def _completed(self, number: int, stamp: Stamp) -> Stamp:
+        part = self._locate(number)[0]
+        return replace(part.delay(stamp), saturation=part.camera.get("saturation"))
+
+    @contextmanager
+    def _stack(self, number: int) -> Iterator[tuple[Stack, int]]:
+        """The open stack that holds a frame, and its number there."""
         part, number = self._locate(number)
         if part.fault:
             raise InputError(part.fault)
@@ -99,9 +114,7 @@ class Frames:
             if part.path not in self._open:
                 # A worker's own folder may be another.
                 self._open = {part.path: OpenFile(self._folder / part.path, self._choice)}
-            stack = self._open[part.path].stack(part.image)
-            frame, stamp = stack.read(number), stack.stamp(number)
-        return frame, replace(part.delay(stamp), saturation=part.camera.get("saturation"))
+            yield self._open[part.path].stack(part.image), number
 
     def __repr__(self) -> str:
         return f"<Frames: {len(self)} of shape {self.shape} in {len(self._files)} files>"

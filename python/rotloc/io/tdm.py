@@ -13,9 +13,11 @@ from astropy.units import Unit
 from ..base.arrays import Floats
 from ..base.atomic import replacing
 from ..base.errors import InputError
-from ..base.tables import columns_of, unit_of
+from ..base.tables import JOINT_FIT, columns_of, unit_of
 from ..base.version import __version__
 from .header import MJD_ZERO, utc_of
+
+_JOINT = "two normal points for each fit to many frames"
 
 
 def write_tdm(path: Path, sources: Table, seconds: Floats, start: Any, observer: str) -> None:
@@ -32,9 +34,10 @@ def write_tdm(path: Path, sources: Table, seconds: Floats, start: Any, observer:
     if not isinstance(observer, str) or not re.fullmatch(r"[!-~][ -~]{0,99}", observer):
         raise InputError(f"observer must be one short line of ASCII text, not {observer!r}")
 
+    joint = JOINT_FIT in sources.colnames
     lines = [
         "CCSDS_TDM_VERS = 2.0",
-        f"COMMENT Measurements by rotloc {__version__}, not smoothed",
+        f"COMMENT Measurements by rotloc {__version__}, {_JOINT if joint else 'not smoothed'}",
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
         f"ORIGINATOR = {observer}",
     ]

@@ -11,8 +11,8 @@ from astropy.table import Table
 from ..base import checks
 from ..base.arrays import Floats, Integers
 from ..base.errors import InputError
-from ..base.tables import as_table, concatenate
-from .columns import reverse_streaks
+from ..base.tables import JOINT_FIT, as_table, concatenate
+from .columns import LABEL, reverse_streaks
 from .detections import Detections
 from .estimates import Estimates
 from .learning import learn
@@ -145,6 +145,11 @@ def track(
     if exposure is not None:
         checks.positive("exposure", exposure)
     table = as_table("sources", sources)
+    if JOINT_FIT in table.colnames:
+        raise InputError(
+            f"the rows of {LABEL} come from joint fits, as its column {JOINT_FIT!r} says, and are "
+            "no independent measurements to link and smooth: use the tracks that follow gave"
+        )
     run_of_row, runs = read(table, frame_interval, inertial)
 
     tracks, estimates = np.full(len(table), -1), list[Estimates]()

@@ -1,0 +1,56 @@
+"""One object through the frames of one window."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, Integers
+
+LEAST_FRAMES = 3
+"""Any two flashes lie on a straight path."""
+
+FLUX, STAR = 3, 5
+PLACE, VELOCITY = slice(0, 3), slice(6, 9)
+"""Columns of an emitter's row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    frames: Integers
+    """Consecutive ones of the window."""
+    times: Floats
+    rows: Floats
+    """The emitter in each, with its velocity in a unit of time."""
+    gain: float = 0.0
+    """In log-likelihood."""
+    ambiguous: bool = False
+    """Whether a distant depth is nearly as likely."""
+    degree: int = 1
+    """Of the polynomials of time that its position follows."""
+
+    @classmethod
+    def straight(cls, frames: Integers, times: Floats, row: Floats, epoch: float) -> "Path":
+        """From the emitter at the `epoch`."""
+        rows = np.tile(row, (len(frames), 1))
+        rows[:, PLACE] += np.outer(times - epoch, row[VELOCITY])
+        return cls(frames, times, rows)
+
+    @property
+    def epoch(self) -> float:
+        return float(self.times.mean())
+
+    @property
+    def row(self) -> Floats:
+        """At the epoch, were it straight."""
+        return np.asarray(self.rows.mean(axis=0))
+
+    @property
+    def is_star(self) -> bool:
+        return bool(self.rows[0, STAR])
+
+    @property
+    def significance(self) -> float:
+        return float(np.sqrt(2 * max(self.gain, 0)))
+
+    def __getitem__(self, part: slice) -> "Path":
+        return replace(self, frames=self.frames[part], times=self.times[part], rows=self.rows[part])

@@ -1,0 +1,122 @@
+"""What `follow` returns."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from astropy.table import Table
+
+from ...base import checks
+from ...base.arrays import Integers, Singles
+from ...base.errors import InputError
+from ...base.tables import JOINT_FIT
+from ...pipeline.stages import Stages
+from ..track import Tracking
+from .segment import Segment
+from .tables import Pick, tabulate
+from .timing import Timing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_STACKS = 6
+
+
+class Following(Tracking):
+    """A `Tracking` whose rows come from joint fits, which its column `joint_fit` numbers."""
+
+    def __init__(self, tracks: list[list[Segment]], stages: Stages, timing: Timing) -> None:
+        self._fits = [(track, segment) for track, own in enumerate(tracks) for segment in own]
+        self._stages, self._timing = stages, timing
+        sources, estimates = tabulate(list(_nearest_rows(tracks)), stages, timing)
+        super().__init__(sources, [estimates])
+        self._fit_of_row, self._track_of_row = (
+            np.array(sources[JOINT_FIT]),
+            np.array(sources["track"]),
+        )
+
+    @cached_property
+    def tracks(self) -> Table:
+        """As for any `Tracking`, with the flux and significance of each one's best fit."""
+        table = self._joined([run.tracks() for run in self._runs])
+        best = [self._best(track) for track in range(len(table))]
+        at = table.colnames.index("detections") + 1
+        table.add_column(np.array([fit.significance for fit in best], float), at, "significance")
+        table.add_column(np.array([fit.states[:, 6].mean() for fit in best], float), at, "flux")
+        table["flux"].unit = "ph"
+        return table
+
+    def stack(self, track: int) -> Singles:
+        """The mean of the frames along a track's lobe, in photons, less all other light.
+
+        It is that of the track's most significant window.
+        """
+        return np.array(self._best(track).pictures[1])
+
+    def plot_stacks(self, *tracks: int) -> "Figure":
+        """One frame, the stack and its model, for these tracks or else the six faintest."""
+        from ...plots.stacks import draw_stacks
+
+        faintest = np.sort(np.argsort(self.tracks["significance"])[:_MOST_STACKS]).tolist()
+        fits = {track: self._best(track) for track in tracks or faintest}
+        return draw_stacks(
+            [
+                (track, fit.pictures, len(fit.frames), fit.significance)
+                for track, fit in fits.items()
+            ]
+        )
+
+    def write_tdm(self, path: Any, *, observer: str = "TELESCOPE", start: Any = None) -> None:
+        """As for any `Tracking`, but only with points whose errors are independent.
+
+        Those are two for each straight fit, of fits that share no frame.
+        """
+        points, estimates = tabulate(list(self._normal_points()), self._stages, self._timing)
+        tracks = dict(zip(self._fit_of_row.tolist(), self._track_of_row.tolist(), strict=True))
+        points["track"] = np.where(points["track"] < 0, -1, [tracks[k] for k in points[JOINT_FIT]])
+        Tracking(points, [estimates]).write_tdm(path, observer=observer, start=start)
+
+    def _best(self, track: int) -> Segment:
+        checks.count("track", track, 0)
+        fits = [self._fits[k][1] for k in np.unique(self._fit_of_row[self._track_of_row == track])]
+        if not fits:
+            raise InputError(f"there is no track {track}")
+        return max(fits, key=lambda fit: fit.significance)
+
+    def _normal_points(self) -> Iterator[Pick]:
+        """The errors of a straight line's points are uncorrelated if (t₁ − t̄)(t₂ − t̄) = −σ²."""
+        used: dict[int, int] = {}
+        for number in np.unique(self._fit_of_row[self._track_of_row >= 0]).tolist():
+            track, fit = self._fits[number]
+            if fit.frames[0] > used.get(track, -1):
+                used[track] = fit.frames[-1]
+                yield track, number, fit, _uncorrelated_pair(fit)
+
+
+def _uncorrelated_pair(fit: Segment) -> Integers:
+    """The frames a deviation before and after the time at which the position is known best."""
+    middle = np.argmin(abs(fit.times - fit.epoch))
+    place, both, speed = (
+        np.trace(fit.covariances[middle, i : i + 2, j : j + 2]) for i, j in ((0, 0), (0, 3), (3, 3))
+    )
+    centre, spread = fit.times[middle] - both / speed, np.sqrt(place / speed - (both / speed) ** 2)
+    spread = min(spread, np.ptp(fit.times) / 2)
+    return np.unique([np.argmin(abs(fit.times - centre - side * spread)) for side in (-1, 1)])
+
+
+def _nearest_rows(tracks: list[list[Segment]]) -> Iterator[Pick]:
+    """Each frame of a track has its row from the fit that reaches farthest either side of it."""
+    number = 0
+    for track, segments in enumerate(tracks):
+        frames = np.concatenate([segment.frames for segment in segments])
+        room = np.concatenate(
+            [np.minimum(s.times - s.times[0], s.times[-1] - s.times) for s in segments]
+        )
+        order = np.lexsort((-room, frames))
+        taken = np.zeros(len(frames), bool)
+        taken[order[np.unique(frames[order], return_index=True)[1]]] = True
+        ends = np.cumsum([len(segment.frames) for segment in segments])[:-1]
+        for segment, own in zip(segments, np.split(taken, ends), strict=True):
+            yield track, number, segment, np.flatnonzero(own)
+            number += 1

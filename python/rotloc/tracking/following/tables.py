@@ -1,0 +1,109 @@
+"""The tracks' tables, whose errors are those of the joint fits and are never smoothed again."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from astropy.table import Table
+
+from ...base.arrays import Floats, Integers
+from ...base.columns import Columns
+from ...base.flags import Flag
+from ...base.tables import COORDINATES, ERRORS, JOINT_FIT, correlation_columns
+from ...pipeline.stages import Stages
+from ..detections import Detections, Space
+from ..estimates import Estimates
+from ..motion import Motion, States
+from ..reading import read
+from .segment import Segment
+from .timing import Timing
+
+Pick = tuple[int, int, Segment, Integers]
+"""A track, the number of one of its fits, that fit, and some of its rows."""
+
+_STEP = 0.01  # Of differences: in pixels, radians of defocus and frames, all is straight over it.
+
+
+def tabulate(picks: Sequence[Pick], stages: Stages, timing: Timing) -> tuple[Table, Estimates]:
+    """The table of these rows, in order of frame; and their states."""
+
+    def gathered(name: str, *shape: int) -> Floats:
+        parts = [getattr(segment, name)[rows] for *_, segment, rows in picks]
+        return np.concatenate([np.empty((0, *shape)), *parts])
+
+    frames = gathered("frames").astype(np.int64)
+    order, counts = np.argsort(frames, kind="stable"), [len(pick[3]) for pick in picks]
+    states, covariances = gathered("states", 7)[order], gathered("covariances", 7, 7)[order]
+    errors, measured = np.sqrt(np.einsum("nii->ni", covariances)), [0, 1, 2, 6]
+    columns = Columns(
+        {
+            "frame": frames[order],
+            **dict(zip(COORDINATES, states.T[measured], strict=True)),
+            **dict(zip(ERRORS, errors.T[measured], strict=True)),
+            "significance": np.repeat([pick[2].significance for pick in picks], counts)[order],
+            "flags": gathered("flags").astype(np.int64)[order],
+            **correlation_columns(covariances[:, :3, :3], "xyz"),
+        }
+    )
+    for annotate in (*stages._annotators, timing.annotate):
+        annotate(columns)
+    tracks, fits = np.repeat(np.reshape([pick[:2] for pick in picks], (-1, 2)), counts, 0)[order].T
+    ranged = columns["flags"] & Flag.NO_RANGE.value == 0
+    labels = np.full(len(frames), -1)
+    labels[ranged] = np.unique(tracks[ranged], return_inverse=True)[1]
+    columns.add("track", labels)
+    columns.add(JOINT_FIT, fits.astype(np.int64))
+    table = columns.as_table()
+
+    ((detections, space),) = read(table, None)[1]
+    motion = States(states[:, :6], covariances[:, :6, :6])[detections.rows]
+    if stages.options.telescope is not None:
+        motion = _in_metres(motion, stages)
+    pace = np.repeat([1, space.interval / timing.interval], 3)
+    motion = States(motion.means * pace, motion.covariances * np.outer(pace, pace))
+    return table, _Fitted(detections, space, labels[detections.rows], motion)
+
+
+class _Fitted(Estimates):
+    def __init__(
+        self, detections: Detections, space: Space, labels: Integers, states: States
+    ) -> None:
+        ones = np.ones(3)
+        super().__init__(detections, space, labels, Motion(True, ones[None], ones, ones))
+        self._states = states
+
+    @cached_property
+    def _smoothed(self) -> tuple[Floats, Floats, list[States], Floats]:
+        """The random accelerations are those that explain how a track's velocity has changed."""
+        states, times = self._states, self._detections.times
+        first, last = states[self._first], states[self._last]
+        errors = np.sqrt(np.einsum("nii->ni", states.covariances))
+        change = (last.means - first.means)[:, 3:] ** 2
+        change -= (errors[self._first, 3:] + errors[self._last, 3:]) ** 2
+        noise = (
+            np.maximum(change, 0) / np.maximum(times[self._last] - times[self._first], 1)[:, None]
+        )
+        return (
+            states.means * self._scale,
+            errors * self._scale,
+            [first, last],
+            np.array([noise] * 2),
+        )
+
+
+def _in_metres(states: States, stages: Stages) -> States:
+    telescope = stages.options.telescope
+    assert telescope is not None
+
+    def placed(pixels: Floats) -> Floats:
+        columns = telescope._columns(dict(zip("xyz", pixels.T, strict=True)), stages.shape)
+        return np.column_stack([columns[f"{axis}_m"] for axis in "xyz"])
+
+    def converted(means: Floats) -> Floats:
+        before, now, after = (placed(means[:, :3] + k * _STEP * means[:, 3:]) for k in (-1, 0, 1))
+        return np.hstack([now, (after - before) / (2 * _STEP)])
+
+    means = states.means
+    changes = [converted(means + step) - converted(means - step) for step in _STEP * np.eye(6)]
+    jacobian = np.stack(changes, axis=-1) / (2 * _STEP)
+    return States(converted(means), jacobian @ states.covariances @ jacobian.mT)
