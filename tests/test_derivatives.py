@@ -188,3 +188,53 @@ def test_a_fit_over_two_planes_recovers_the_truth_within_its_errors(small_psf, p
         misses.append((end - problem.truth) / np.sqrt(covariance.diagonal()))
     assert abs(np.mean(misses, axis=0)).max() < 0.6
     assert np.std(misses) == pytest.approx(1, abs=0.12)
+
+
+PATH = 25.2, 21.7, 8.4, 9000, 0, 0, 5.0, -3.5, 0.6
+
+
+@pytest.mark.parametrize("length", [0.5, 3, 9, 20])
+def test_a_streak_is_the_mean_of_its_path(small_psf, length):
+    tables, grid, path = small_psf._spline.core, core.Grid(*SHAPE, False), np.array([0.8, 0.6])
+    points = [[*(POINT[:2] + t * length * path), *POINT[2:4]] for t in np.arange(-0.495, 0.5, 0.01)]
+    expected = tables.render(points, grid) / len(points)
+    streak = tables.render([[*POINT, *length * path, 0]], grid)
+    assert np.linalg.norm(streak - expected) < 0.02 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize(("times", "duration"), [([0], 1), ([-1, 0.5, 2], 0), ([-1, 1], 0.7)])
+def test_the_derivatives_by_a_velocity(small_psf, rng, times, duration, periodic):
+    tables, grid, ones = small_psf._spline.core, core.Grid(*SHAPE, periodic), np.ones(SHAPE)
+    data = rng.normal(0, 3, (len(times), *SHAPE))
+    planes = [
+        core.Plane(
+            tables,
+            core.Observation(grid, False, d, ones, ones),
+            IDENTITY,
+            1,
+            time=t,
+            duration=duration,
+        )
+        for t, d in zip(times, data, strict=True)
+    ]
+    emitter = np.add(PATH, [22 * periodic, *[0] * 8])
+
+    def fit(row):
+        return core.fit(planes, [row], [0] * len(times), 0)
+
+    *_, means, descent, lower = fit(emitter)
+    steps = np.diag([0.02, 0.02, 0.02, 20, 0, 0, 0.02, 0.02, 0.02])[[0, 1, 2, 3, 6, 7, 8]]
+    slopes = np.array(
+        [
+            np.subtract(fit(emitter + s)[3], fit(emitter - s)[3]).ravel() / (2 * s.sum())
+            for s in steps
+        ]
+    )
+    places, norms = [0, 1, 2, 3, 5, 6, 7], np.linalg.norm(slopes, axis=1)
+    pulls = slopes @ (data - means).ravel()
+    np.testing.assert_allclose(descent[places] / norms, pulls / norms, rtol=0.01, atol=0.5)
+    ours = (lower + np.tril(lower, -1).T)[np.ix_(places, places)]
+    np.testing.assert_allclose(
+        *np.array([ours, slopes @ slopes.T]) / np.outer(norms, norms), atol=0.03
+    )

@@ -6,7 +6,6 @@ add_library(rotloc_core STATIC
   base/fourier.cpp
   base/image.cpp
   base/likelihood.cpp
-  base/quadrature.cpp
   base/runtime.cpp
   detector/defects.cpp
   detector/hot_pixels.cpp
@@ -48,11 +47,13 @@ add_library(rotloc_core STATIC
   search/kinds.cpp
   search/lattice_evidence.cpp
   search/moves.cpp
+  search/rows.cpp
   search/scene.cpp
   search/screen.cpp
   search/search.cpp
   search/similarity.cpp
   search/similarity_setup.cpp
+  search/streaks.cpp
   search/trial.cpp
 )
 target_include_directories(rotloc_core PUBLIC .)

@@ -117,6 +117,7 @@ class Plan:
         false_alarm_rate: float,
         share: float,
         threads: int,
+        max_streak: float,
         origin: tuple[float, float],
         start: ArrayLike | None,
     ) -> dict[str, Any]: ...

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "base/quadrature.hpp"
-
 namespace rotloc {
 
 void Placements::assign(std::span<const Plane> planes, std::span<const Emitter> emitters) {
@@ -65,15 +63,17 @@ void Placements::add_sized(const Emitter& emitter, int index, const Plane& plane
   }
 }
 
-// The integral over the exposure. Gauss's rule needs a node for each four radians of the image's
-// finest detail, which is about three times as fine as its typical one, and 1.3 nodes more.
+// Evenly spaced points that have the path's own spread. One for each radian through which the image
+// turns, and one or two more, leave an error under 2%.
 void Placements::add_moving(const Emitter& emitter, int index, const Plane& plane) {
+  constexpr double most = 256;
   const SplinePsf& table = plane.tables->psf();
   const double turn = plane.duration * emitter.speed() * table.at(emitter.z).lateral_turn;
+  const double count = plane.duration > 0 ? std::min(std::ceil(1.5 + 0.95 * turn), most) : 1;
+  const double spacing = plane.duration / std::sqrt(std::max(count * count - 1, 1.0));
   const auto first = std::ssize(placements_);
-  const int count = plane.duration > 0 ? static_cast<int>(std::ceil(1.3 + 0.8 * turn)) : 1;
-  for (const auto [at, weight] : gauss_legendre(count)) {
-    add(emitter, index, plane, table, weight, plane.time + at * plane.duration);
+  for (int k = 0; k < count; ++k) {
+    add(emitter, index, plane, table, 1 / count, plane.time + (k - (count - 1) / 2) * spacing);
   }
 
   constexpr int most_slack = 2;  // Images farther apart than this no longer cancel.

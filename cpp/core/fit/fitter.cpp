@@ -203,7 +203,7 @@ void Fitter::factorise(const Problem& problem, const Parameters& parameters, dou
     // At the limit of its speed, it can only turn.
     const double speed = emitter.speed();
     const int vx = first + block_size + 1;
-    if (pin && speed >= problem.max_speed * (1 - 1e-9) &&
+    if (pin && speed > 0 && speed >= problem.max_speed * (1 - 1e-9) &&
         equations_.descent()[vx] * emitter.vx + equations_.descent()[vx + 1] * emitter.vy > 0) {
       const double stiffness = 1e6 * factor_(vx, vx) / (speed * speed);
       factor_.add(vx, vx, stiffness * emitter.vx * emitter.vx);
@@ -248,7 +248,8 @@ void Fitter::move(const Problem& problem, const Parameters& from, double length,
             std::clamp(old.*value + (k == flux_index ? length : stride) * step[k], low, high);
       }
     }
-    if (const double excess = emitter.speed() / problem.max_speed; excess > 1) {
+    if (const double excess = emitter.speed() / problem.max_speed;
+        emitter.is_moving() && excess > 1) {
       emitter.vx /= excess;
       emitter.vy /= excess;
     }

@@ -29,7 +29,7 @@ Explanation::Explanation(const Plan& plan, const Task& task, Checkpoint checkpoi
       checkpoint_(std::move(checkpoint)),
       pixels_(task.exposure.pixels()),
       scene_({plan.psf().tables, {plan.grid(), {}, {}, {}, {}}, {}, {}, {}, task.origin},
-             plan.bounds()),
+             plan.bounds(), task.max_streak),
       excess_(plan.psf().lobe_radius) {
   const Exposure& whole = task.exposure;
   fix_light();
@@ -92,11 +92,13 @@ Lights Explanation::lights() const {
 void Explanation::set_prices(double share) {
   double kept = 0;
   double sources = 1;
+  double streaks = rare / 2;
   double stars = rare * rare;  // So that the first must prove itself against any of the sources.
   for (const Member& member : scene_.members()) {
     if (member.present) {
       kept += task_->kept_area.holds(member.emitter.row(), member.emitter.col()) ? 1 : 0;
       ++(scene_.may_be_star(member) ? stars : sources);
+      streaks += member.emitter.is_moving() ? 1 : 0;
     }
   }
   for (const Emitter& emitter : task_->fixed_emitters) {
@@ -111,6 +113,9 @@ void Explanation::set_prices(double share) {
   scene_.prices = {.source = share * price + std::max(rival_margin - odds, 0.0),
                    .star = plan_->psf().stars ? share * price + std::max(odds, 0.0) : HUGE_VAL,
                    .size = price,
+                   // Some fifty paths can be told apart. Where the rest are still, a close pair
+                   // of sources is then the likelier.
+                   .streak = std::log(50 * sources / streaks),
                    // A likelihood ratio is above k by chance at most once in k times.
                    .proof = std::log(stars / rare)};
 }

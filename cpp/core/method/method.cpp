@@ -41,6 +41,7 @@ class Solver {
       try_trusting_psf();
       try_stars();
     }
+    search_->mark_streaks();
     explanation_.finish();
 
     Solution solution = report(*plan_, explanation_, *search_);
@@ -87,6 +88,12 @@ class Solver {
     for (int pruned = count() + 1; 2 * pruned > count(); pruned = search_->prune()) {
       explanation_.refit();
       explanation_.set_prices(first_heat());
+    }
+    // Streaks come before all that they would pass for: stars, a blur, or a wrong PSF.
+    if (search_->find_streaks() > 0) {
+      explanation_.refit();
+      explanation_.set_prices(first_heat());
+      search_->prune();
     }
   }
 

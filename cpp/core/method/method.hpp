@@ -21,6 +21,7 @@ struct Task {
   double false_alarm_rate = rare;  // Of the whole frame,
   double share = 1;                // of whose area this is so much.
   int threads = 1;
+  double max_streak = 0;           // In pixels.
   std::array<double, 2> origin{};  // The x and y of its first pixel in the whole frame.
   // In place of the proposals, to compare with a search that knows the truth.
   std::optional<std::vector<Emitter>> start;
@@ -37,12 +38,14 @@ enum Flag : std::uint16_t {
   masked = 64,
   saturated = 128,
   maybe_star = 256,
+  streak = 1024,
 };
 
 struct Finding {
   Emitter emitter;
-  Block covariance;       // Of x, y, z and flux.
-  double size_error = 0;  // Of the variance that is its size.
+  Block covariance;  // Of x, y, z and flux.
+  Block extent;      // That of the variance that is its size, and of its velocity. Zero if it has
+                     // neither.
   double background = 0;
   double significance = 0;
   int flags = 0;
@@ -55,6 +58,7 @@ struct Summary {
   double chi_square = 0;
   double psf_error = 0;
   Blur blur;
+  int streak_parts = 0;  // The sources and stars that stand for streaks which are too long.
 };
 
 struct Solution {

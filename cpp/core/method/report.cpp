@@ -71,6 +71,7 @@ Solution report(const Plan& plan, Explanation& explanation, const Search& search
   const int radius = plan.psf().lobe_radius;
   for (int i = 0; i < std::ssize(scene.members()); ++i) {
     const Member member = scene.members()[i];
+    solution.summary.streak_parts += member.on_streak ? 1 : 0;
     if (member.emitter.is_star()) {
       solution.stars.push_back(member.emitter);
       continue;
@@ -100,10 +101,10 @@ Solution report(const Plan& plan, Explanation& explanation, const Search& search
     raise(masked, around.masked);
     raise(saturated, around.saturated);
     raise(maybe_star, scene.may_be_star(member) || around.starlight > 2 * source.flux);
-    const double size_error =
-        source.kind == Kind::sized ? std::sqrt(fitter.covariance(i, 1)(0, 0)) : 0;
+    raise(streak, member.on_streak);
+    const Block extent = source.blocks() > 1 ? fitter.covariance(i, 1) : Block();
     solution.sources.push_back(
-        {source, covariance, size_error, *solution.background.at(row, col), significance, flags});
+        {source, covariance, extent, *solution.background.at(row, col), significance, flags});
   }
   return solution;
 }

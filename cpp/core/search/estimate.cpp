@@ -8,7 +8,7 @@
 namespace rotloc {
 namespace {
 
-// A source whose image is known to a smaller angle than this has a single peak.
+// A source whose image is known to a smaller angle than this has a single peak, as a streak has.
 constexpr double certain = 0.045;
 // These are in slices.
 constexpr double stride = 0.5;
@@ -52,7 +52,8 @@ Estimate averaged_over_depth(const SimilarityTable& similarity, Scene& scene, in
   Estimate estimate{scene.members()[index].emitter, scene.fitter().covariance(index)};
   auto& [source, covariance] = estimate;
   const double variance = covariance(2, 2);
-  if (!(std::sqrt(variance) * scene.plane().table_of(source).at(source.z).depth_turn > certain)) {
+  if (source.is_moving() ||
+      !(std::sqrt(variance) * scene.plane().table_of(source).at(source.z).depth_turn > certain)) {
     return estimate;
   }
 

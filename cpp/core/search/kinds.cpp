@@ -8,10 +8,8 @@
 namespace rotloc {
 namespace {
 
-Emitter with_size(Emitter emitter, double size, const PsfTables& tables) {
-  emitter.kind = Kind::sized;
-  emitter.size = std::clamp(size, tables.size(1) / 2, tables.largest_size());
-  return emitter;
+Emitter with_size(const Source& source, double size, const PsfTables& tables) {
+  return {source, Kind::sized, std::clamp(size, tables.size(1) / 2, tables.largest_size())};
 }
 
 }  // namespace
@@ -19,7 +17,7 @@ Emitter with_size(Emitter emitter, double size, const PsfTables& tables) {
 // If the residual's score for one is at least so high. Returns whether it took one.
 bool Search::give_size(int index, double least_score) {
   const Emitter source = emitter(index);
-  if (source.kind != Kind::point) {
+  if (source.kind == Kind::sized || source.is_star() || is_long(source)) {
     return false;
   }
   const Voxel home = similarity_->voxel_of(source);
@@ -31,12 +29,13 @@ bool Search::give_size(int index, double least_score) {
          attempt({{index}, {with_size(source, size, *scene_->plane().tables)}}).accepted;
 }
 
-void Search::drop_size(int index) {
-  Emitter source = emitter(index);
-  if (source.kind == Kind::sized && member(index).size_worth < 2 * scene_->prices.size) {
-    source.kind = Kind::point;
-    source.size = 0;
-    attempt({{index}, {source}});
+void Search::drop_extent(int index) {
+  const Emitter source = emitter(index);
+  const Emitter point = source.at(0);
+  const Prices& prices = scene_->prices;
+  if (source.blocks() > 1 &&
+      member(index).extent_worth < 2 * (prices.of(source) - prices.of(point))) {
+    attempt({{index}, {point}});
   }
 }
 
@@ -45,7 +44,7 @@ void Search::fuse(int index) {
   const Emitter brightest = emitter(index);
   const auto huddle = huddle_of(index, entangled);
   const auto outshines = [&](int i) {
-    return !emitter(i).is_star() && emitter(i).flux > brightest.flux;
+    return (!emitter(i).is_star() && emitter(i).flux > brightest.flux) || is_long(emitter(i));
   };
   if (brightest.is_star() || huddle.size() < 2 || std::ranges::any_of(huddle, outshines)) {
     return;
@@ -72,7 +71,7 @@ void Search::fuse(int index) {
 
 // A lobe fits a plain spot well enough to pass for a source, and a huddle of them a broad one.
 void Search::change_kind(int index) {
-  if (!std::isfinite(scene_->prices.star)) {
+  if (!std::isfinite(scene_->prices.star) || is_long(emitter(index))) {
     return;
   }
   if (emitter(index).is_star()) {
@@ -126,7 +125,7 @@ bool Search::looks_starry() const {
   int others = 0;
   for (int i = 0; i < std::ssize(scene_->members()) && std::isfinite(scene_->prices.star); ++i) {
     if (member(i).present) {
-      const double gain = best_substitute({&i, 1}, true).gain;
+      const double gain = is_long(emitter(i)) ? -HUGE_VAL : best_substitute({&i, 1}, true).gain;
       ++(gain > scene_->prices.star - scene_->prices.source ? starlike : others);
     }
   }

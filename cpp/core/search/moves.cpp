@@ -43,6 +43,10 @@ void Search::repick_depth(int index) {
   if (source.is_star()) {
     return;
   }
+  if (source.is_moving()) {
+    repick_streak(index);
+    return;
+  }
   const Voxel home = similarity_->voxel_of(source);
   const double s = similarity_->amplitude_of(source) / evidence_->deviation(home);
   const int slices = similarity_->dictionary().depths;
@@ -127,7 +131,7 @@ void Search::split(int index) {
     return now * best.score > least * evidence_->score(best.voxel);
   };
   // A size and a companion explain much the same, so the likelier goes first.
-  if (give_size(index, best.score) || amplitude == 0 || !persists()) {
+  if (give_size(index, best.score) || break_streak(index) || amplitude == 0 || !persists()) {
     return;
   }
   Emitter companion = similarity_->emitter_at(best.voxel, amplitude);

@@ -22,14 +22,21 @@ void Member::weigh(Fitter& fitter, int index) {
     return value * value / (2 * std::abs(variance));
   };
   flux_worth = worth(emitter.flux, fitter.covariance(index)(3, 3));
-  size_worth =
-      emitter.kind == Kind::sized ? worth(emitter.size, fitter.covariance(index, 1)(0, 0)) : 0;
+  extent_worth = 0;
+  if (emitter.kind == Kind::sized) {
+    extent_worth = worth(emitter.size, fitter.covariance(index, 1)(0, 0));
+  } else if (emitter.is_moving()) {  // A short streak's image is linear in its squared length.
+    const Column gradient{0, 2 * emitter.vx, 2 * emitter.vy, 0};
+    const Column spread = gradient * (fitter.covariance(index, 1) * gradient);
+    extent_worth = worth(std::pow(emitter.speed(), 2), spread[1] + spread[2] + 1e-30);
+  }
 }
 
-Scene::Scene(Plane plane, const Box& bounds) {
+Scene::Scene(Plane plane, const Box& bounds, double max_streak) {
   backup_.resize(plane.grid().rows, plane.grid().cols);
   problem_.planes.push_back(std::move(plane));
   problem_.bounds = bounds;
+  problem_.max_speed = max_streak;
 }
 
 std::vector<Emitter> Scene::emitters() const {

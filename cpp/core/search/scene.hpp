@@ -14,12 +14,14 @@ namespace rotloc {
 struct Prices {
   double source = 0;
   double star = 0;
-  double size = 0;  // On top of the source's.
+  double size = 0;  // These two are on top of the source's.
+  double streak = 0;
   // By how much a source must fit better than a star, to be surely none.
   double proof = 0;
 
   double of(const Emitter& emitter) const {
-    return emitter.is_star() ? star : source + (emitter.kind == Kind::sized ? size : 0);
+    const double extent = emitter.is_moving() ? streak : size;
+    return emitter.is_star() ? star : source + (emitter.kind == Kind::point ? 0 : extent);
   }
 };
 
@@ -28,14 +30,15 @@ struct Member {
 
   Emitter emitter;
   // What the last fit that it took part in says the log-likelihood would lose without its flux,
-  // and without its size. These are quadratic estimates.
+  // and without its size or its streak. These are quadratic estimates.
   double flux_worth = 0;
-  double size_worth = 0;
+  double extent_worth = 0;
   // What it was measured to lose without the emitter, at its best other depth, and as a star.
   double removal_cost = untried;
   double rival_cost = untried;
   double star_cost = untried;
-  bool present = true;  // Replaced members stay until the next joint fit, so that indices hold.
+  bool on_streak = false;  // One that is longer than the model allows.
+  bool present = true;     // Replaced members stay until the next joint fit, so that indices hold.
 
   // From the end of a fit, in which it has this index.
   void weigh(Fitter& fitter, int index);
@@ -43,7 +46,7 @@ struct Member {
 
 class Scene {
  public:
-  Scene(Plane plane, const Box& bounds);
+  Scene(Plane plane, const Box& bounds, double max_streak);
 
   const Problem& problem() const { return problem_; }
   const Plane& plane() const { return problem_.planes[0]; }

@@ -22,7 +22,7 @@ int Search::prune() {
   std::ranges::stable_sort(weakest_first, {}, [&](int i) { return member(i).flux_worth; });
   moves_ = 0;
   for (const int index : weakest_first) {
-    for (const auto move : {&Search::drop, &Search::drop_size}) {
+    for (const auto move : {&Search::drop, &Search::drop_extent}) {
       if (member(index).present) {
         (this->*move)(index);
       }
@@ -40,6 +40,7 @@ int Search::explore() {
   if (evidence_->slices() > similarity_->dictionary().depths) {
     visit(&Search::change_kind);
   }
+  stretch_all();
   visit(&Search::fuse);
   visit(&Search::split);
   add_emitters();
@@ -57,7 +58,8 @@ int Search::change_kinds() {
 std::vector<Emitter> Search::firmly_held(double worth) const {
   std::vector<Emitter> firm;
   for (int i = 0; i < std::ssize(scene_->members()); ++i) {
-    const bool strong = member(i).flux_worth > worth && emitter(i).kind == Kind::point;
+    const bool strong =
+        member(i).flux_worth > worth && (emitter(i).kind == Kind::point || is_long(emitter(i)));
     if (member(i).present && (strong || crowding(i) < overlapping)) {
       firm.push_back(emitter(i));
     }

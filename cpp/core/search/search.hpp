@@ -28,12 +28,17 @@ class Search {
 
   // These return the number of moves made.
 
-  // Drops and merges emitters, and drops sizes, that do not earn their price.
+  // Drops and merges emitters, and drops sizes and streaks, that do not earn their price.
   int prune();
   // All other moves, wherever the scene has changed since the last time.
   int explore();
   // Exchanges sources and stars. `explore` does so too, if the evidence knows stars.
   int change_kinds();
+  // Makes streaks of points and of rows of them. `explore` does so too.
+  int find_streaks();
+
+  // Marks the members that are parts of streaks which are longer than the scene allows.
+  void mark_streaks();
 
   // Whether many sources look far more like stars, by a quick estimate.
   bool looks_starry() const;
@@ -60,7 +65,7 @@ class Search {
   };
 
   void drop(int index);
-  void drop_size(int index);
+  void drop_extent(int index);
   void repick_depth(int index);
   void swap_depths(int index);
   void split(int index);
@@ -71,6 +76,16 @@ class Search {
   void compare_with_stars(int index);
   void add_emitters();
   bool fits_badly(const Emitter& emitter) const;
+
+  void stretch_all();
+  void stretch(int index);
+  void lengthen(int index);
+  void repick_streak(int index);
+  bool break_streak(int index);
+  std::vector<Candidate> likely_depths(const std::vector<int>& leaving, const Emitter& streak);
+  // Whether it is a streak that no pair of points, size or star could mimic.
+  bool is_long(const Emitter& emitter) const;
+  double turn_of(const Emitter& emitter) const;
 
   void visit(void (Search::*move)(int));
   Verdict attempt(const Move& move);

@@ -88,7 +88,12 @@ bool SimilarityTable::indistinct(const Emitter& a, const Emitter& b) const {
   const Profile& profile = (a.is_star() ? PsfTables::stars() : *psf_).at((a.z + b.z) / 2);
   const double x = profile.lateral_turn * (first.x - second.x);
   const double y = profile.lateral_turn * (first.y - second.y);
-  return std::hypot(x, y, profile.depth_turn * (a.z - b.z)) < linear_angle;
+  const double ends =
+      a.is_moving() || b.is_moving()
+          ? std::min(std::hypot(a.vx - b.vx, a.vy - b.vy), std::hypot(a.vx + b.vx, a.vy + b.vy)) / 2
+          : 0;
+  return std::hypot(x, y, profile.depth_turn * (a.z - b.z)) < linear_angle &&
+         profile.lateral_turn * ends < 2 * linear_angle;
 }
 
 Emitter SimilarityTable::merged(const Emitter& a, const Emitter& b) const {
@@ -100,6 +105,25 @@ Emitter SimilarityTable::merged(const Emitter& a, const Emitter& b) const {
   both.x = std::lerp(both.x, minor.x + shift.x, minor.flux / both.flux);
   both.y = std::lerp(both.y, minor.y + shift.y, minor.flux / both.flux);
   return both;
+}
+
+// The mean over pairs of their points. A streak's own such mean is about a lobe over its length.
+float SimilarityTable::overlap_of_paths(const Emitter& a, const Emitter& b) const {
+  const auto turn = [&](const Emitter& e) { return e.speed() * psf_->at(e.z).lateral_turn; };
+  const auto own = [&](const Emitter& e) { return 1 / std::hypot(1, turn(e) / 2.5); };
+  const auto points = [&](const Emitter& e) { return 1 + static_cast<int>(turn(e) / 1.5); };
+  const auto point = [&](const Emitter& e, int k, int count) {
+    return voxel_of(e.is_moving() ? e.at((k + 0.5) / count - 0.5) : e);
+  };
+  const int m = points(a);
+  const int n = points(b);
+  double sum = 0;
+  for (int i = 0; i < m; ++i) {
+    for (int j = 0; j < n; ++j) {
+      sum += overlap(point(a, i, m), point(b, j, n));
+    }
+  }
+  return static_cast<float>(std::min(sum / (m * n) / std::sqrt(own(a) * own(b)), 1.0));
 }
 
 float SimilarityTable::overlap(const Voxel& a, const Voxel& b) const {

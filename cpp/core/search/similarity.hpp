@@ -70,12 +70,14 @@ class SimilarityTable {
   // The correlation of two images, from 0 to 1.
   float overlap(const Voxel& a, const Voxel& b) const;
   float overlap(const Emitter& a, const Emitter& b) const {
-    return overlap(voxel_of(a), voxel_of(b));
+    return a.is_moving() || b.is_moving() ? overlap_of_paths(a, b)
+                                          : overlap(voxel_of(a), voxel_of(b));
   }
   // The offset beyond which two images hardly correlate.
   int reach() const { return reach_; }
 
  private:
+  float overlap_of_paths(const Emitter& a, const Emitter& b) const;
   void compare(int slice, const SplinePsf& table, const Operator& op);
   std::size_t overlap_index(int from, const Voxel& to) const {
     const std::size_t side = 2 * reach_ + 1;

@@ -5,6 +5,8 @@
 #include <limits>
 #include <utility>
 
+#include "base/pixelwise.hpp"
+
 namespace rotloc {
 namespace {
 
@@ -37,15 +39,7 @@ Verdict Trial::attempt(Move move) {
   const Prices& prices = scene_->prices;
   // By how much the misfit may rise: what the move saves in prices.
   const auto allowance = [&] {
-    double saved = 0;
-    double spent = 0;
-    for (const int index : move.leaving) {
-      saved += prices.of(scene_->members()[index].emitter);
-    }
-    for (const Emitter& emitter : parameters_.emitters) {
-      spent += prices.of(emitter);
-    }
-    return move.forced ? std::numeric_limits<double>::max() : saved - spent;
+    return move.forced ? std::numeric_limits<double>::max() : saving(move);
   };
 
   double after = fit(parameters_, before + std::max(allowance() + window_error, move.interest));
@@ -68,6 +62,53 @@ Verdict Trial::attempt(Move move) {
   const double allowed = allowance();
   const double cost = scene_->exchange(move.leaving, newcomers_, allowed - least_gain);
   return {cost < allowed - least_gain, cost, allowed - cost};
+}
+
+double Trial::would_gain(Move move) {
+  focus_ = move.joining[0];
+  enlist_neighbours(move);
+  const double before = open_window(move);
+  window_.max_speed = endless;
+  return before + saving(move) - fit(parameters_, before + saving(move));
+}
+
+std::vector<Candidate> Trial::compare(const std::vector<int>& leaving,
+                                      const std::vector<Emitter>& rivals) {
+  focus_ = rivals[0];
+  open_window({leaving, rivals});
+  const Plane& part = window_.planes[0];
+  const Image light = part.observation.data - part.fixed;
+  const Image pull = slopes_.weight * light;
+  const double present = total(
+      [](Lanes without, Lanes with, Lanes weight) {
+        return (without * without * weight - with * with / (weight + 1e-30F)) / 2;
+      },
+      light, slopes_.residual, slopes_.weight);
+  std::vector<Candidate> candidates;
+  for (std::size_t k = 0; k < rivals.size(); ++k) {
+    image_.reset(box_.rows(), box_.cols());
+    leaving_.assign(window_.planes, {&parameters_.emitters[k], 1});
+    leaving_.draw(0, part.grid(), image_);
+    const double information =
+        total([](Lanes h, Lanes weight) { return h * h * weight; }, image_, slopes_.weight);
+    const double scale = std::max(dot(image_, pull) / (information + 1e-30), 0.1);
+    const double gain = scale * scale * information / 2;
+    candidates.push_back({rivals[k], gain, gain / std::max(present, 1e-9)});
+    candidates.back().emitter.flux *= scale;
+  }
+  return candidates;
+}
+
+// In prices, with the emitters that are now in the window.
+double Trial::saving(const Move& move) const {
+  double saved = 0;
+  for (const int index : move.leaving) {
+    saved += scene_->prices.of(scene_->members()[index].emitter);
+  }
+  for (const Emitter& emitter : parameters_.emitters) {
+    saved -= scene_->prices.of(emitter);
+  }
+  return saved;
 }
 
 // Neighbours take part by leaving and joining again.
@@ -95,7 +136,9 @@ void Trial::choose_window(const Move& move) {
     const Emitter near = scene_->beside(emitter, focus_);
     const int radius = scene_->plane().table_of(near).at(near.z).radius(Reach::core);
     const auto spread = static_cast<int>(std::ceil(2 * std::sqrt(near.size)));
-    box_ = box_ | Box::around(near.row(), near.col(), radius + spread);
+    for (const Emitter& end : {near.at(-0.5), near.at(0.5)}) {
+      box_ = box_ | Box::around(end.row(), end.col(), radius + spread);
+    }
   };
   std::ranges::for_each(move.joining, cover);
   for (const int index : move.leaving) {
@@ -125,6 +168,7 @@ double Trial::open_window(const Move& move) {
   }
   copy_box(scene_->mean(), box_, part.fixed);
   window_.bounds = scene_->problem().bounds.shifted(-box_.top, -box_.left);
+  window_.max_speed = scene_->problem().max_speed;
 
   slopes_.residual.resize(box_.rows(), box_.cols());
   slopes_.weight.resize(box_.rows(), box_.cols());

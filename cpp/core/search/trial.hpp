@@ -24,6 +24,12 @@ struct Verdict {
   double gain = 0;  // The fall in the objective, if it was accepted.
 };
 
+struct Candidate {
+  Emitter emitter;
+  double gain = 0;   // Over having nothing in its place.
+  double share = 0;  // That is of what those which leave have gained.
+};
+
 // An alternative that is a twentieth as likely as the best is worth a flag: this is log 20.
 inline constexpr double rival_margin = 3.0;
 // Gains below this are within the fits' tolerance.
@@ -34,13 +40,14 @@ template <class Visit>
 void for_each_neighbour(const Scene& scene, const SimilarityTable& similarity,
                         const Emitter& centre, const Visit& visit, int except = -1) {
   const Grid& grid = scene.grid();
-  const double reach = similarity.reach();
-  const auto apart = [&](double offset, int period) {
+  const auto apart = [&](double offset, double paths, int period) {
+    const double reach = similarity.reach() + paths / 2;
     return std::abs(offset) > reach && (!grid.periodic() || std::abs(offset) < period - reach);
   };
   for (int i = 0; const Member& member : scene.members()) {
     const Emitter& other = member.emitter;
-    if (!apart(other.y - centre.y, grid.rows) && !apart(other.x - centre.x, grid.cols) &&
+    if (!apart(other.y - centre.y, std::abs(other.vy) + std::abs(centre.vy), grid.rows) &&
+        !apart(other.x - centre.x, std::abs(other.vx) + std::abs(centre.vx), grid.cols) &&
         member.present && i != except) {
       visit(i, similarity.overlap(scene.beside(other, centre), centre));
     }
@@ -55,11 +62,17 @@ class Trial {
   // Makes the move if it lowers the objective. Costs up to a rival's margin beyond that are
   // measured, and higher ones only estimated.
   Verdict attempt(Move move);
+  // By how much it would lower the objective, if streaks could have any length.
+  double would_gain(Move move);
+  // What each of the rivals would gain in the place of some members, if only its flux were fitted.
+  std::vector<Candidate> compare(const std::vector<int>& leaving,
+                                 const std::vector<Emitter>& rivals);
 
  private:
   void enlist_neighbours(Move& move) const;
   void choose_window(const Move& move);
   double open_window(const Move& move);
+  double saving(const Move& move) const;
   double fit(Parameters& parameters, double target);
   double merge_indistinct(double misfit);
   double shed_emitters(double misfit);
@@ -78,6 +91,7 @@ class Trial {
   Placements leaving_;
   Fitter fitter_;
   Slopes slopes_;
+  Image image_;
 };
 
 }  // namespace rotloc

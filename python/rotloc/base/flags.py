@@ -26,3 +26,5 @@ class Flag(IntFlag):
     """It may be a star or a blemish: a plain round spot fits as well, or stars outshine it."""
     NO_RANGE = 512
     """No positive range explains its defocus. Its range and its position in metres are NaN."""
+    STREAK = 1024
+    """It is part of a streak that is longer than `max_streak`, and no source of its own."""

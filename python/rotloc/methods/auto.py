@@ -26,11 +26,13 @@ class AutoMethod:
         spline: Spline,
         false_alarm_rate: float,
         stars: bool | None,
+        max_streak: float,
         shape: Shape,
         periodic: bool,
     ) -> None:
         self._spline = spline
         self._false_alarm_rate = false_alarm_rate
+        self._max_streak = max_streak
         self._grid = core.Grid(*shape, periodic)
         self._typical = _analysis(spline, stars, None)
         self._plans: dict[Place | None, core.Plan] = {}
@@ -64,6 +66,7 @@ class AutoMethod:
             false_alarm_rate=self._false_alarm_rate,
             share=task.share,
             threads=task.threads,
+            max_streak=self._max_streak,
             origin=task.origin,
             start=None if start is None else spline.to_knots(start),
         )
@@ -83,6 +86,7 @@ class AutoMethod:
                 chi_square=found["chi_square"],
                 psf_error=found["psf_error"],
                 stars=len(found["stars"]),
+                streak_parts=found["streak_parts"],
                 blur=found["blur"],
             ),
         )
@@ -90,10 +94,18 @@ class AutoMethod:
     def _columns(self, sources: Floats, details: NDArray[np.void]) -> dict[str, NDArray[Any]]:
         units, size = self._spline.units[:4], sources[:, 4]
         covariance = details["covariance"] * np.outer(units, units)
-        return {
+        errors = np.sqrt(abs(np.einsum("nii->in", details["extent"])))
+        columns = {
             **dict(zip(ERRORS, np.sqrt(np.einsum("nii->in", covariance)), strict=True)),
             **{name: details[name] for name in ("background", "significance", "flags")},
             **correlation_columns(covariance, "xyz"),
             "size": size,
-            "size_err": details["size_error"] / np.maximum(2 * size, 1e-30),
+            "size_err": (size > 0) * errors[0] / np.maximum(2 * size, 1e-30),
         }
+        if self._max_streak:
+            x, y = sources[:, 6:8].T * np.where(sources[:, 6] < 0, -1, 1)
+            _, x_err, y_err, _ = errors * (np.hypot(x, y) > 0)
+            correlation = details["extent"][:, 1, 2] / np.maximum(x_err * y_err, 1e-300)
+            columns |= {"streak_x": x, "streak_y": y, "streak_x_err": x_err, "streak_y_err": y_err}
+            columns["streak_xy_corr"] = np.where(x_err > 0, correlation, 0)
+        return columns

@@ -75,6 +75,8 @@ class Summary:
     """How wrong the frame shows the PSF to be, after a fitted blur, as a share of its norm."""
     stars: int = 0
     """How many plain spots were modelled, as part of the background."""
+    streak_parts: int = 0
+    """How many sources and stars stand for streaks that are longer than `max_streak`."""
     weights: Weights | None = None
     """Those that one of the paper's methods used."""
     blur: tuple[float, float, float] = (0.0, 0.0, 0.0)

@@ -44,6 +44,8 @@ class Localizer:
         threads: By default, the cores that the process may use. Results do not depend on it.
         stars: Whether frames may hold plain spots that did not come through the PSF. By default
             they may, unless the instrument is a microscope or no star could pass for its PSF.
+        max_streak: The longest path of a source during the exposure, in pixels. It adds the columns
+            `streak_x` and `streak_y`, which are 0 for a source that shows none.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Localizer:
         weights: Weights | None = None,
         threads: int | None = None,
         stars: bool | None = None,
+        max_streak: float | None = None,
     ) -> None:
         options = Options(
             method=method,
@@ -81,6 +84,7 @@ class Localizer:
             weights=weights,
             threads=threads,
             stars=stars,
+            max_streak=max_streak,
         )
         self._stages = Stages(require_psf(psf), checks.frame_shape(shape), options)
 

@@ -10,11 +10,12 @@ from ..base import checks
 from ..base.arrays import Shape
 from ..base.columns import Columns
 from ..base.errors import InputError, warn
+from ..base.flags import Flag
 from ..base.runtime import available_cores
 from ..detector.photometry import Photometry
 from ..detector.sensor import Sensor
 from ..methods.auto import AutoMethod
-from ..methods.contract import Method, Task
+from ..methods.contract import Method, Solution, Task
 from ..methods.lattice.method import PaperMethod
 from ..methods.tiling.tiled import Planner, for_any_size
 from ..optics.psf import PSF
@@ -62,7 +63,7 @@ class Stages:
     def methods_for(self, shape: Shape) -> list[Method]:
         psf, options = self._searched, self.options
         return [
-            for_any_size(plan, psf._spline, shape, options.periodic)
+            for_any_size(plan, psf._spline, shape, options.periodic, options.max_streak or 0)
             for plan in _planners(psf, options)
         ]
 
@@ -89,14 +90,32 @@ class Stages:
             solution = method(
                 Task(solution.exposure, np.maximum(solution.background, least), threads)
             )
-        if (error := solution.summary.psf_error or 0) > POOR_PSF:
-            warn(
-                f"the PSF does not describe the frame well: it is {error:.0%} off, which the "
-                "errors allow for; check its depths, its pixel size, and that the frame is not "
-                "mirrored or transposed. If the instrument has aberrations, learn_psf or "
-                "`rotloc learn` finds them"
-            )
+        _warn_of_misfits(solution, self.options.max_streak)
         return Result(solution, shot.number, self.sensor.origin, [*self._annotators, shot.stamp])
+
+
+def _warn_of_misfits(solution: Solution, max_streak: float | None) -> None:
+    flags = solution.details.get("flags", np.zeros(len(solution.sources), int))
+    fluxes, streaked = solution.sources[:, 3], (flags & Flag.STREAK) > 0
+    if solution.summary.streak_parts:
+        advice = (
+            f"raise max_streak from {max_streak:g}"
+            if max_streak
+            else "give the longest path in pixels as max_streak"
+        )
+        warn(
+            f"the frame has streaks that were not fitted: {streaked.sum()} of the rows are flagged "
+            f"as parts of them; if sources move during the exposure, {advice}"
+        )
+    # Streaks that hold much of the light look like a wrong PSF.
+    error = solution.summary.psf_error or 0
+    if error > POOR_PSF and fluxes[streaked].sum() <= POOR_PSF * fluxes.sum():
+        warn(
+            f"the PSF does not describe the frame well: it is {error:.0%} off, which the "
+            "errors allow for; check its depths, its pixel size, and that the frame is not "
+            "mirrored or transposed. If the instrument has aberrations, learn_psf or "
+            "`rotloc learn` finds them"
+        )
 
 
 def _planners(psf: PSF, options: Options) -> list[Planner]:
@@ -105,7 +124,9 @@ def _planners(psf: PSF, options: Options) -> list[Planner]:
     stars = (
         False if options.stars is None and microscope and not options.telescope else options.stars
     )
-    auto = partial(AutoMethod, psf._spline, options.false_alarm_rate, stars)
+    auto = partial(
+        AutoMethod, psf._spline, options.false_alarm_rate, stars, options.max_streak or 0
+    )
     if options.method == "auto":
         return [auto]
     paper = partial(PaperMethod, psf._spline, options.method, options.weights)

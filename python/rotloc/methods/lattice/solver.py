@@ -50,4 +50,4 @@ class LatticeSolver:
     def _as_emitters(self, points: Floats) -> Floats:
         slices, y, x, amplitude = points.T
         z, norm = (np.interp(slices, np.arange(len(v)), v) for v in (self._z, self._norms))
-        return np.column_stack([x, y, z, amplitude / norm, 0 * x, 0 * x])
+        return np.pad(np.column_stack([x, y, z, amplitude / norm]), ((0, 0), (0, 5)))

@@ -115,6 +115,7 @@ class Mosaic:
             if None in errors
             else float(np.dot(errors, counts) / max(sum(counts), 1)),
             stars=len(self._stars),
+            streak_parts=sum(summary.streak_parts for summary in summaries),
         )
         return Solution(
             sources=self._sources,

@@ -1,5 +1,6 @@
 """Any method, on a frame of any size."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -26,27 +27,34 @@ Planner = Callable[[Shape, bool], Method]
 """Makes a method for frames of a shape, with periodic edges or not."""
 
 
-def for_any_size(plan: Planner, spline: Spline, shape: Shape, periodic: bool) -> Method:
+def for_any_size(
+    plan: Planner, spline: Spline, shape: Shape, periodic: bool, max_streak: float = 0
+) -> Method:
     dictionary = spline.dictionary(11)
     band = max(dictionary.radius(0.9), 4)
-    margin = band + max(dictionary.radius(0.96), band + 2)
+    margin = band + max(dictionary.radius(0.96), band + 2) + (trail := math.ceil(max_streak / 2))
     largest = max(_WINDOW, 7 * margin)
     if max(shape) <= largest * 9 // 8:  # So little more is quicker whole than in four.
         return plan(shape, periodic)
     if not periodic:
-        return Tiled(plan, spline, lay_out(shape, largest, margin), band)
-    border = max(spline.shape) // 2 + margin
+        return Tiled(plan, spline, lay_out(shape, largest, margin), band, trail)
+    border = max(spline.shape) // 2 + trail + margin
     padded = shape[0] + 2 * border, shape[1] + 2 * border
-    return Wrapped(Tiled(plan, spline, lay_out(padded, largest, margin), band), border, margin)
+    return Wrapped(
+        Tiled(plan, spline, lay_out(padded, largest, margin), band, trail), border, margin
+    )
 
 
 class Tiled:
-    def __init__(self, plan: Planner, spline: Spline, tiles: list[Tile], band: int) -> None:
+    def __init__(
+        self, plan: Planner, spline: Spline, tiles: list[Tile], band: int, trail: int
+    ) -> None:
+        """A streak reaches `trail` pixels farther than a point."""
         rows, columns = (span.stop - span.start for span in tiles[0].window)
         self._method = plan((rows, columns), False)
         self._grid = core.Grid(rows, columns, False)
         self._spline = spline
-        self._reach = max(spline.shape) // 2
+        self._reach = max(spline.shape) // 2 + trail
         self._tiles = tiles
         self._band = band
 
