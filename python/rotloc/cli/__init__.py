@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from ..base.errors import InputError, RotlocWarning, topic_of
-from . import calibrate, demo, info, learn, localize, optics, plot, study, track
+from . import calibrate, demo, follow, info, learn, localize, optics, plot, study, track
 from .console import report, standard_output
 from .groups import with_groups
 
@@ -19,6 +19,7 @@ _TRACE_HINT = "PYTHONDEVMODE=1 shows where it happened"
 _COMMANDS: tuple[Callable[..., Any], ...] = (
     localize.localize,
     track.track,
+    follow.follow,
     plot.plot,
     calibrate.calibrate,
     learn.learn,

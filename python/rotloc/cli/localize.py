@@ -71,12 +71,12 @@ def localize(
 
     settings = {k: v for group in groups for k, v in group.given().items()}
     job = Job(movie, plan, mask, median, lattice, images, settings, inputs)
-    with _connected(cluster.scheduler) as client:
+    with connected(cluster.scheduler) as client:
         return job.run(output, resume, client)
 
 
 @contextmanager
-def _connected(address: str | None) -> Iterator[Any]:
+def connected(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return

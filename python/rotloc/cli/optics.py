@@ -68,6 +68,8 @@ def design(
     zones: Annotated[list[int] | None, Option(help="A count to compare. May be repeated.")] = None,
     obscuration: Annotated[float, Option(help="The central one, in pupil radii.")] = 0,
     streak: Annotated[float, Option(help="A source's path during the exposure, in pixels.")] = 0,
+    window: Annotated[int, Option(help="The frames that `follow` would fit together.")] = 16,
+    max_speed: Annotated[float, Option(help="Its limit, in pixels a frame.")] = 2,
     *,
     telescope: instruments.TelescopeFlags,
 ) -> None:
@@ -90,6 +92,8 @@ def design(
         span=span,
         obscuration=obscuration,
         streak=streak,
+        window=window,
+        max_speed=max_speed,
     )
     print(study)
     if output is not None:

@@ -16,7 +16,7 @@ Length = typing.NewType("Length", str)
 """A number, perhaps with a unit."""
 NumberOrFile = typing.NewType("NumberOrFile", str)
 _KEYWORDS = ("method", "noise", "boundary", "motion")
-_DURATIONS = ("frame_interval", "exposure")  # In seconds.
+_DURATIONS = ("frame_interval", "exposure", "max_time")  # In seconds.
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _MEASURE = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\W\d]+)")
 

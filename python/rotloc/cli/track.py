@@ -1,6 +1,8 @@
 """rotloc track"""
 
 import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -11,61 +13,93 @@ import rotloc
 from . import flags, instruments
 from .console import report
 
+Sources = Annotated[
+    Path | None,
+    Option("--output", "-o", help="The sources with their tracks. By default, standard output."),
+]
+Tracks = Annotated[Path | None, Option(help="A table with a row for each track.")]
+States = Annotated[Path | None, Option(help="A table of all the smoothed states.")]
+Plot = Annotated[Path | None, Option(help="A picture: .png, .pdf or .svg.")]
+Animation = Annotated[Path | None, Option(help="A .gif.")]
+Tdm = Annotated[Path | None, Option(help="A CCSDS Tracking Data Message.")]
+Observer = Annotated[str, Option(help="The telescope's name in it.")]
+Start = Annotated[str | None, Option(help="The UTC of time 0, if the table has no mjd.")]
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The files that are to be made of a `Tracking`."""
+
+    sources: Path | None
+    tracks: Path | None
+    states: Path | None
+    plot: Path | None
+    animation: Path | None
+    tdm: Path | None
+    observer: str
+    start: str | None
+
+    def formats(self) -> list[tuple[Path | None, Mapping[str, str]]]:
+        from ..io.table_formats import OWN_FORMATS
+        from ..plots.panels import PICTURE_FORMATS
+        from ..plots.tracks import ANIMATION_FORMATS
+
+        return [
+            *((path, OWN_FORMATS) for path in (self.sources, self.tracks, self.states)),
+            (self.plot, PICTURE_FORMATS),
+            (self.animation, ANIMATION_FORMATS),
+            (self.tdm, dict.fromkeys((".tdm", ".kvn", ".txt"), "")),
+        ]
+
+    def write_message(self, tracking: "rotloc.Tracking") -> None:
+        if self.tdm is not None:
+            tracking.write_tdm(self.tdm, observer=self.observer, start=self.start)
+
+    def write_the_rest(self, tracking: "rotloc.Tracking") -> None:
+        from ..base.atomic import Outputs
+        from ..io.tables import add_table, write_csv
+        from ..plots.panels import save
+
+        with Outputs() as outputs:
+            for name in ("sources", "tracks", "states"):
+                if (path := getattr(self, name)) is not None:
+                    add_table(outputs, getattr(tracking, name), path)
+        if not any(path for path, _ in self.formats()):
+            write_csv(tracking.sources, sys.stdout)
+        if self.plot is not None:
+            save(tracking.plot(), self.plot)
+        if self.animation is not None:
+            tracking.animate(self.animation)
+
 
 def track(
     sources: Annotated[Path, Argument(help="A table of sources.")],
-    output: Annotated[
-        Path | None,
-        Option(
-            "--output", "-o", help="The sources with their tracks. By default, standard output."
-        ),
-    ] = None,
-    tracks: Annotated[Path | None, Option(help="A table with a row for each track.")] = None,
-    states: Annotated[Path | None, Option(help="A table of all the smoothed states.")] = None,
-    plot: Annotated[Path | None, Option(help="A picture: .png, .pdf or .svg.")] = None,
-    animation: Annotated[Path | None, Option(help="A .gif.")] = None,
-    tdm: Annotated[Path | None, Option(help="A CCSDS Tracking Data Message.")] = None,
-    observer: Annotated[str, Option(help="The telescope's name in it.")] = "TELESCOPE",
-    start: Annotated[str | None, Option(help="The UTC of time 0, if the table has no mjd.")] = None,
+    output: Sources = None,
+    tracks: Tracks = None,
+    states: States = None,
+    plot: Plot = None,
+    animation: Animation = None,
+    tdm: Tdm = None,
+    observer: Observer = "TELESCOPE",
+    start: Start = None,
     *,
     linking: flags.TrackFlags,
     telescope: instruments.TelescopeFlags,
 ) -> None:
     """Link sources over frames."""
-    from ..base.atomic import Outputs, check_outputs
+    from ..base.atomic import check_outputs
     from ..base.failure import reading
-    from ..io.table_formats import OWN_FORMATS
-    from ..io.tables import add_table, write_csv
-    from ..plots.panels import PICTURE_FORMATS, save
-    from ..plots.tracks import ANIMATION_FORMATS
 
-    check_outputs(
-        [
-            *((path, OWN_FORMATS) for path in (output, tracks, states)),
-            (plot, PICTURE_FORMATS),
-            (animation, ANIMATION_FORMATS),
-            (tdm, dict.fromkeys((".tdm", ".kvn", ".txt"), "")),
-        ],
-        [sources, *linking.files()],
-    )
+    wanted = Wanted(output, tracks, states, plot, animation, tdm, observer, start)
+    check_outputs(wanted.formats(), [sources, *linking.files()])
     table, scope = rotloc.read_table(sources), telescope.make()
     with reading(sources):
         if scope is not None and "z_m" not in table.colnames:
             table = scope.locate(table)
         table.meta["tracking"] = {"input": str(sources), **linking.given()}
         tracking = rotloc.track(table, **linking.given())
-    if tdm is not None:  # First, since it alone can still refuse.
-        tracking.write_tdm(tdm, observer=observer, start=start)
-    with Outputs() as outputs:
-        for path, name in ((output, "sources"), (tracks, "tracks"), (states, "states")):
-            if path is not None:
-                add_table(outputs, getattr(tracking, name), path)
-    if not any((output, tracks, states, plot, animation, tdm)):
-        write_csv(tracking.sources, sys.stdout)
-    if plot is not None:
-        save(tracking.plot(), plot)
-    if animation is not None:
-        tracking.animate(animation)
+    wanted.write_message(tracking)  # First, since it alone can still refuse.
+    wanted.write_the_rest(tracking)
     if exposures := [
         length for length in tracking.sources.meta.get("streak_exposures", ()) if length
     ]:

@@ -13,7 +13,9 @@ from ..base.arrays import Shape
 from ..base.errors import InputError
 from ..base.tables import concatenate
 from ..optics.bounds import cramer_rao
+from ..optics.psf import PSF
 from ..optics.telescope import Telescope
+from .reach import faintest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,6 +37,9 @@ class Design:
     """For each count of zones: its working span, and the median and worst precision."""
     curves: Table = field(repr=False)
     """The lateral and range precision at each range, for each count."""
+    faintest: Table = field(repr=False)
+    """For each count: the photons a frame at which half of the objects are found, in `one_frame`
+    and by `follow` in a `sequence`; and how many times `smaller` across such an object is."""
 
     def plot(self) -> "Figure":
         from ..plots.design import precision_curves
@@ -69,6 +74,13 @@ class Design:
             )
             for row in self.table
         ]
+        many = f"{self.faintest.meta['window']} frames"
+        lines += [
+            "",
+            f"{'faintest object (photons a frame)':>38}",
+            f"zones{'1 frame':>16}{many:>17}{'times smaller':>17}",
+            *(f"{n:5}{a:16.0f}{b:17.0f}{ratio:17.2f}" for n, a, b, ratio in self.faintest),
+        ]
         if self.zones is not None:
             lines += ["", f"proposal: focus at {scope.focus:.5g} m, with {self.zones} zones"]
         return "\n".join(lines)
@@ -84,6 +96,8 @@ def design(
     span: Any = None,
     obscuration: float = 0.0,
     streak: float = 0.0,
+    window: int = 16,
+    max_speed: float = 2.0,
 ) -> Design:
     """The Cramér-Rao bounds of a lone source over the working span, for several masks.
 
@@ -98,6 +112,8 @@ def design(
         obscuration: The radius of a central obscuration, in pupil radii.
         streak: The length of a source's path during the exposure, in pixels. The bounds allow for
             it, and `streak_err` is that of the path itself.
+        window: The frames that `follow` would fit together, for the faintest objects.
+        max_speed: Its limit, in pixels a frame.
     """
     if not isinstance(telescope, Telescope):
         raise InputError(f"telescope must be a Telescope, not {type(telescope).__name__}")
@@ -105,6 +121,10 @@ def design(
     checks.number("flux", flux, _LEAST_FLUX, checks.MAX_PHOTONS)
     checks.number("background", background, 0, checks.MAX_PHOTONS)
     checks.number("streak", streak, low=0)
+    sequence = (
+        checks.count("window", window, 4, 10_000),
+        checks.number("max_speed", max_speed, 0, 1e4),
+    )
     needed, counts = 0.0, range(3, 10, 2)
     if span is not None:
         low, high = telescope._window("span", span)
@@ -122,7 +142,12 @@ def design(
     if not (covering := [n for n in chosen if _REACH * n >= needed]):
         raise InputError(f"none of the zone counts {chosen} covers a defocus of ±{needed:.3g}")
 
-    curves = [_curve(telescope, n, needed, flux, background, obscuration, streak) for n in covering]
+    curves, limits = [], []
+    for count in covering:
+        psf = telescope.psf(count, obscuration=obscuration)
+        curves.append(_curve(telescope, psf, count, needed, flux, background, streak))
+        one, many = faintest(psf, curves[-1]["defocus"], background, shape, streak, *sequence)
+        limits.append((count, one, many, math.sqrt(one / many)))  # Light goes as the area.
     table = Table([_summary(telescope, curve) for curve in curves])
     for name in table.colnames[1:]:
         table[name].unit = "m"
@@ -133,22 +158,27 @@ def design(
         field_of_view=(width, height),
         table=table,
         curves=concatenate(curves),
+        faintest=Table(
+            rows=limits,
+            names=("zones", "one_frame", "sequence", "smaller"),
+            units=(None, "ph", "ph", None),
+            meta={"window": window},
+        ),
     )
 
 
 def _curve(
     telescope: Telescope,
+    psf: PSF,
     zones: int,
     reach: float,
     flux: float,
     background: float,
-    hole: float,
     streak: float,
 ) -> Table:
     reach = reach or _REACH * zones
     # Near infinity, the error of a range exceeds the range.
     defocus = np.linspace(max(-reach, telescope.defocus(np.inf) + min(1, reach / 2)), reach, 41)
-    psf = telescope.psf(zones, obscuration=hole)
     # The lobe turns once over the span, so one direction meets it at every angle.
     path = (streak, 0.0) if streak else None
     bounds = cramer_rao(psf, defocus, flux=flux, background=background, streak=path)

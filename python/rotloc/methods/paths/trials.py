@@ -41,7 +41,9 @@ class Trials:
     def depths(self) -> Floats:
         angles = self.lobes.angles
         count = math.ceil(angles[-1] / LINEAR_ANGLE)
-        return np.interp((np.arange(count) + 0.5) * angles[-1] / count, angles, self.lobes.depths)
+        return np.asarray(
+            np.interp((np.arange(count) + 0.5) * angles[-1] / count, angles, self.lobes.depths)
+        )
 
     @property
     def rate_count(self) -> int:

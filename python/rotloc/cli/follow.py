@@ -1,0 +1,91 @@
+"""rotloc follow"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import rotloc
+
+from ..base.errors import InputError
+from . import flags, instruments, track
+from .console import report
+from .groups import Group, Length
+from .localize import connected
+
+
+@dataclass
+class FollowFlags(Group):
+    max_speed: Annotated[float | None, Option(help="In pixels a frame.  [default: 2]")]
+    max_depth_speed: Annotated[
+        float | None, Option(help="In the PSF's unit of depth a frame. By default, range / 128.")
+    ]
+    window: Annotated[int | None, Option(help="Frames that are fitted together.  [default: 16]")]
+    frame_interval: Annotated[float | None, Option(help="Seconds, in place of the files' times.")]
+    exposure: Annotated[float | None, Option(help="Its length in seconds, if there are streaks.")]
+    max_time: Annotated[
+        float | None, Option(help="Refuse a search of more seconds.  [default: 3600]")
+    ]
+    range_window: Annotated[
+        tuple[Length, Length] | None, Option(metavar="NEAR FAR", help="The ranges to search.")
+    ]
+
+
+def follow(
+    frames: Annotated[list[Path], Argument(help="Image files, or folders of them.")],
+    output: track.Sources = None,
+    tracks: track.Tracks = None,
+    states: track.States = None,
+    plot: track.Plot = None,
+    stacks: Annotated[Path | None, Option(help="A picture of the faintest paths, stacked.")] = None,
+    animation: track.Animation = None,
+    tdm: track.Tdm = None,
+    observer: track.Observer = "TELESCOPE",
+    start: track.Start = None,
+    *,
+    search: FollowFlags,
+    files: flags.FileFlags,
+    optics: instruments.PsfFlags,
+    camera: flags.CameraFlags,
+    telescope: instruments.TelescopeFlags,
+    noise: flags.NoiseFlags,
+    scene: flags.SceneFlags,
+    cores: flags.ThreadFlags,
+    cluster: flags.ClusterFlags,
+) -> None:
+    """Find paths through a sequence of frames, also those that no one frame shows."""
+    from ..base.atomic import check_outputs
+    from ..plots.panels import PICTURE_FORMATS, save
+
+    movie, groups = files.open(frames), (search, files, optics, camera, telescope, noise, scene)
+    paths = [file.path for file in movie._files]
+    wanted = track.Wanted(output, tracks, states, plot, animation, tdm, observer, start)
+    check_outputs(
+        [*wanted.formats(), (stacks, PICTURE_FORMATS)],
+        paths + [path for group in groups for path in group.files()],
+    )
+    (file, numbers), *others = movie._runs()
+    if others:
+        raise InputError(
+            f"{movie._name(numbers.stop)} differs from the frames before it in size or camera "
+            "settings: follow each kind on its own"
+        )
+    scope = telescope.make()
+    if tdm is not None and scope is None:
+        raise InputError("a Tracking Data Message needs ranges, and so a telescope")
+    options = flags.with_images(search.given() | noise.given() | scene.given())
+    options = camera.with_header(options, file.camera, "gain" in file.nominal, file.region)
+    psf = optics.make(telescope)
+    with connected(cluster.scheduler) as client:
+        found = rotloc.follow(
+            movie, psf, telescope=scope, threads=cores.threads, client=client, **options
+        )
+    settings = {name: value for group in groups for name, value in group.given().items()}
+    for table in (found.sources, found.tracks, found.states):
+        table.meta |= {"frames": len(movie), "inputs": list(map(str, paths)), "settings": settings}
+    wanted.write_the_rest(found)
+    if stacks is not None:
+        save(found.plot_stacks(), stacks)
+    report("", f"{len(found.tracks)} paths in {len(movie)} frames")
+    wanted.write_message(found)  # Last, so that a refusal does not lose the search.
