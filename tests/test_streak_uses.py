@@ -1,5 +1,7 @@
 """Streaks in simulations, bounds, tables and pictures."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from astropy.table import Table
@@ -135,3 +137,19 @@ def test_pictures_draw_each_streak_from_end_to_end():
         (lines,) = (c for c in figure.axes[0].collections if isinstance(c, LineCollection))
         np.testing.assert_allclose(lines.get_segments(), [[(7, 13), (13, 11)]])
         figure.draw_without_rendering()
+
+
+def test_the_command_line_fits_streaks_or_names_its_flag(cli, small_psf):
+    small_psf.save("psf.fits")
+    Path("rig.toml").write_text('psf = "psf.fits"\nmax_streak = 14\npixel_size = 100\n')
+    sources = table((25, 22, 2, 8000))
+    sources["streak_x"], sources["streak_y"] = 9, -6
+    np.save("frame.npy", rotloc.simulate(small_psf, (48, 48), sources=sources, seed=0).frames)
+    assert " --max-streak" in cli("localize", "frame.npy", "--psf", "psf.fits").err
+
+    cli("localize", "frame.npy", "--config", "rig.toml", "-o", "found.fits")
+    found = rotloc.read_table("found.fits")
+    np.testing.assert_allclose(abs(rows(found, PATH)), [(9, 6)], atol=0.6)
+    np.testing.assert_allclose(found["streak_x_err_nm"], 100 * found["streak_x_err"])
+    assert (found["streak_x"].unit, found["streak_y_nm"].unit) == ("pix", "nm")
+    assert found.meta["settings"]["max_streak"] == 14  # As --resume compares them.

@@ -4,7 +4,7 @@ from astropy.table import Table
 
 import rotloc
 from helpers import rows
-from rotloc import InputError, RotlocWarning
+from rotloc import Flag, InputError, RotlocWarning
 
 PATH = ("streak_x", "streak_y")
 
@@ -109,3 +109,11 @@ def test_a_wrong_streak_costs_neither_its_link_nor_the_velocity(rng):
     tracking = rotloc.track(sources)
     assert (tracking.sources["track"] == truth["track"]).all()
     np.testing.assert_allclose(0.6 * tracking.tracks["vx"], truth["streak_x"][:8], atol=0.15)
+
+
+def test_parts_of_a_long_streak_make_no_tracks(rng):
+    sources, truth = scene(rng, 4, 6)
+    sources["flags"] = np.where(truth["track"] < 2, Flag.STREAK.value, 0)
+    with pytest.warns(RotlocWarning, match="12 rows have the flag STREAK"):
+        tracked = rotloc.track(without_streaks(sources), min_length=1).sources
+    assert ((tracked["track"] < 0) == (truth["track"] < 2)).all()

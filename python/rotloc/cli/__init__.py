@@ -58,7 +58,7 @@ def run(arguments: Sequence[str]) -> int:
     def show_warning(message: object, *_: object, **__: object) -> None:
         if topic_of(message) not in topics:
             topics.add(topic_of(message))
-            report("warning", message)
+            report("warning", str(message).replace(" max_streak", " --max-streak"))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", RotlocWarning)

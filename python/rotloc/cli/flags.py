@@ -105,6 +105,9 @@ class SearchFlags(Group):
     range_window: Annotated[
         tuple[Length, Length] | None, Option(metavar="NEAR FAR", help="The ranges to search.")
     ]
+    max_streak: Annotated[
+        float | None, Option(help="The longest path of a source during the exposure, in pixels.")
+    ]
 
 
 @dataclass

@@ -68,7 +68,12 @@ def _usable(table: Table) -> Booleans:
     if "flags" not in table.colnames:
         return np.ones(len(table), bool)
     flags = values_in(None, table, "flags", np.arange(len(table))).astype(int)
-    return np.asarray(flags & (Flag.STAR | Flag.NO_RANGE).value == 0)
+    if parts := np.count_nonzero(flags & Flag.STREAK.value):
+        warn(
+            f"parts of streaks are not tracked: {parts} rows have the flag STREAK, so localize "
+            "with a larger max_streak"
+        )
+    return np.asarray(flags & (Flag.STAR | Flag.NO_RANGE | Flag.STREAK).value == 0)
 
 
 def _clock(table: Table, days: Floats, needed: bool) -> tuple[Floats, bool]:
