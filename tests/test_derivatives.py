@@ -203,7 +203,7 @@ def test_a_streak_is_the_mean_of_its_path(small_psf, length):
 
 
 @pytest.mark.parametrize("periodic", [False, True])
-@pytest.mark.parametrize(("times", "duration"), [([0], 1), ([-1, 0.5, 2], 0), ([-1, 1], 0.7)])
+@pytest.mark.parametrize(("times", "duration"), [([0], 1), ([-1, 0.5, 2], 0), ([-1, 1], 0.6)])
 def test_the_derivatives_by_a_velocity(small_psf, rng, times, duration, periodic):
     tables, grid, ones = small_psf._spline.core, core.Grid(*SHAPE, periodic), np.ones(SHAPE)
     data = rng.normal(0, 3, (len(times), *SHAPE))

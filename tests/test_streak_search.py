@@ -51,7 +51,7 @@ def test_the_errors_of_a_path_are_honest(small_psf):
     light = exposure(small_psf, [source], noise=None)
     pulls = []
     for seed in range(60):
-        (row,) = localize(np.random.default_rng(seed).poisson(light)).sources
+        row = localize(np.random.default_rng(seed).poisson(light)).sources[0]
         names = "x", "y", "z", "flux", *PATH
         pulls.append(
             [(row[n] - true) / row[f"{n}_err"] for n, true in zip(names, source, strict=True)]

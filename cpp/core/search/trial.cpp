@@ -84,6 +84,10 @@ std::vector<Candidate> Trial::compare(const std::vector<int>& leaving,
         return (without * without * weight - with * with / (weight + 1e-30F)) / 2;
       },
       light, slopes_.residual, slopes_.weight);
+  double saved = 0;
+  for (const int index : leaving) {
+    saved += scene_->prices.of(scene_->members()[index].emitter);
+  }
   std::vector<Candidate> candidates;
   for (std::size_t k = 0; k < rivals.size(); ++k) {
     image_.reset(box_.rows(), box_.cols());
@@ -93,7 +97,8 @@ std::vector<Candidate> Trial::compare(const std::vector<int>& leaving,
         total([](Lanes h, Lanes weight) { return h * h * weight; }, image_, slopes_.weight);
     const double scale = std::max(dot(image_, pull) / (information + 1e-30), 0.1);
     const double gain = scale * scale * information / 2;
-    candidates.push_back({rivals[k], gain, gain / std::max(present, 1e-9)});
+    candidates.push_back(
+        {rivals[k], gain, (gain + saved - scene_->prices.of(rivals[k])) / std::max(present, 1e-9)});
     candidates.back().emitter.flux *= scale;
   }
   return candidates;

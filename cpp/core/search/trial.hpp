@@ -27,7 +27,7 @@ struct Verdict {
 struct Candidate {
   Emitter emitter;
   double gain = 0;   // Over having nothing in its place.
-  double share = 0;  // That is of what those which leave have gained.
+  double share = 0;  // That, with the prices that it saves, over the gain of those that leave.
 };
 
 // An alternative that is a twentieth as likely as the best is worth a flag: this is log 20.
