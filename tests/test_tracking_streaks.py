@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
-from astropy.table import Table
+from astropy.table import Table, vstack
 
 import rotloc
 from helpers import rows
 from rotloc import Flag, InputError, RotlocWarning
+from rotloc.base.runtime import core
+from rotloc.study.streaks import light_of
 
 PATH = ("streak_x", "streak_y")
 
@@ -117,3 +119,18 @@ def test_parts_of_a_long_streak_make_no_tracks(rng):
     with pytest.warns(RotlocWarning, match="12 rows have the flag STREAK"):
         tracked = rotloc.track(without_streaks(sources), min_length=1).sources
     assert ((tracked["track"] < 0) == (truth["track"] < 2)).all()
+
+
+def test_a_lobe_that_turns_during_the_exposure_does_not_bend_the_velocity(psf):
+    velocity, start = np.array([8, 2, 2.5, 0, 0, 0, 0]), np.array([22, 20, -4, 4000, 8, 2, 2.5])
+    localize, found = rotloc.Localizer(psf, (48, 72), max_streak=16), []
+    for frame in range(4):
+        light = light_of((start + frame * velocity)[None], psf, core.Grid(48, 72, False))
+        found.append(localize(np.random.default_rng(frame).poisson(light + 5)).sources)
+        found[-1]["frame"] = frame
+    sources = vstack(found)
+    assert np.hypot(*(abs(rows(sources, PATH)) - (8, 2)).T).mean() > 1
+    tracking = rotloc.track(sources, min_length=4)
+    assert tracking.sources.meta["streak_exposures"] == [pytest.approx(1, abs=0.04)]
+    (misses,) = abs(rows(tracking.tracks, ("vx", "vy")) - (8, 2))
+    assert (misses < 3 * rows(tracking.tracks, ("vx_err", "vy_err"))).all()

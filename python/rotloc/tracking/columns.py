@@ -111,6 +111,11 @@ def streaks_of(
             np.radians(v) * depths * (1 + views[:, :, 2] ** 2) for v in (paths, spreads)
         )
         shared = paths[:, :, None] * paths[:, None] * (errors[:, 2, 2:] / depths**2)[:, None]
+    if len(lengths) == 3:
+        # A streak is fitted at one depth. Motion along the errors' slant, such as the turn of a
+        # lobe undone by a shift, leaves the image in place, and so is missing from the streak.
+        slant = errors[:, :2, 2] / np.maximum(errors[:, 2, 2:], 1e-300)
+        views[:, :, 2] = np.where(slant != 0, -slant, views[:, :, 2])
     covariances = correlations * spreads[:, :, None] * spreads[:, None]
     measured = np.linalg.det(covariances) > 0
     return Streaks.of(paths, (covariances + shared) * measured[:, None, None], views)

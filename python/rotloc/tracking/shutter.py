@@ -33,7 +33,7 @@ def timed(
             f"the exposure, {exposure:g} {unit}, is longer than the frame interval, "
             f"{space.interval:.3g} {unit}"
         )
-    seen, velocities = _witnesses(detections, streaks, max_gap)
+    seen, velocities = _witnesses(detections, streaks, max_gap, needed=exposure is None)
     length, error = None if exposure is None else exposure / space.interval, 0.0
     if (found := _measured(seen, velocities)) is not None:
         if length is not None and abs(length - found[0]) > 4 * found[1] + _BIAS * found[0]:
@@ -72,7 +72,7 @@ def confirmed(detections: Detections, labels: Integers, motion: Motion) -> Detec
     if (wrong := np.count_nonzero(squares >= SUSPECT)) > max(4 * WRONG * len(rows), _FEWEST):
         warn(
             f"many streaks do not match their tracks: {wrong} of {len(rows)} are not used. The "
-            "exposure may vary, or the sources may move in depth during it"
+            "exposure may vary, or their errors may be understated"
         )
     kept = np.zeros(len(detections))
     kept[rows] = signs * (squares < SUSPECT)
@@ -80,13 +80,21 @@ def confirmed(detections: Detections, labels: Integers, motion: Motion) -> Detec
     return replace(detections, streaks=replace(streaks, paths=paths, covariances=errors))
 
 
-def _witnesses(detections: Detections, streaks: Streaks, max_gap: int) -> tuple[Streaks, States]:
-    """The streaks in tracks, and the velocities there, over the frames that have most streaks."""
+def _witnesses(
+    detections: Detections, streaks: Streaks, max_gap: int, needed: bool
+) -> tuple[Streaks, States]:
+    """The streaks in tracks, and the velocities there, over the frames that have most streaks.
+
+    If some are `needed`, doubtful tracks will do, since the streaks must yet agree with them.
+    """
     streaked = detections[streaks.measured]
     first, last = streaked.frames[busiest(streaked)][[0, -1]]
     near = (detections.frames >= first - max_gap - 1) & (detections.frames <= last + max_gap + 1)
     part, motion, links = learn(replace(detections[near], streaks=None), True, max_gap)
     rows, velocities = _steps(part, links.convincing().labels, motion, streaks.measured[near])
+    if needed and len(rows) < _FEWEST:
+        labels = links.only(links.lengths >= _FEWEST).labels
+        rows, velocities = _steps(part, labels, motion, streaks.measured[near])
     return streaks[near][rows], velocities
 
 
