@@ -115,7 +115,7 @@ void Explanation::set_prices(double share) {
                    .size = price,
                    // Some fifty paths can be told apart. Where the rest are still, a close pair
                    // of sources is then the likelier.
-                   .streak = std::log(50 * sources / streaks),
+                   .streak = std::min(share, 1.0) * std::log(50 * sources / streaks),
                    // A likelihood ratio is above k by chance at most once in k times.
                    .proof = std::log(stars / rare)};
 }

@@ -103,9 +103,14 @@ def _warn_of_misfits(solution: Solution, max_streak: float | None) -> None:
             if max_streak
             else "give the longest path in pixels as max_streak"
         )
+        flagged = (
+            f"{streaked.sum()} rows are flagged as their parts"
+            if streaked.any()
+            else "they passed for stars"
+        )
         warn(
-            f"the frame has streaks that were not fitted: {streaked.sum()} of the rows are flagged "
-            f"as parts of them; if sources move during the exposure, {advice}"
+            f"the frame has streaks that were not fitted: {flagged}; if sources move during the "
+            f"exposure, {advice}"
         )
     # Streaks that hold much of the light look like a wrong PSF.
     error = solution.summary.psf_error or 0
