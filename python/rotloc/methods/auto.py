@@ -20,6 +20,11 @@ def _analysis(spline: Spline, stars: bool | None, place: Place | None) -> core.P
     return core.PsfAnalysis(spline.core if place is None else spline.core.near(*place), stars)
 
 
+def allows_stars(spline: Spline, stars: bool | None) -> bool:
+    """Unless that is stated, the core decides by whether a star could pass for the PSF."""
+    return _analysis(spline, stars, None).stars
+
+
 class AutoMethod:
     def __init__(
         self,

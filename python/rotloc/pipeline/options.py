@@ -13,7 +13,7 @@ from ..detector.camera import Camera
 from ..methods.lattice.models import MODELS, Weights
 from ..optics.telescope import Telescope
 
-_LONGEST_STREAK = 100  # Pixels. Tiles grow with it, and the time for a source with its square.
+LONGEST_STREAK = 100  # Pixels. Tiles grow with it, and the time for a source with its square.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,7 +71,7 @@ class Options:
         elif self.weights is not None:
             raise InputError("weights are for the paper's methods; auto has a false_alarm_rate")
         if self.max_streak is not None:
-            checks.number("max_streak", self.max_streak, 0, _LONGEST_STREAK)
+            checks.number("max_streak", self.max_streak, 0, LONGEST_STREAK)
             if self.method != "auto":
                 raise InputError(f"max_streak is for the default method, not {self.method}")
         checks.number("false_alarm_rate", self.false_alarm_rate, 1e-30)

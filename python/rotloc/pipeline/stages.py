@@ -14,7 +14,7 @@ from ..base.flags import Flag
 from ..base.runtime import available_cores
 from ..detector.photometry import Photometry
 from ..detector.sensor import Sensor
-from ..methods.auto import AutoMethod
+from ..methods.auto import AutoMethod, allows_stars
 from ..methods.contract import Method, Solution, Task
 from ..methods.lattice.method import PaperMethod
 from ..methods.tiling.tiled import Planner, for_any_size
@@ -71,6 +71,11 @@ class Stages:
         return Stages, (self.psf, self.shape, self.options)
 
     @property
+    def stars(self) -> bool:
+        """Whether frames may hold them."""
+        return allows_stars(self._searched._spline, _stars(self._searched, self.options))
+
+    @property
     def threads(self) -> int:
         return self.options.threads or available_cores()
 
@@ -123,12 +128,16 @@ def _warn_of_misfits(solution: Solution, max_streak: float | None) -> None:
         )
 
 
-def _planners(psf: PSF, options: Options) -> list[Planner]:
-    """The paper's methods take the background as known, so the default method may go first."""
+def _stars(psf: PSF, options: Options) -> bool | None:
     microscope = psf._depth_is_length or psf.pixel_size or options.pixel_size is not None
-    stars = (
+    return (
         False if options.stars is None and microscope and not options.telescope else options.stars
     )
+
+
+def _planners(psf: PSF, options: Options) -> list[Planner]:
+    """The paper's methods take the background as known, so the default method may go first."""
+    stars = _stars(psf, options)
     auto = partial(
         AutoMethod, psf._spline, options.false_alarm_rate, stars, options.max_streak or 0
     )

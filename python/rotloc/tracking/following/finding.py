@@ -1,6 +1,6 @@
 """The paths in one tile of one window: search, fit what the search suggests, and search again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from .depths import best_fit
 from .path import FLUX, LEAST_FRAMES, Path
 from .scene import Scene
 from .segment import Segment, describe
-from .shapes import shaped
+from .shapes import price, shaped
+from .sizes import RUNGS
 from .stacking import Candidate, Stacker
 from .stamps import Stamps
 
@@ -38,10 +39,15 @@ class Finder:
 
     def segments(self) -> list[Segment]:
         for _ in range(_ROUNDS):
+            known = len(self._members)
             if not self._search():
                 break
-            for member in list(self._members):
-                self._refit(member)
+            members = list(self._members)
+            for k, member in enumerate(members):
+                if any(
+                    self._meet(member.path, later.path) for later in members[max(k + 1, known) :]
+                ):
+                    self._refit(member)
         scene, paths = self._scene, [m.path for m in self._members if not m.path.is_star]
         return [
             describe(scene, Stamps(scene, path, scene.mean - scene.light_of(path)), path, paths)
@@ -60,6 +66,13 @@ class Finder:
                 self._add(member)
                 evidence = scene.evidence()
         return len(self._members) > count
+
+    def _meet(self, one: Path, other: Path) -> bool:
+        """Whether the image of either reaches the other's lobe."""
+        _, ours, theirs = np.intersect1d(one.frames, other.frames, return_indices=True)
+        lobes = self._scene.lobes
+        apart = np.hypot(*(lobes.of(one.rows[ours]) - lobes.of(other.rows[theirs])).T)
+        return bool((apart < lobes.radius).any())
 
     def _is_new(self, candidate: Candidate) -> bool:
         lobes = candidate.lobes.astype(float) * self._scene.lobes.turn
@@ -104,7 +117,7 @@ class Finder:
             return _Member(path, claims)
         if path.significance < threshold or not _is_steady(*stamps.photometry(path)):
             return None
-        return _Member(shaped(stamps, path, scene.lobes).path, claims)
+        return _Member(shaped(stamps, _sized(scene, stamps, path), scene.lobes).path, claims)
 
     def _in_view(self, path: Path) -> Path | None:
         """Straight through all the frames that hold its lobe."""
@@ -123,6 +136,17 @@ class Finder:
         start = Path.straight(path.frames, path.times, lobes.spline.from_knots(row)[0], path.epoch)
         star = stamps.fit(start)
         return star if star.gain > path.gain - _PATH_PRICE else path
+
+
+def _sized(scene: Scene, stamps: Stamps, path: Path) -> Path:
+    """With a size if that pays. A point would leave a ring round it, and more paths in that."""
+    best = path
+    while (
+        best.rung < RUNGS
+        and (wider := stamps.fit(replace(best, rung=best.rung + 1))).gain > best.gain
+    ):
+        best = wider
+    return best_fit(scene, stamps, best, True) if best.gain > path.gain + price(1) else path
 
 
 def _present(stamps: Stamps, path: Path) -> Path:

@@ -1,9 +1,9 @@
 """From a sequence of frames to the paths through it."""
 
 import inspect
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Sized
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,10 @@ from ...io.frames import Frames
 from ...methods.paths.lobes import lobes_of
 from ...methods.paths.trials import DEPTH_SHARE, Limits
 from ...optics.psf import PSF
-from ...pipeline.batch import Batch, Outcome, results_of
+from ...pipeline.batch import Batch
 from ...pipeline.localizer import Localizer
-from .layers import Layer
+from ...pipeline.options import LONGEST_STREAK
+from .layers import Layer, layers_of
 from .path import LEAST_FRAMES
 from .result import Following
 from .schedule import Schedule
@@ -25,7 +26,8 @@ from .timing import Timing, in_seconds
 from .work import segments_of, workers_of
 
 _FASTEST = 1e4  # In pixels a frame: no sensor would show an object three times.
-_NOT_FOR_PATHS = ("method", "weights", "boundary", "max_streak", "shape")
+_STREAK_SLACK = 2.0  # In pixels. One frame measures a streak about so well.
+_NOT_FOR_PATHS = ("method", "weights", "max_streak", "shape")
 
 
 def follow(
@@ -69,11 +71,11 @@ def follow(
     known = inspect.signature(Localizer).parameters.keys() - {*_NOT_FOR_PATHS, "psf"}
     if unknown := sorted(options.keys() - known):
         raise InputError(f"follow has no option {unknown[0]}")
+    checks.choice("for paths, boundary", options.get("boundary", "open"), ("open",))
     if client is not None and not hasattr(client, "scheduler_info"):
         raise InputError(f"client must be a Dask Client, not {type(client).__name__}")
     false_alarms = checks.number("false_alarm_rate", options.pop("false_alarm_rate", 0.005), 1e-30)
     stages = Localizer(psf, shape, **options)._stages
-    batch = Batch(stages, mask, median, Layer.of)
 
     if max_depth_speed is None:
         max_depth_speed = DEPTH_SHARE * float(np.ptp(psf.z_range))
@@ -101,9 +103,13 @@ def follow(
     schedule.check(*allowed)
     schedule.warn_of_lone_frames()
 
+    if (streak := limits.speed * limits.exposure) > 0:
+        longest = min(streak + _STREAK_SLACK, LONGEST_STREAK)
+        stages = Localizer(psf, shape, max_streak=longest, **options)._stages
+    batch = Batch(stages, mask, median, Layer.of)
     # As a stream, so that only a few frames are copied at a time.
     outcomes = batch.run(frames if isinstance(frames, Frames) else iter(frames), client)
-    segments = segments_of(_layers(outcomes), schedule, stages, client)
+    segments = segments_of(layers_of(outcomes), schedule, stages, client)
     return Following(tracks_of(segments, schedule), stages, timing)
 
 
@@ -130,7 +136,3 @@ def _share_of_interval(exposure: float, timing: Timing) -> float:
             f"{timing.interval:g} {unit}"
         )
     return exposure / timing.interval
-
-
-def _layers(outcomes: Iterable[Outcome]) -> Iterator[Layer]:
-    return cast(Iterator[Layer], results_of(outcomes))

@@ -1,12 +1,21 @@
 """Each frame as the single-frame method leaves it: its background, and what is bright in it."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...base.arrays import Bounds, Floats, Singles
+from ...base.errors import InputError, topic_of, warn
 from ...detector.exposure import Exposure
+from ...pipeline.batch import Outcome
 from ...pipeline.result import Result
+from .path import SIZE, VELOCITY
+
+_STREAKED = (
+    "the frames have streaks that were not fitted: give the length of the exposure, and a "
+    "max_speed that covers them"
+)
 
 
 @dataclass(frozen=True)
@@ -16,17 +25,22 @@ class Layer:
     background: Singles
     """With the stars that the frame shows."""
     detections: Floats
-    """Emitters' rows."""
+    """Emitters' rows, whose sizes take in the blur that they share."""
     psf_error: float
 
     @classmethod
     def of(cls, result: Result) -> "Layer":
         solution = result._solution
+        rows = solution.sources.copy()
+        still = ~rows[:, VELOCITY].any(axis=1)
+        rows[still, SIZE] = np.sqrt(
+            rows[still, SIZE] ** 2 + max(sum(solution.summary.blur[:2]) / 2, 0)
+        )
         return cls(
             replace(solution.exposure, static=None),
             solution.model,
             solution.background,
-            solution.sources,
+            rows,
             solution.summary.psf_error or 0.0,
         )
 
@@ -44,3 +58,17 @@ class Layer:
             rows[near.all(axis=1)],
             self.psf_error,
         )
+
+
+def layers_of(outcomes: Iterable[Outcome]) -> Iterator[Layer]:
+    """Raises a frame's error when its turn comes, and gives each topic of warning once."""
+    topics = set()
+    for outcome in outcomes:
+        if isinstance(layer := outcome.value, InputError):
+            raise layer
+        messages = [_STREAKED if "max_streak" in text else text for text in outcome.warnings]
+        for message in messages:
+            if topic_of(message) not in topics:
+                topics.add(topic_of(message))
+                warn(message)
+        yield layer

@@ -9,7 +9,7 @@ from ...base.arrays import Floats, Integers
 LEAST_FRAMES = 3
 """Any two flashes lie on a straight path."""
 
-FLUX, STAR = 3, 5
+FLUX, SIZE, STAR = 3, 4, 5
 PLACE, VELOCITY = slice(0, 3), slice(6, 9)
 """Columns of an emitter's row."""
 
@@ -23,6 +23,8 @@ class Path:
     """The emitter in each, with its velocity in a unit of time."""
     gain: float = 0.0
     """In log-likelihood."""
+    rung: int = 0
+    """Of its size, on the ladder of blurs."""
     ambiguous: bool = False
     """Whether a distant depth is nearly as likely."""
     degree: int = 1

@@ -14,10 +14,13 @@ from scipy.ndimage import gaussian_filter
 
 from ...base.arrays import Booleans, Floats, Integers, Place, Singles
 from ...base.runtime import core
-from ...methods.paths.lobes import Lobes
+from ...methods.paths.lobes import lobes_of
 from ...methods.paths.trials import Limits
+from ...optics.psf import PSF
+from ...optics.spline import Spline
 from .layers import Layer
 from .path import FLUX, LEAST_FRAMES, VELOCITY, Path
+from .sizes import blurred
 
 # The significance to which the search sees a detection dimmed. Four frames of it make a candidate,
 # and the paths that merely cross a bright object do not.
@@ -33,9 +36,10 @@ class Scene:
     """Images are stacked by frame. `origin` is the x and y of their first pixel in the frame."""
 
     def __init__(
-        self, lobes: Lobes, layers: Sequence[Layer], times: Floats, limits: Limits, origin: Place
+        self, psf: PSF, layers: Sequence[Layer], times: Floats, limits: Limits, origin: Place
     ) -> None:
-        self.lobes, self.times, self.limits, self.origin = lobes, times, limits, origin
+        self.psf, self.times, self.limits, self.origin = psf, times, limits, origin
+        self.lobes = lobes = lobes_of(psf._spline)
         self.exposure = limits.exposure
         self.photons = np.array([layer.exposure.photons for layer in layers])
         self.observed = np.array([layer.exposure.observed for layer in layers])
@@ -71,14 +75,17 @@ class Scene:
         rows[..., VELOCITY] *= self.exposure
         return rows
 
-    def draw(self, rows: Floats, frames: Integers) -> Singles:
+    def spline(self, rung: int) -> Spline:
+        return blurred(self.psf, rung, self.centre)
+
+    def draw(self, rows: Floats, frames: Integers, rung: int = 0) -> Singles:
         light = np.zeros_like(self.mean)
         for frame in np.unique(frames):
-            light[frame] = self.lobes.spline.render(rows[frames == frame], self._grid, self.origin)
+            light[frame] = self.spline(rung).render(rows[frames == frame], self._grid, self.origin)
         return light
 
     def light_of(self, path: Path) -> Singles:
-        return self.draw(self.exposed(path.rows), path.frames)
+        return self.draw(self.exposed(path.rows), path.frames, path.rung)
 
     def detected(self, which: Booleans) -> Singles:
         return self.draw(self.detections[which], self._frame_of[which])

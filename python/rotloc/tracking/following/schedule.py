@@ -13,7 +13,8 @@ from ...methods.paths.lobes import Lobes
 from ...methods.paths.trials import Limits, Trials
 from .path import LEAST_FRAMES
 
-_LEAST_ZONE = 192  # In pixels, and at least four margins: the overlap then adds 125% at most.
+_LEAST_ZONE = 192  # In pixels. Larger maps would leave the cache.
+_ZONE_MARGINS = 4  # A zone is at least so many margins wide, so that overlaps add 125% at most.
 # Of one core: the trials' sums, twice over; and each frame's filters and single-frame fit.
 _SECONDS_AN_ADDITION = 2 * 0.25e-9
 _SECONDS_A_PIXEL = 2e-6
@@ -105,7 +106,7 @@ class Schedule:
 
 def _spans(side: int, margin: int) -> list[tuple[int, int, int, int]]:
     """Along one axis: where each tile starts and stops, and where its zone does."""
-    count = max(math.ceil((side - 2 * margin) / max(_LEAST_ZONE, 4 * margin)), 1)
+    count = max(math.ceil((side - 2 * margin) / max(_LEAST_ZONE, _ZONE_MARGINS * margin)), 1)
     seams = [margin + (side - 2 * margin) * k // count for k in range(1, count)]
     return [
         (max(first - margin, 0), min(stop + margin, side), first, stop)

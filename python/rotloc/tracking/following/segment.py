@@ -1,7 +1,7 @@
 """All that is reported of one path in one window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .depths import Ripples
 from .path import FLUX, PLACE, VELOCITY, Path
 from .scene import Scene
 from .shapes import shaped
+from .sizes import size_of
 from .stamps import Stamps
 
 _RATE_DEVIATIONS = 5.0
@@ -30,6 +31,7 @@ class Segment:
     lobes: Floats
     flags: Integers
     significance: float
+    size: float
     pictures: Singles
     """Round the lobe: the middle frame, the mean of all along the path, and the model of that."""
 
@@ -65,6 +67,7 @@ def describe(scene: Scene, stamps: Stamps, path: Path, neighbours: Sequence[Path
         places + scene.origin,
         np.asarray(sum(flag.value * np.asarray(holds) for flag, holds in raised.items())),
         path.significance,
+        size_of(scene.psf, path.rung),
         _pictures(scene, stamps, path),
     )
 
@@ -78,8 +81,8 @@ def _over_ripples(
     reach = _RATE_DEVIATIONS * np.sqrt(fitted[1, 1])
     ripples = Ripples.of(scene, stamps, path, path.row[8], reach)
     mean, spread = ripples.moments(scene.limits.depth_speed)
-    if np.sqrt(fitted[0, 0]) < (lobes.depths[1] - lobes.depths[0]) / 2:
-        return path, covariances  # One narrow peak, which the fit knows best.
+    if path.rung or np.sqrt(fitted[0, 0]) < (lobes.depths[1] - lobes.depths[0]) / 2:
+        return path, covariances  # One narrow peak, or one that a blur has smoothed.
 
     path = ripples.moved(*mean)
     for k, errors in enumerate(np.sqrt(np.maximum(np.diag(spread - fitted), 0))):
@@ -102,7 +105,7 @@ def _is_crowded(lobes: Lobes, path: Path, others: Sequence[Path]) -> bool:
 def _pictures(scene: Scene, stamps: Stamps, path: Path) -> Singles:
     data, weights = stamps.aligned(path)
     lobes, middle = scene.lobes, np.argsort(weights.sum(axis=(1, 2)))[len(data) // 2]
-    models = path.rows[:, FLUX, None, None] * lobes.images(
+    models = path.rows[:, FLUX, None, None] * replace(lobes, spline=scene.spline(path.rung)).images(
         path.rows[:, 2], lobes.offset(path.rows[:, 2]), scene.centre
     )
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -84,12 +84,12 @@ def shaped(stamps: Stamps, path: Path, lobes: Lobes) -> Shaped:
     inverses = np.linalg.pinv(curvatures * scale[:, :, None] * scale[:, None, :], 1e-5)
     free = np.einsum("ki,kij,kj->", gradients * scale, inverses, gradients * scale) / 2
     spare = 4 * int(np.count_nonzero(curvatures[:, 3, 3])) - len(step)
-    scatters = spare > 0 and free - gain > _price(spare)
+    scatters = spare > 0 and free - gain > price(spare)
     covariance = covariance * (2 * (free - gain) / spare if scatters else 1)
     return Shaped(path, model.basis @ covariance @ model.basis.mT, bool(scatters))
 
 
-def _price(unknowns: int) -> float:
+def price(unknowns: int) -> float:
     """Half of chi-square rarely exceeds it (Laurent and Massart, Annals of Statistics, 2000)."""
     return unknowns / 2 + math.sqrt(unknowns * _SURPRISE) + _SURPRISE
 
@@ -97,8 +97,8 @@ def _price(unknowns: int) -> float:
 def _worth(
     path: Path, lobes: Lobes, slopes: tuple[Floats, Floats], shape: tuple[int, bool]
 ) -> float:
-    price = _price(3) * (shape[0] - 1) + _price(len(path.frames) - 1) * shape[1]
-    return _Model.of(path, lobes, *shape).solve(*slopes)[2] - price
+    cost = price(3) * (shape[0] - 1) + price(len(path.frames) - 1) * shape[1]
+    return _Model.of(path, lobes, *shape).solve(*slopes)[2] - cost
 
 
 def _stepped(path: Path, change: Floats) -> Path:

@@ -43,7 +43,7 @@ class Stamps:
         # The core bounds an emitter by the first plane's edges.
         shift = np.rint(path.row[:2]) - self._radius
         planes = [
-            self._plane(k, self._observations[k], shift, time - path.epoch)
+            self._plane(k, self._observations[k], shift, time - path.epoch, path.rung)
             for k, time in enumerate(self._times)
         ]
         row = path.row
@@ -56,7 +56,9 @@ class Stamps:
         row = self._spline.from_knots(rows)[0]
         row[:2] += shift
         return replace(
-            Path.straight(self.frames, self._times, row, path.epoch), gain=self._empty - misfit
+            Path.straight(self.frames, self._times, row, path.epoch),
+            gain=self._empty - misfit,
+            rung=path.rung,
         )
 
     def slopes(self, path: Path) -> tuple[Floats, Floats]:
@@ -72,11 +74,13 @@ class Stamps:
             row[:, VELOCITY] *= scene.exposure > 0
             observation = self._observations[k]
             if scene.psf_error:
-                light = self._spline.render(scene.exposed(row), self._grid, self._origin(k))
+                light = self._scene.spline(path.rung).render(
+                    scene.exposed(row), self._grid, self._origin(k)
+                )
                 observation = self._observation(
                     k, len(self.frames) * (scene.psf_error * light) ** 2
                 )
-            plane = self._plane(k, observation, self._corners[k], 0.0)
+            plane = self._plane(k, observation, self._corners[k], 0.0, path.rung)
             *_, descent, lower = core.fit([plane], self._spline.to_knots(row), [0.0], 0)
             level = 8 if row[:, VELOCITY].any() else 4  # The unknown that follows the emitter's.
             shared = lower[level, :4] / lower[level, level]
@@ -94,7 +98,7 @@ class Stamps:
         rows[:, FLUX] = 1
         images = np.array(
             [
-                self._spline.render(row[None], self._grid, self._origin(k))
+                self._scene.spline(path.rung).render(row[None], self._grid, self._origin(k))
                 for k, row in enumerate(rows)
             ]
         )
@@ -129,7 +133,7 @@ class Stamps:
     @cached_property
     def _empty(self) -> float:
         """The misfit without the path."""
-        planes = [self._plane(k, o, np.zeros(2), 0.0) for k, o in enumerate(self._observations)]
+        planes = [self._plane(k, o, np.zeros(2), 0.0, 0) for k, o in enumerate(self._observations)]
         return core.fit(planes, np.empty((0, 4)), [0.0] * len(planes), _ITERATIONS)[2]
 
     def _observation(self, k: int, doubt: Singles | float) -> core.Observation:
@@ -141,11 +145,17 @@ class Stamps:
         return float(x), float(y)
 
     def _plane(
-        self, k: int, observation: core.Observation, zero: Floats, time: float
+        self, k: int, observation: core.Observation, zero: Floats, time: float, rung: int
     ) -> core.Plane:
         """For an emitter whose x and y count from `zero`."""
         x, y = zero - self._corners[k]
         transform, exposure = [[1, 0, x], [0, 1, y]], self._scene.exposure
         return core.Plane(
-            self._spline.core, observation, transform, 1, self._origin(k), time, exposure
+            self._scene.spline(rung).core,
+            observation,
+            transform,
+            1,
+            self._origin(k),
+            time,
+            exposure,
         )

@@ -43,6 +43,7 @@ def tabulate(picks: Sequence[Pick], stages: Stages, timing: Timing) -> tuple[Tab
             "significance": np.repeat([pick[2].significance for pick in picks], counts)[order],
             "flags": gathered("flags").astype(np.int64)[order],
             **correlation_columns(covariances[:, :3, :3], "xyz"),
+            "size": np.repeat([pick[2].size for pick in picks], counts)[order],
         }
     )
     for annotate in (*stages._annotators, timing.annotate):

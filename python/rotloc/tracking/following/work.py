@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ...base.arrays import Floats
 from ...base.parallel import in_order, threaded_map
-from ...methods.auto import AutoMethod
 from ...methods.paths.lobes import lobes_of
 from ...methods.paths.trials import Limits, Trials
 from ...pipeline.stages import Stages
@@ -70,21 +69,17 @@ def _jobs(layers: Iterator[Layer], schedule: Schedule) -> Iterator[_Job]:
             yield _Job(window, times, tile, parts, schedule.limits, threshold)
 
 
-def _allows_stars(stages: Stages) -> bool:
-    return cast(AutoMethod, stages.methods_for((16, 16))[0])._typical.stars
-
-
 def _search(stages: Stages, job: _Job) -> list[Segment]:
     if not any(layer.exposure.pixels for layer in job.layers):
         return []
     lobes, (x, y) = lobes_of(stages._searched._spline), stages.sensor.origin
     origin = x + job.tile.seen[1], y + job.tile.seen[0]
-    scene = Scene(lobes, job.layers, job.times, job.limits, origin)
+    scene = Scene(stages._searched, job.layers, job.times, job.limits, origin)
     trials = Trials(lobes, job.limits, job.times - job.times.mean())
     top, left, bottom, right = job.tile.zone
     low, high = np.add([(left - _SLACK, top - _SLACK), (right + _SLACK, bottom + _SLACK)], (x, y))
     return [
         replace(segment, frames=segment.frames + job.window.start)
-        for segment in Finder(scene, trials, job.threshold, _allows_stars(stages)).segments()
+        for segment in Finder(scene, trials, job.threshold, stages.stars).segments()
         if ((low <= (middle := segment.lobes.mean(axis=0))) & (middle < high)).all()
     ]
