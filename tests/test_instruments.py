@@ -122,6 +122,17 @@ def test_an_uneven_background_is_fitted_with_the_sources(psf):
     assert np.median(abs(result.background / haze - 1)) < 0.03
 
 
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_bright_crowd_in_a_glow_is_not_blamed_on_the_psf(seed):
+    y, x = np.mgrid[:64, :64]
+    glow = 100 + 400 * np.exp(-((x - 32) ** 2 + (y - 32) ** 2) / 450)
+    built = rotloc.RotatingPSF(zones=3, size=32, zernikes={6: 0.12})
+    scene = rotloc.simulate(built, (64, 64), sources=80, flux=60000, background=glow, seed=seed)
+    result = rotloc.localize(scene.frames[0], rotloc.RotatingPSF(zones=3, size=32))
+    assert rotloc.evaluate(result.sources, scene.truth, axial=1).jaccard > 0.8
+    assert result.summary.psf_error < 0.12
+
+
 def test_a_temporal_median_removes_what_stays_still(psf, rng):
     pattern = rng.uniform(5, 60, (48, 48))
     scene = rotloc.simulate(

@@ -200,9 +200,13 @@ BackgroundLadder::Guess BackgroundLadder::first_guess(const Exposure& exposure,
   }
 
   const float darkest = quantile(means, seen, 0);
+  // Most of that is taken off. A haze that holds the wings leaves lobes without any, and those are
+  // then put at the depths where the PSF is most compact. One that is too low only rises.
+  const Image bare = pixelwise(
+      [=](Lanes low, Lanes light) { return max(low - 1.5F * light, darkest); }, floor, lobes);
   const Image filled =
       pixelwise([=](Lanes sum, Lanes weight) { return (sum + 1e-6F * dark) / (weight + 1e-6F); },
-                gaussian_filtered(floor * seen, width / 3), gaussian_filtered(seen, width / 3));
+                gaussian_filtered(bare * seen, width / 3), gaussian_filtered(seen, width / 3));
   Image haze = unbinned(filled, bin, grid_.rows, grid_.cols);
   // The opening follows the lowest noise, which is about a deviation down.
   const Image noise = exposure.variance_at(known + haze);

@@ -60,8 +60,29 @@ void ExcessVariance::follow(const Image& light, const Image& starlight) {
   star_lobes_ = starlight.empty() ? Image() : smoothed(starlight);
 }
 
+// A fit takes up some of each bin's error, and the more sources it has, the less is left to warn of
+// false ones. This is the ratio of what it took to what it left, in variance.
+Image ExcessVariance::absorbed(const Grid& grid, std::span<const Emitter> emitters) const {
+  constexpr float unknowns = 2;  // Of an emitter's four. A shift mostly moves light within a bin.
+  Image counts(bins_along(grid.rows), bins_along(grid.cols));
+  for (const Emitter& emitter : emitters) {
+    if (grid.box().holds(emitter.row(), emitter.col())) {
+      *counts.at(emitter.row() / bin, emitter.col() / bin) += unknowns;
+    }
+  }
+  return gaussian_filtered(counts, lobe_radius_ / bin);
+}
+
+// In a crowd, most of a first error is that of missed or misplaced sources, which an allowance for
+// it would keep so. Hence tests allow for little of it until it has stopped falling. The sources
+// that then only stand in for the PSF's errors are pruned, in the half of the rounds that is left.
+bool ExcessVariance::probing() const {
+  return stalls_ < 3 && probes_ < 8;
+}
+
 // Bins are about as large as a lobe, which is what mimics a source.
-bool ExcessVariance::measure(const Exposure& exposure, const Image& mean, const Image& light) {
+bool ExcessVariance::measure(const Exposure& exposure, const Image& mean, const Image& light,
+                             std::span<const Emitter> emitters) {
   const double light_squares = sum_of(bin_sums([](Lanes value) { return value * value; }, light));
   // Scattered light interferes with itself and with the PSF's own, far out where that is faint.
   const Image near =
@@ -72,7 +93,10 @@ bool ExcessVariance::measure(const Exposure& exposure, const Image& mean, const 
   const Image sums =
       bin_sums([](Lanes data, Lanes model, Lanes seen) { return seen * (data - model); },
                exposure.photons, mean, observed);
-  const Image squares = sums * sums;
+  Image squares = sums * sums;
+  if (psf_error_ > 0) {
+    squares = squares + squares * absorbed(exposure.grid, emitters);
+  }
   const auto squared = [&](const Image& image) {
     return image.empty() ? Image(sums.rows(), sums.cols())
                          : bin_sums([](Lanes value, Lanes seen) { return seen * value * value; },
@@ -118,9 +142,14 @@ bool ExcessVariance::measure(const Exposure& exposure, const Image& mean, const 
   const auto differs = [](double a, double b) { return std::abs(a - b) > 0.3 * std::max(a, b); };
   const double unseen = std::min(common.most, most_unseen);
   const bool changed =
-      differs(error, psf_error_) || 2 * unseen < std::min(unseen_, most_unseen) ||
+      (error > 0 && probing()) || differs(error, psf_error_) ||
+      2 * unseen < std::min(unseen_, most_unseen) ||
       differs(1 + std::pow(shares[noise], 2), 1 + std::pow(shares_[noise], 2)) ||
       differs(std::max(shares[stars], most_unseen), std::max(shares_[stars], most_unseen));
+  if (psf_error_ > 0) {
+    ++probes_;
+    stalls_ += error > 0.9 * psf_error_ ? 1 : 0;
+  }
   shares_ = shares;
   psf_error_ = error;
   unseen_ = unseen;
@@ -130,7 +159,8 @@ bool ExcessVariance::measure(const Exposure& exposure, const Image& mean, const 
 // Such errors are shaped like sources, so the tests allow for twice what is measured.
 Image ExcessVariance::allowed(const Exposure& exposure, const Image& mean) const {
   const double caution =
-      trusting_ ? 0 : std::min(2.0, most_allowed_error / std::max(psf_error_, 1e-9));
+      trusting_ ? 0
+                : std::min(probing() ? 0.25 : 2.0, most_allowed_error / std::max(psf_error_, 1e-9));
   const double starry = std::clamp(2 * shares_[stars], unseen_, most_allowed_error);
   return with({shares_[noise], starry, std::hypot(caution * shares_[lobes], unseen_),
                caution * shares_[halo]},

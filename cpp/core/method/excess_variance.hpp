@@ -2,8 +2,10 @@
 #pragma once
 
 #include <array>
+#include <span>
 
 #include "detector/exposure.hpp"
+#include "fit/emitter.hpp"
 
 namespace rotloc {
 
@@ -17,12 +19,15 @@ inline constexpr double most_allowed_error = 0.25;
 class ExcessVariance {
  public:
   // Aberrations scatter light into a halo about three times as wide as the lobe.
-  explicit ExcessVariance(int lobe_radius) : halo_width_(3 * lobe_radius) {}
+  explicit ExcessVariance(int lobe_radius)
+      : lobe_radius_(lobe_radius), halo_width_(3 * lobe_radius) {}
 
   // Lays the patterns over the light of the sources, and of stars if that is not empty.
   void follow(const Image& light, const Image& starlight);
-  // On the residual of a mean that holds this light. Returns whether much has changed.
-  bool measure(const Exposure& exposure, const Image& mean, const Image& light);
+  // On the residual of a mean that holds this light, and to which these emitters were fitted.
+  // Returns whether much has changed, or is yet to.
+  bool measure(const Exposure& exposure, const Image& mean, const Image& light,
+               std::span<const Emitter> emitters);
   // From now on, tests allow for none of the PSF's error that was measured.
   void trust_psf() { trusting_ = true; }
 
@@ -46,7 +51,10 @@ class ExcessVariance {
   using Shares = std::array<double, count>;
 
   Image with(const Shares& shares, const Exposure& exposure, const Image& mean) const;
+  Image absorbed(const Grid& grid, std::span<const Emitter> emitters) const;
+  bool probing() const;
 
+  double lobe_radius_;
   double halo_width_;
   Image lobes_;  // The light, smoothed. Its square is the pattern.
   Image star_lobes_;
@@ -56,6 +64,8 @@ class ExcessVariance {
   // The error in the lobes that the residual cannot rule out. At first, that of a typical model.
   double unseen_ = 0.1;
   bool trusting_ = false;
+  int probes_ = 0;  // The measurements that have followed one of an error,
+  int stalls_ = 0;  // and those of them that hardly lowered it.
 };
 
 }  // namespace rotloc

@@ -207,7 +207,8 @@ void Explanation::set_blur(const Blur& blur) {
 
 bool Explanation::revise_variance(const Lights& lights, bool measure) {
   excess_.follow(lights.sources, lights.stars);
-  const bool changed = measure && excess_.measure(exposure(), scene_.mean(), lights.sources);
+  const bool changed =
+      measure && excess_.measure(exposure(), scene_.mean(), lights.sources, scene_.emitters());
   use_variance(excess_.allowed(exposure(), scene_.mean()));
   return changed;
 }
