@@ -1,6 +1,7 @@
 """`learn_psf`, on frames from an instrument that differs from the start in a known way."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ from scipy import ndimage
 
 import rotloc
 from helpers import rows
+from rotloc.calibration.learning.coverage import covered
 from rotloc.calibration.learning.evidence import weigh
-from rotloc.calibration.learning.terms import Term
+from rotloc.calibration.learning.terms import LOW_ZERNIKES, Term, aberrations
 from rotloc.optics.field import Variation
 
 SMALL = {"zones": 3, "size": 32}
@@ -104,6 +106,17 @@ def test_a_field_is_learned_unless_it_is_ruled_out(small_psf):
     for place in (10, 10), (100, 60):
         assert distance(psf.at(*place), true.at(*place)) < 0.05
     assert rotloc.learn_psf(frames[:1], small_psf, field=False).field_shape is None
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "expected"), [(0, 128, True), (40, 88, False), (0, 64, False)]
+)
+def test_a_field_needs_sources_that_span_the_frame(rng, low, high, expected):
+    sources = np.c_[rng.uniform(low, high, (100, 2)), np.ones((100, 2))]
+    lesson = SimpleNamespace(sources=sources, faintest_telling=1, place=lambda row: row[:2])
+    terms = aberrations(LOW_ZERNIKES, field=True)
+    told = covered(terms, [lesson], Variation((128, 128)))
+    assert list(told) == [expected or "×" not in term.name for term in terms]
 
 
 def test_a_good_psf_comes_to_no_harm(small_psf):

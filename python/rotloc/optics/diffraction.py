@@ -52,11 +52,19 @@ class Diffraction:
     """Images of size × size pixels, from a pupil of cells × cells. The whole plane sums to one.
 
     An image repeats every cells / 2 units of s, and a delay must change by well under half a wave
-    from one cell to the next. The mask is averaged over each cell, so it need not.
+    from one cell to the next. The mask is averaged over each cell, so it need not. Unless it is
+    `vectorial`, one field with the power of all stands for a dipole's five, at a fifth of the cost.
     """
 
-    def __init__(self, optics: Optics, size: int, cells: int, colours: float = _COLOURS) -> None:
-        self.optics, self.size = optics, size
+    def __init__(
+        self,
+        optics: Optics,
+        size: int,
+        cells: int,
+        colours: float = _COLOURS,
+        vectorial: bool = True,
+    ) -> None:
+        self.optics, self.size, self._vectorial = optics, size, vectorial
         self.x, self.y = _centres(cells)[None, :], _centres(cells)[:, None]
         """Of the cells."""
         self.defocus, at_zero = optics.defocus(self.x, self.y)
@@ -117,7 +125,10 @@ class Diffraction:
         fields = field[None]
         if optics.microscope is not None:
             dipole, travels = optics.microscope._dipole_fields(self.x, self.y)
-            fields, power = field * dipole, power * travels * (abs(dipole) ** 2).sum(axis=0)
+            strength = (abs(dipole) ** 2).sum(axis=0)
+            if not self._vectorial:
+                dipole = np.sqrt(strength) * phasors(np.angle(dipole[:1]))
+            fields, power = field * dipole, power * travels * strength
         sampling = optics.sampling * stretch
         samples, pixels = _detector(self.size, sampling, optics)
         scale = math.sqrt(share / power.sum()) * 2 / cells / sampling

@@ -11,6 +11,7 @@ from ...base.parallel import threaded_map
 from ...optics.psf import PSF
 from ...pipeline.stages import POOR_PSF
 from .blur import blurred, round_blur
+from .coverage import covered
 from .evidence import weigh
 from .guess import Guess
 from .lesson import Lesson, Nuisance
@@ -95,7 +96,10 @@ def _step(state: State, threads: int) -> tuple[State, float]:
     gram = np.sum([part.gram for part in parts], axis=0)
     curvature, descent = gram[:-1, :-1], gram[:-1, -1]
     trust = 1 / state.overdispersion
-    belief = weigh(terms, trust * curvature, trust * (descent + curvature @ guess.values))
+    pull = (descent + curvature @ guess.values) * (
+        told := covered(terms, state.lessons, guess.variation)
+    )
+    belief = weigh(terms, trust * curvature * np.outer(told, told), trust * pull)
 
     large, low, high = np.array([(term.large, term.low, term.high) for term in terms]).T
     whole = np.clip(belief.values, low, high) - guess.values

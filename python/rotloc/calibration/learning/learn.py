@@ -138,9 +138,10 @@ def _warn_of_doubts(state: State) -> None:
         )
     elif state.psf_error > POOR_PSF:
         warn(
-            f"no PSF near the start fits the frames: the best is {state.psf_error:.0%} off; check "
-            "its depths, its pixel size, that the frames are not mirrored or transposed, and that "
-            "the sources are points that keep still"
+            f"the best PSF near the start leaves {state.psf_error:.0%} of the light unexplained. "
+            "Sources that are too crowded to part, that move or that have a shape do that, as does "
+            "a patchy background; otherwise check the PSF's depths and pixel size, and that the "
+            "frames are not mirrored or transposed"
         )
 
 

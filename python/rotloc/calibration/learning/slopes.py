@@ -8,7 +8,7 @@ from ...optics.zernike import wavefront, zernike
 from .guess import Guess
 from .terms import LOW_ZERNIKES
 
-_CLEARANCE = 2  # These images only steer the steps, so a coarse pupil serves.
+_CLEARANCE = 2  # These images only steer the steps, so a coarse scalar pupil serves.
 _NUDGE = 0.1  # A finite difference's step, as a share of a large change.
 
 
@@ -17,12 +17,12 @@ class Slopes:
         assert guess.optics is not None
         optics, self._variation = guess.optics, guess.variation
         cells = Diffraction.cells_for(optics, side, guess.start.psf._z, _CLEARANCE)
-        self._pupil = pupil = Diffraction(optics, side, cells)
+        self._pupil = pupil = Diffraction(optics, side, cells, vectorial=False)
         self._modes = np.array(
             [zernike(j, pupil.x, pupil.y) for j in guess.start.zernikes], np.float32
         )
         self._nudged = [
-            (step, Diffraction(setting.apply(optics, step), side, cells))
+            (step, Diffraction(setting.apply(optics, step), side, cells, vectorial=False))
             for setting in guess.start.settings
             for step in [_NUDGE * setting.large]
         ]

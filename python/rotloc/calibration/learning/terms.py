@@ -28,6 +28,8 @@ class Term:
     """A size that changes the PSF much, and the most by which one step changes it."""
     low: float = -math.inf
     high: float = math.inf
+    patterns: int = 0
+    """If it varies over the field, how many of the patterns the sources must tell apart."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,8 +87,9 @@ def aberrations(zernikes: range, field: bool) -> list[Term]:
     terms = [Term(_name(j), "rad", f"degree {_degree(j)}", 0.6) for j in zernikes]
     for j in LOW_ZERNIKES if field else ():
         for k, pattern in enumerate(PATTERNS):
-            group = f"{_NAMES[j]} by {'plane' if k < 2 else 'curve'}"
-            terms.append(Term(f"{_name(j)} × ({pattern})", "rad", group, 0.6))
+            shape, needed = ("plane", 2) if k < 2 else ("curve", len(PATTERNS))
+            name, group = f"{_name(j)} × ({pattern})", f"{_NAMES[j]} by {shape}"
+            terms.append(Term(name, "rad", group, 0.6, patterns=needed))
     return terms
 
 
