@@ -112,36 +112,12 @@ void Jacobian::evaluate(const Placements& placements, int plane, const Grid& gri
                         std::span<double> descent) {
   parts_.clear();
   patches_.clear();
-  for (int i = 0; const Placement& placement : placements.all()) {
-    if (placement.plane == plane) {
-      const Box square = placement.square(footprint.reach);
-      const Box extent = footprint.wings ? placement.extent() : placement.extent() & square;
-      grid.for_each_piece(
-          extent, placement.source.row(), placement.source.col(), [&](const Piece& piece) {
-            const Box core = with_patches ? core_of(piece, square) : Box{};
-            const int first = patches_for(placement, piece, placements);
-            for (Patch& patch : std::span(patches_).subspan(first, placement.blocks)) {
-              patch.box = patch.box.empty() ? core : core.empty() ? patch.box : patch.box | core;
-            }
-            parts_.push_back({i, piece, core, first});
-          });
-    }
-    ++i;
-  }
-  std::ptrdiff_t used = 0;
-  for (Patch& patch : patches_) {
-    patch.offset = std::exchange(used, used + patch.size());
-  }
-  values_.resize(used);
-  for (int cleared = 0; const Part& part : parts_) {
-    if (const Placement& placement = placements[part.placement];
-        !placement.is_direct() && part.patch >= cleared) {
-      const Patch& patch = patches_[part.patch];
-      std::fill_n(values_.data() + patch.offset, placement.blocks * patch.size(), 0.0F);
-      cleared = part.patch + 1;
+  for (int i = 0; i < std::ssize(placements.all()); ++i) {
+    if (placements[i].plane == plane) {
+      add_parts(placements, i, grid, footprint, with_patches);
     }
   }
-
+  make_room(placements);
   for (const int i : placements.by_depth()) {
     const Placement& placement = placements[i];
     for (const Part& part : std::ranges::equal_range(parts_, i, {}, &Part::placement)) {
@@ -153,6 +129,39 @@ void Jacobian::evaluate(const Placements& placements, int plane, const Grid& gri
     }
   }
   std::erase_if(patches_, [](const Patch& patch) { return patch.box.empty(); });
+}
+
+void Jacobian::add_parts(const Placements& placements, int index, const Grid& grid,
+                         Footprint footprint, bool with_patches) {
+  const Placement& placement = placements[index];
+  const Box square = placement.square(footprint.reach);
+  const Box extent = footprint.wings ? placement.extent() : placement.extent() & square;
+  grid.for_each_piece(extent, placement.source.row(), placement.source.col(),
+                      [&](const Piece& piece) {
+                        const Box core = with_patches ? core_of(piece, square) : Box{};
+                        const int first = patches_for(placement, piece, placements);
+                        for (int k = first; k < first + placement.blocks && !core.empty(); ++k) {
+                          patches_[k].box = patches_[k].box.empty() ? core : patches_[k].box | core;
+                        }
+                        parts_.push_back({index, piece, core, first});
+                      });
+}
+
+// For the patches' values. Those that are sums start at zero.
+void Jacobian::make_room(const Placements& placements) {
+  std::ptrdiff_t used = 0;
+  for (Patch& patch : patches_) {
+    patch.offset = std::exchange(used, used + patch.size());
+  }
+  values_.resize(used);
+  for (int cleared = 0; const Part& part : parts_) {
+    const Placement& placement = placements[part.placement];
+    if (!placement.is_direct() && part.patch >= cleared) {
+      const Patch& patch = patches_[part.patch];
+      std::fill_n(values_.data() + patch.offset, placement.blocks * patch.size(), 0.0F);
+      cleared = part.patch + 1;
+    }
+  }
 }
 
 // The first of its emitter's patches, which are new unless an earlier piece has wrapped alike round

@@ -57,6 +57,9 @@ class Jacobian {
     int patch = 0;  // of which this is the first.
   };
 
+  void add_parts(const Placements& placements, int index, const Grid& grid, Footprint footprint,
+                 bool with_patches);
+  void make_room(const Placements& placements);
   int patches_for(const Placement& placement, const Piece& piece, const Placements& placements);
 
   std::vector<Part> parts_;
