@@ -14,7 +14,9 @@ PSF, SHAPE = rotloc.RotatingPSF(zones=7), (128, 128)
 
 
 def measure(longest: float | None, max_streak: float | None) -> tuple[rotloc.Score, float]:
-    scenes = rotloc.simulate(PSF, SHAPE, frames=60, sources=10, flux=4000, max_streak=longest, seed=1)
+    scenes = rotloc.simulate(
+        PSF, SHAPE, frames=60, sources=10, flux=4000, max_streak=longest, seed=1
+    )
     localize = rotloc.Localizer(PSF, SHAPE, max_streak=max_streak, threads=1)
     localize(scenes.frames[0])
     start = time.process_time()

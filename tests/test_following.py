@@ -80,6 +80,13 @@ def test_stars_flashes_and_a_bright_neighbour_hide_nothing_and_add_nothing(small
     np.testing.assert_allclose(curve["flux"], [tumbling(t)[3] for t in STEPS], rtol=0.02, atol=250)
 
 
+def test_a_fixed_pattern_makes_no_still_paths(small_psf):
+    pattern = np.random.default_rng(1).uniform(0, 4, (48, 48))
+    objects = [straight(24, 24, 1, 150, 1.1, 0.3)]
+    frames = noisy(light(small_psf, objects) + pattern, background=15)
+    assert are_found(follow(frames, small_psf, camera=rotloc.Camera(gain=1)), objects)
+
+
 def test_objects_have_rows_only_while_they_are_there(small_psf):
     late = straight(24, 30, 1, 400, 0, 0.5)
     objects = [straight(-1, 12, 0, 400, 1.1, 0), lambda t: late(t) if t > 5 else None]

@@ -98,14 +98,14 @@ class Finder:
 
     def _fitted(self, start: Path) -> _Member | None:
         """The path or star near a start, if it is significant."""
-        scene, threshold = self._scene, self._threshold * self._stacker.noise
-        path = start
+        scene, path = self._scene, start
         for thorough in (False, True):  # The first fit tells better where stamps and claims lie.
             if (seen := self._in_view(path)) is None:
                 return None
             claims = scene.claims(seen)
             stamps = Stamps(scene, seen, scene.mean - scene.detected(claims))
             path = stamps.fit(seen) if seen.is_star else best_fit(scene, stamps, seen, thorough)
+            threshold = self._threshold * self._stacker.noise.along(scene.lobes.of(path.rows))
             if path.significance < self._trials.lowered(threshold):
                 return None
 

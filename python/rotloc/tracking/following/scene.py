@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, grey_opening
 
 from ...base.arrays import Booleans, Floats, Integers, Place, Singles
 from ...base.runtime import core
@@ -46,7 +46,9 @@ class Scene:
         self.saturated = np.array([layer.exposure.saturated for layer in layers])
         self.variance = np.array([layer.exposure.variance for layer in layers])
         self.excess = np.array([layer.exposure.excess for layer in layers], np.float32)
-        self.background = np.array([layer.background for layer in layers])
+        side = 2 * lobes.radius + 1
+        self.sky = np.array([grey_opening(layer.background, side) for layer in layers])
+        """The background without its stars."""
         self.mean = np.array([layer.model for layer in layers])
         self.shape = layers[0].exposure.shape
         self.centre = origin[0] + self.shape[1] / 2, origin[1] + self.shape[0] / 2
@@ -58,9 +60,8 @@ class Scene:
         errors = [layer.psf_error for layer in layers if len(layer.detections)]
         self.psf_error = float(np.median(errors)) if errors else 0.0
 
-        self.sky = np.median(self.background[:, ::4, ::4], axis=(1, 2))
-        steady = np.median(self.variance[:, ::4, ::4], axis=(1, 2))
-        self.sky_weights = 1 / (steady + self.excess * np.maximum(self.sky, 0))
+        level, steady = (np.median(part[:, ::4, ::4], (1, 2)) for part in (self.sky, self.variance))
+        self.sky_weights = 1 / (steady + self.excess * np.maximum(level, 0))
         norms = np.interp(self.detections[:, 2], lobes.depths, lobes.norms)
         self._heights = self.detections[:, FLUX] * norms * self.sky_weights[self._frame_of] ** 0.5
 
@@ -104,12 +105,12 @@ class Scene:
         faint = (self.detections[:, FLUX] <= _GLINT * usual) | (self._heights <= _MARGINAL)
         return np.asarray(near & faint)
 
-    def doubt(self, mean: Singles, sky: Singles) -> Singles:
+    def doubt(self, light: Singles) -> Singles:
         """The variance that stands for the errors in the images of all that is bright.
 
         They are the same in every frame, so they do not average out as noise does.
         """
-        light = np.maximum(mean - sky[:, None, None], 0)
+        light = np.maximum(light, 0)
         width = 1 / self.lobes.turn
         light = np.maximum(light, gaussian_filter(light, (0, width, width), truncate=2.5))
         error = max(2 * self.psf_error, _UNSEEN_PSF_ERROR)
@@ -118,7 +119,7 @@ class Scene:
     def evidence(self) -> tuple[Singles, Singles]:
         """The weighted residual, with a hint of each unclaimed detection; and the weights."""
         shot = self.excess[:, None, None] * np.maximum(self.mean, 0)
-        weights = self.observed / (self.variance + shot + self.doubt(self.mean, self.sky))
+        weights = self.observed / (self.variance + shot + self.doubt(self.mean - self.sky))
         hints, frames = self.detections[self.unclaimed], self._frame_of[self.unclaimed]
         dimming = _HINT / np.maximum(self._heights[self.unclaimed], _HINT)
         hints[:, FLUX] *= dimming * self.sky_weights[frames]

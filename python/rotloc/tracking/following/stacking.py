@@ -10,11 +10,10 @@ from scipy.ndimage import maximum_filter
 from ...base.arrays import Floats, Integers, Singles
 from ...methods.paths.trials import Trials
 from .path import Path
+from .scatter import Scatter
 from .scene import Scene, stamps_of
 
 _LEAST_WEIGHT = 2.0  # In frames. It keeps paths that only graze the frames from dividing by zero.
-_MAD = 0.6745  # The median size of a normal deviate.
-_PLAIN_NOISE = 1.05  # The measure of the scores' scatter is about that uncertain.
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,8 @@ class Stacker:
         self._padded = [fft.next_fast_len(side + scene.lobes.radius, True) for side in scene.shape]
         self._padded = [max(side, 2 * scene.lobes.radius + 1) for side in self._padded]
         self.least_weight = _LEAST_WEIGHT * float(np.median(scene.sky_weights))
-        self.noise = 1.0
-        """How much more the last search's scores scattered than the pixels' noise explains."""
+        self.noise = Scatter()
+        """That of the last search."""
 
     def candidates(self, residual: Singles, weights: Singles, least: float) -> list[Candidate]:
         """The best trial at each place that beats those round it and this score, best first."""
@@ -59,7 +58,7 @@ class Stacker:
             for frame, images in enumerate(inside):
                 images[:-1] = self._correlated(residual[frame], kernels[frame % len(kernels)])
                 images[-1] = np.maximum(self._correlated(weights[frame], squares[None])[0], 0)
-            self.noise = _scatter(inside[..., ::3, ::3])
+            self.noise = Scatter.of(inside[..., ::3, ::3], self._scene.lobes.turn)
             found += self._peaks(maps.reshape(*maps.shape[:2], -1), kernels, rate, least)
         return sorted(found, key=lambda candidate: -candidate.score)
 
@@ -80,7 +79,6 @@ class Stacker:
         trials, width, travel = self._trials, self._width, self._trials.travel
         first, last = travel * (width + 1), (self._height - travel) * width - travel
         best, choice = np.zeros(maps.shape[-1], "f"), np.zeros((2, maps.shape[-1]), int)
-        least *= self.noise
         velocities, total = trials.velocities, np.empty((maps.shape[1], last - first), "f")
         for index, velocity in enumerate(velocities):
             total[:] = 0
@@ -90,6 +88,7 @@ class Stacker:
                 total += image[:, first + shift : last + shift]
             scores, left = self._along_streak(total, velocity, kernels[0])
             score = scores.max(axis=0) / np.sqrt(left * np.maximum(total[-1], self.least_weight))
+            score /= self.noise.along(np.outer(trials.times, velocity))
             at = np.flatnonzero(score > np.maximum(best[first:last], least))
             best[first + at] = score[at]
             choice[0, first + at], choice[1, first + at] = index, scores[:, at].argmax(axis=0)
@@ -139,12 +138,3 @@ def _pixels(times: Floats, velocity: Floats) -> Integers:
 
 def _smeared(kernels: Singles, streak: Integers) -> Singles:
     return np.asarray(np.mean([np.roll(kernels, shift, (-1, -2)) for shift in streak], axis=0))
-
-
-def _scatter(maps: Singles) -> float:
-    """Above 1 if neighbouring pixels share their noise, as after resampling."""
-    weights = np.broadcast_to(maps[:, -1:], maps[:, :-1].shape)
-    if not (seen := weights > weights.mean() / 2).any():
-        return 1.0
-    scatter = float(np.median(abs(maps[:, :-1][seen]) / np.sqrt(weights[seen]))) / _MAD
-    return scatter if scatter > _PLAIN_NOISE else 1.0

@@ -34,7 +34,7 @@ class Stamps:
         # To move fixed light from the mean to the variance leaves the likelihood as it is.
         self._data = (photons - fixed) * self.observed
         variance += self._excess[:, None, None] * np.maximum(fixed, 0)
-        variance += scene.doubt(fixed, scene.sky[path.frames])
+        variance += scene.doubt(fixed - stamps_of(scene.sky, path.frames, centres, self._radius))
         self._variance = np.where(self.observed, variance, np.float32(1))
         self._grid = core.Grid(2 * self._radius + 1, 2 * self._radius + 1, False)
 
