@@ -120,6 +120,8 @@ def test_the_command_takes_times_from_headers_and_keys_from_a_file(cli, small_ps
     small_psf.save("psf.fits")
     objects = [straight(20, 20, 1, 150, 1, 0)]
     header = fits.Header({"DATE-OBS": "2016-03-01T12:00:00", "TIMEDEL": 0.5, "EXPTIME": 0.5})
+    header.update(CTYPE1="RA---TAN", CTYPE2="DEC--TAN", CRVAL1=30, CDELT1=1e-4, CDELT2=1e-4)
+    header.update(CRVAL2=0, CRPIX1=1, CRPIX2=1)
     fits.writeto("movie.fits", noisy(light(small_psf, objects, shape=(40, 40))), header)
     Path("search.toml").write_text('psf = "psf.fits"\nmax_speed = 1.2\nexposure = "100 ms"\n')
     command = "follow", "movie.fits", "--config", "search.toml"
@@ -127,6 +129,8 @@ def test_the_command_takes_times_from_headers_and_keys_from_a_file(cli, small_ps
     (track,) = rotloc.read_table("tracks.ecsv")
     assert track["vx"] == pytest.approx(2, abs=4 * track["vx_err"])
     assert track["mjd"] == pytest.approx(57448.5 + 7.75 / 86400, abs=1e-8)
+    rows = rotloc.read_table("paths.csv")
+    np.testing.assert_allclose(rows["ra"], 30 + 1e-4 * rows["x"], atol=1e-7, rtol=0)
     assert "joint fits" in cli("track", "paths.csv", status=2).err
     assert "too large" in cli(*command, "--max-speed", 900, status=2).err
 

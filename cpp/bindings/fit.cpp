@@ -1,4 +1,4 @@
-// The fit on its own, over any planes, so that tests can hold it against finite differences.
+// The fit on its own, over any planes: for paths through a sequence, and for tests.
 #include <pybind11/stl.h>
 
 #include "convert.hpp"
@@ -32,7 +32,8 @@ py::tuple fit(const std::vector<Plane>& planes, const Array<double>& emitters,
   const FitOptions options{
       .footprint = {Reach::wide, true}, .tolerance = 1e-4, .max_iterations = max_iterations};
   Fitter fitter;
-  const double misfit = fitter.fit(problem, parameters, options, [] {}).misfit;
+  const double misfit =
+      without_gil([&] { return fitter.fit(problem, parameters, options, [] {}).misfit; });
 
   std::vector<Array<float>> means;
   std::vector<Slopes> slopes;

@@ -131,6 +131,12 @@ class TrackFlags(Group):
     ]
 
 
+@dataclass
+class SequenceFlags(Group):
+    max_speed: Annotated[float | None, Option(help="Of a path, in pixels a frame.  [default: 2]")]
+    window: Annotated[int | None, Option(help="Frames that are fitted together.  [default: 16]")]
+
+
 def with_images(settings: dict[str, Any]) -> dict[str, Any]:
     """With each path replaced by the image in its file."""
     from ..io.images import read_image

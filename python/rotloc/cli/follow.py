@@ -17,11 +17,9 @@ from .localize import connected
 
 @dataclass
 class FollowFlags(Group):
-    max_speed: Annotated[float | None, Option(help="In pixels a frame.  [default: 2]")]
     max_depth_speed: Annotated[
         float | None, Option(help="In the PSF's unit of depth a frame. By default, range / 128.")
     ]
-    window: Annotated[int | None, Option(help="Frames that are fitted together.  [default: 16]")]
     frame_interval: Annotated[float | None, Option(help="Seconds, in place of the files' times.")]
     exposure: Annotated[float | None, Option(help="Its length in seconds, if there are streaks.")]
     max_time: Annotated[
@@ -44,6 +42,7 @@ def follow(
     observer: track.Observer = "TELESCOPE",
     start: track.Start = None,
     *,
+    sequence: flags.SequenceFlags,
     search: FollowFlags,
     files: flags.FileFlags,
     optics: instruments.PsfFlags,
@@ -58,7 +57,8 @@ def follow(
     from ..base.atomic import check_outputs
     from ..plots.panels import PICTURE_FORMATS, save
 
-    movie, groups = files.open(frames), (search, files, optics, camera, telescope, noise, scene)
+    movie = files.open(frames)
+    groups = sequence, search, files, optics, camera, telescope, noise, scene
     paths = [file.path for file in movie._files]
     wanted = track.Wanted(output, tracks, states, plot, animation, tdm, observer, start)
     check_outputs(
@@ -74,7 +74,7 @@ def follow(
     scope = telescope.make()
     if tdm is not None and scope is None:
         raise InputError("a Tracking Data Message needs ranges, and so a telescope")
-    options = flags.with_images(search.given() | noise.given() | scene.given())
+    options = flags.with_images(sequence.given() | search.given() | noise.given() | scene.given())
     options = camera.with_header(options, file.camera, "gain" in file.nominal, file.region)
     psf = optics.make(telescope)
     with connected(cluster.scheduler) as client:

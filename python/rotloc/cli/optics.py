@@ -68,9 +68,8 @@ def design(
     zones: Annotated[list[int] | None, Option(help="A count to compare. May be repeated.")] = None,
     obscuration: Annotated[float, Option(help="The central one, in pupil radii.")] = 0,
     streak: Annotated[float, Option(help="A source's path during the exposure, in pixels.")] = 0,
-    window: Annotated[int, Option(help="The frames that `follow` would fit together.")] = 16,
-    max_speed: Annotated[float, Option(help="Its limit, in pixels a frame.")] = 2,
     *,
+    sequence: flags.SequenceFlags,
     telescope: instruments.TelescopeFlags,
 ) -> None:
     """Show a telescope's working span, field of view and best precision."""
@@ -92,8 +91,7 @@ def design(
         span=span,
         obscuration=obscuration,
         streak=streak,
-        window=window,
-        max_speed=max_speed,
+        **sequence.given(),
     )
     print(study)
     if output is not None:

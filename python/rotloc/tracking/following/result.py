@@ -27,14 +27,18 @@ class Following(Tracking):
     """A `Tracking` whose rows come from joint fits, which its column `joint_fit` numbers."""
 
     def __init__(self, tracks: list[list[Segment]], stages: Stages, timing: Timing) -> None:
-        self._fits = [(track, segment) for track, own in enumerate(tracks) for segment in own]
+        self._fits = [segment for own in tracks for segment in own]
         self._stages, self._timing = stages, timing
         sources, estimates = tabulate(list(_nearest_rows(tracks)), stages, timing)
         super().__init__(sources, [estimates])
-        self._fit_of_row, self._track_of_row = (
-            np.array(sources[JOINT_FIT]),
-            np.array(sources["track"]),
+        linked = sources[sources["track"] >= 0]
+        self._track_of_fit = dict(
+            zip(linked[JOINT_FIT].tolist(), linked["track"].tolist(), strict=True)
         )
+        by_significance = sorted(self._track_of_fit, key=lambda k: self._fits[k].significance)
+        self._best_fits: dict[int, Segment] = {
+            self._track_of_fit[k]: self._fits[k] for k in by_significance
+        }
 
     @cached_property
     def tracks(self) -> Table:
@@ -73,22 +77,20 @@ class Following(Tracking):
         Those are two for each straight fit, of fits that share no frame.
         """
         points, estimates = tabulate(list(self._normal_points()), self._stages, self._timing)
-        tracks = dict(zip(self._fit_of_row.tolist(), self._track_of_row.tolist(), strict=True))
-        points["track"] = np.where(points["track"] < 0, -1, [tracks[k] for k in points[JOINT_FIT]])
+        tracks = [self._track_of_fit[k] for k in points[JOINT_FIT].tolist()]
+        points["track"] = np.where(points["track"] < 0, -1, tracks)
         Tracking(points, [estimates]).write_tdm(path, observer=observer, start=start)
 
     def _best(self, track: int) -> Segment:
-        checks.count("track", track, 0)
-        fits = [self._fits[k][1] for k in np.unique(self._fit_of_row[self._track_of_row == track])]
-        if not fits:
+        if checks.count("track", track, 0) not in self._best_fits:
             raise InputError(f"there is no track {track}")
-        return max(fits, key=lambda fit: fit.significance)
+        return self._best_fits[track]
 
     def _normal_points(self) -> Iterator[Pick]:
         """The errors of a straight line's points are uncorrelated if (t₁ − t̄)(t₂ − t̄) = −σ²."""
         used: dict[int, int] = {}
-        for number in np.unique(self._fit_of_row[self._track_of_row >= 0]).tolist():
-            track, fit = self._fits[number]
+        for number, track in sorted(self._track_of_fit.items()):
+            fit = self._fits[number]
             if fit.frames[0] > used.get(track, -1):
                 used[track] = fit.frames[-1]
                 yield track, number, fit, _uncorrelated_pair(fit)

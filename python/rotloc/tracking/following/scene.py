@@ -47,7 +47,7 @@ class Scene:
         self.variance = np.array([layer.exposure.variance for layer in layers])
         self.excess = np.array([layer.exposure.excess for layer in layers], np.float32)
         side = 2 * lobes.radius + 1
-        self.sky = np.array([grey_opening(layer.background, side) for layer in layers])
+        self.sky = np.array([grey_opening(layer.background, (side, side)) for layer in layers])
         """The background without its stars."""
         self.mean = np.array([layer.model for layer in layers])
         self.shape = layers[0].exposure.shape

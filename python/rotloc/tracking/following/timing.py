@@ -66,16 +66,18 @@ class Timing:
         return np.asarray((self.seconds - self.seconds[0]) / self.interval)
 
     def annotate(self, columns: Columns) -> None:
-        """Adds the times of its rows, and their places on the sky if the files tell them."""
+        """Adds times to rows in order of frame, and places on the sky if the files tell them."""
         frames: Integers = columns["frame"]
         if self.seconds is not None:
             if self.mjd is not None:
                 columns.add("mjd", self.mjd + (self.seconds[frames] - self.seconds[0]) / DAY, "d")
             columns.add("time", self.seconds[frames], "s")
         sky = np.full((2, len(frames)), np.nan)
-        for frame in np.unique(frames).tolist():
+        numbers, starts = np.unique(frames, return_index=True)
+        for frame, rows in zip(
+            numbers.tolist(), np.split(np.arange(len(frames)), starts[1:]), strict=False
+        ):
             if self.files is not None and (to_sky := self.files._stamp(frame).sky) is not None:
-                rows = frames == frame
                 sky[:, rows] = to_sky(columns["x"][rows], columns["y"][rows])
         if np.isfinite(sky).any():
             columns.add("ra", sky[0], "deg")
