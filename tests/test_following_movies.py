@@ -61,7 +61,7 @@ def test_tiles_threads_and_workers_agree(small_psf, monkeypatch):
     assert are_found(tiled, objects)
     np.testing.assert_allclose(np.sort(tiled.sources["x"]), np.sort(whole["x"]), atol=0.05)
 
-    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(
             n_workers=1,

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "search/evidence.hpp"
+#include "search/rows.hpp"
 #include "search/scene.hpp"
 #include "search/trial.hpp"
 
@@ -82,6 +83,7 @@ class Search {
   void lengthen(int index);
   void repick_streak(int index);
   bool break_streak(int index);
+  bool is_unfitted_streak(const Row& row, int seed);
   std::vector<Candidate> likely_depths(const std::vector<int>& leaving, const Emitter& streak);
   // Whether it is a streak that no pair of points, size or star could mimic.
   bool is_long(const Emitter& emitter) const;

@@ -5,7 +5,6 @@
 #include <numbers>
 #include <utility>
 
-#include "search/rows.hpp"
 #include "search/search.hpp"
 
 namespace rotloc {
@@ -157,34 +156,41 @@ bool Search::break_streak(int index) {
 }
 
 void Search::mark_streaks() {
-  const double limit = scene_->problem().max_speed;
   for (int i = 0; i < std::ssize(scene_->members()); ++i) {
-    const Emitter source = emitter(i);
-    if (!member(i).present || member(i).on_streak || !is_kept(source) || crowding(i) < touching) {
+    if (!member(i).present || member(i).on_streak || !is_kept(emitter(i)) ||
+        crowding(i) < touching) {
       continue;
     }
     const auto rows = rows_through(*scene_, *similarity_, i);
-    if (rows.empty()) {
-      continue;
-    }
-    const auto& [members, streak, scatter] = rows.front();
-    const double turn = turn_of(source);
-    const double length = streak.speed() * turn;
-    const bool several = members.size() > 2 || source.is_moving();
-    if (length < like_a_pair || streak.speed() < limit || !several || scatter * turn > straight) {
-      continue;
-    }
-    // What did not come through the PSF, or not at one depth, shows by its length alone.
-    const bool plain = length > unmistakable + limit * turn &&
-                       flux_beside(*scene_, *similarity_, rows.front(), i) < streak.flux / 2;
-    if (plain || (!source.is_star() &&
-                  trial_.would_gain({members, {likely_depths(members, streak).front().emitter}}) >
-                      2 * rival_margin)) {
-      for (const int index : members) {
+    if (!rows.empty() && is_unfitted_streak(rows.front(), i)) {
+      for (const int index : rows.front().members) {
         member(index).on_streak = true;
       }
     }
   }
+}
+
+bool Search::is_unfitted_streak(const Row& row, int seed) {
+  const auto& [members, streak, scatter] = row;
+  const double limit = scene_->problem().max_speed;
+  const double turn = turn_of(emitter(seed));
+  const double length = streak.speed() * turn;
+  const bool several = members.size() > 2 || emitter(seed).is_moving();
+  if (length < like_a_pair || streak.speed() < limit || !several || scatter * turn > straight) {
+    return false;
+  }
+  // What did not come through the PSF, or not at one depth, shows by its length alone.
+  if (length > unmistakable + limit * turn &&
+      flux_beside(*scene_, *similarity_, row, seed) < streak.flux / 2) {
+    return true;
+  }
+  // The rings of a source beyond the frame's edge make a row along it.
+  const Grid& grid = scene_->grid();
+  const Box lobe =
+      Box::around(streak.row(), streak.col(), similarity_->dictionary().radius(Reach::lobe));
+  return !emitter(seed).is_star() && (grid.periodic() || lobe.inside(grid.box())) &&
+         trial_.would_gain({members, {likely_depths(members, streak).front().emitter}}) >
+             2 * rival_margin;
 }
 
 }  // namespace rotloc
