@@ -186,9 +186,9 @@ bool Search::is_unfitted_streak(const Row& row, int seed) {
   }
   // The rings of a source beyond the frame's edge make a row along it.
   const Grid& grid = scene_->grid();
-  const Box lobe =
-      Box::around(streak.row(), streak.col(), similarity_->dictionary().radius(Reach::lobe));
-  return !emitter(seed).is_star() && (grid.periodic() || lobe.inside(grid.box())) &&
+  const Box core =
+      Box::around(streak.row(), streak.col(), similarity_->dictionary().radius(Reach::core));
+  return !emitter(seed).is_star() && (grid.periodic() || core.inside(grid.box())) &&
          trial_.would_gain({members, {likely_depths(members, streak).front().emitter}}) >
              2 * rival_margin;
 }
