@@ -119,6 +119,11 @@ def test_a_field_needs_sources_that_span_the_frame(rng, low, high, expected):
     assert list(told) == [expected or "×" not in term.name for term in terms]
 
 
+def test_streaks_teach_too(small_psf, aberrated):
+    frames = frames_through(aberrated, sources=5, flux=15000, max_streak=7)
+    assert distance(rotloc.learn_psf(frames, small_psf, max_streak=10), aberrated) < 0.06
+
+
 def test_a_good_psf_comes_to_no_harm(small_psf):
     psf = rotloc.learn_psf(
         frames_through(small_psf, boundary="periodic"), small_psf, boundary="periodic"

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
 from threading import Event
 from typing import TypeVar
@@ -12,6 +13,15 @@ Outcome = TypeVar("Outcome")
 
 # Only the main thread sees Ctrl-C. This tells a pool's threads to stop at their next tile.
 _abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
+
+
+@contextmanager
+def without_blas_threads() -> Iterator[None]:
+    """For work on many small matrices, where they would only spin and starve our own."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 def in_order(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..base import checks
 from ..base.errors import InputError, warn
+from ..base.parallel import without_blas_threads
 from ..detector.camera import Camera
 from ..optics.microscope import Microscope
 from .alignment import UNLIKE, align
@@ -73,6 +74,7 @@ def calibrate(
     )
 
 
+@without_blas_threads()
 def pool(
     scans: list[Scan],
     *,

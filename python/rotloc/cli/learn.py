@@ -27,6 +27,9 @@ def learn(
             metavar="FIRST LAST", help="Learn only from this stretch of frames, counted from 0."
         ),
     ] = None,
+    uniform: Annotated[
+        bool, Option("--uniform", help="Keep the PSF the same all over the frame.")
+    ] = False,
     *,
     files: flags.FileFlags,
     optics: instruments.PsfFlags,
@@ -57,6 +60,7 @@ def learn(
     psf = rotloc.learn_psf(
         movie,
         optics.make(telescope),
+        field=not uniform,
         progress=partial(report, ""),
         telescope=telescope.make(),
         threads=cores.threads,

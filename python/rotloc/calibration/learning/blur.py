@@ -33,6 +33,12 @@ def round_blur(deviation: float) -> Floats:
     return np.array([deviation**2, deviation**2, 0.0])
 
 
+def spread_of(emitter: Floats) -> Floats:
+    """Its size, and its streak as the blur that is most like it."""
+    size, _, x, y = emitter[4:8]
+    return np.asarray(round_blur(size) + np.array([x * x, y * y, x * y]) / 12)
+
+
 @cache
 def _exponents(shape: Shape) -> Singles:
     down, across = np.meshgrid(fft.fftfreq(shape[0]), fft.rfftfreq(shape[1]), indexing="ij")

@@ -10,7 +10,7 @@ from scipy import fft, ndimage
 from ...base.arrays import Floats, Singles
 from ...optics.cubic import interpolation_weights, uniform_basis
 from ...optics.psf import PSF
-from .blur import round_blur, transfer_of
+from .blur import round_blur, spread_of, transfer_of
 from .descent import State
 from .lesson import Lesson, Nuisance
 
@@ -120,7 +120,7 @@ class _Imager:
         )
         x, y = (sources[:, :2] - lesson.centres).T[..., None, None]
         waves: Floats = x * fft.rfftfreq(lesson.side) + y * fft.fftfreq(lesson.side)[:, None]
-        sizes = np.array([transfer_of(round_blur(size), self._shape) for size in sources[:, 4]])
+        sizes = np.array([transfer_of(spread_of(source), self._shape) for source in sources])
         self._transfers = (sizes * np.exp(-2j * np.pi * waves)).astype(np.complex64)
 
     def __call__(self, correction: Singles) -> Singles:

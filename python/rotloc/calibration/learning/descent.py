@@ -10,7 +10,7 @@ from ...base.arrays import Floats, Singles
 from ...base.parallel import threaded_map
 from ...optics.psf import PSF
 from ...pipeline.stages import POOR_PSF
-from .blur import blurred, round_blur
+from .blur import blurred, spread_of
 from .coverage import covered
 from .evidence import weigh
 from .guess import Guess
@@ -132,7 +132,7 @@ def _linearise(guess: Guess, slopes: Slopes | None, lesson: Lesson) -> _Linearis
             place = lesson.place(source)
             flux = source[3] * np.interp(source[2], guess.psf._z, guess.start.brightness)
             own = np.float32(flux) * slopes(source[:2] - centre, source[2], place)
-            own = blurred(own, guess.blur + round_blur(source[4]))
+            own = blurred(own, guess.blur + spread_of(source))
             varying = [slopes.over_field(own, place)] if guess.start.field else []
             images = np.concatenate([images, own, *varying])
         columns[square, : len(images)] += images.reshape(len(images), -1).T

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ...base.arrays import Singles
 from ...base.errors import InputError, warn
+from ...base.parallel import without_blas_threads
 from ...optics.psf import PSF, SampledPSF, require_psf
 from ...pipeline.stages import POOR_PSF
 from ..retrieval.stack import optics_of
@@ -54,6 +55,7 @@ class LearnedPSF(SampledPSF):
         )
 
 
+@without_blas_threads()
 def learn_psf(
     frames: Iterable[ArrayLike],
     psf: PSF,

@@ -14,7 +14,7 @@ from ...base.filters import binned, smooth
 from ...base.runtime import core
 from ...methods.contract import Solution, Task
 from ...optics.psf import PSF
-from .blur import blur_slopes, blurred, round_blur
+from .blur import blur_slopes, blurred, spread_of
 
 _BIN = 4  # Pixels: about the grain of a PSF's errors.
 
@@ -112,7 +112,7 @@ class Lesson:
         for stamp, source, corner in zip(stamps, self.sources, corners, strict=True):
             local = np.r_[source[:2] - corner, source[2:4]]
             images = psf._spline.differentiate(local, stamp.shape[1:], self.place(corner))
-            stamp[:4] = blurred(images, round_blur(source[4]))
+            stamp[:4] = blurred(images, spread_of(source))
             stamp[3] *= source[3]
             stamp[4:] = blur_slopes(stamp[3])
         return stamps

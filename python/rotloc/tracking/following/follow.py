@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...base import checks
 from ...base.errors import InputError
+from ...base.parallel import without_blas_threads
 from ...io.frames import Frames
 from ...methods.paths.lobes import lobes_of
 from ...methods.paths.trials import DEPTH_SHARE, Limits
@@ -30,6 +31,7 @@ _STREAK_SLACK = 2.0  # In pixels. One frame measures a streak about so well.
 _NOT_FOR_PATHS = ("method", "weights", "max_streak", "shape")
 
 
+@without_blas_threads()
 def follow(
     frames: Any,
     psf: PSF,
