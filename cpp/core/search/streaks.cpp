@@ -15,7 +15,9 @@ constexpr double shortest = 1.5;   // Nothing shorter is told from a point but b
 constexpr double like_a_pair = 5;  // Up to here, two points can mimic a streak.
 constexpr double unmistakable = 28;  // No chance row of sources has no gap for so long.
 constexpr double straight = 0.6;     // The scatter of a streak's points across it.
-// A first guess must explain this share of what its row did. Those halfway to all of it go first.
+// Before it is fitted, a streak explains this share of what its row did, unless it has a crowd
+// round it. Even then it seldom falls below the second.
+constexpr double good_share = 0.87;
 constexpr double least_share = 0.75;
 constexpr std::size_t most_rows = 2;  // For each member. The others of a row have their own turns.
 
@@ -70,7 +72,7 @@ void Search::stretch(int index) {
         with_speed(row.streak, std::min(std::max(row.streak.speed(), shortest / turn), limit));
     const double share = trial_.compare(row.members, {row.streak})[0].share;
     if (share > least_share) {
-      hopeful.emplace_back(share > (1 + least_share) / 2 ? 0 : 1, &row);
+      hopeful.emplace_back(share > good_share ? 0 : 1, &row);
     }
   }
   std::ranges::stable_sort(hopeful, {}, &std::pair<int, const Row*>::first);
@@ -189,6 +191,7 @@ bool Search::is_unfitted_streak(const Row& row, int seed) {
   const Box core =
       Box::around(streak.row(), streak.col(), similarity_->dictionary().radius(Reach::core));
   return !emitter(seed).is_star() && (grid.periodic() || core.inside(grid.box())) &&
+         trial_.compare(members, {streak})[0].share > good_share &&
          trial_.would_gain({members, {likely_depths(members, streak).front().emitter}}) >
              2 * rival_margin;
 }
