@@ -97,10 +97,10 @@ class Lesson:
 
     @cached_property
     def faintest_telling(self) -> float:
-        """The sources below this flux together hold a fiftieth of what the patch can tell."""
+        """The sources below this flux together hold a twentieth of what the patch can tell."""
         fluxes = np.sort(self.sources[:, 3])
         told = np.cumsum(fluxes**2)
-        return float(fluxes[np.searchsorted(told, told[-1] / 50)])
+        return float(fluxes[np.searchsorted(told, told[-1] / 20)])
 
     def place(self, source: Floats) -> Place:
         return self.task.origin[0] + source[0], self.task.origin[1] + source[1]

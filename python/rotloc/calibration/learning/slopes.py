@@ -1,14 +1,18 @@
 """How the image of one source changes with each term of the optics."""
 
+import math
+
 import numpy as np
 
 from ...base.arrays import Floats, Place, Singles
 from ...optics.diffraction import Diffraction
+from ...optics.model import Optics
 from ...optics.zernike import wavefront, zernike
 from .guess import Guess
 from .terms import LOW_ZERNIKES
 
-_CLEARANCE = 2  # These images only steer the steps, so a coarse scalar pupil serves.
+# These images only steer the steps, so a coarse scalar pupil and few colours serve.
+_CLEARANCE, _COLOURS = 1.5, 25
 _NUDGE = 0.1  # A finite difference's step, as a share of a large change.
 
 
@@ -17,12 +21,19 @@ class Slopes:
         assert guess.optics is not None
         optics, self._variation = guess.optics, guess.variation
         cells = Diffraction.cells_for(optics, side, guess.start.psf._z, _CLEARANCE)
-        self._pupil = pupil = Diffraction(optics, side, cells, vectorial=False)
+
+        def through(other: Optics) -> Diffraction:
+            """With as many colours for each, or a difference would show the error of their sum."""
+            old, new = optics.passband.variance, other.passband.variance
+            colours = _COLOURS * (math.sqrt(old / new) if old else 1)
+            return Diffraction(other, side, cells, colours, vectorial=False)
+
+        self._pupil = pupil = through(optics)
         self._modes = np.array(
             [zernike(j, pupil.x, pupil.y) for j in guess.start.zernikes], np.float32
         )
         self._nudged = [
-            (step, Diffraction(setting.apply(optics, step), side, cells, vectorial=False))
+            (step, through(setting.apply(optics, step)))
             for setting in guess.start.settings
             for step in [_NUDGE * setting.large]
         ]
