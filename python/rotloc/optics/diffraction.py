@@ -79,14 +79,17 @@ class Diffraction:
         return cls(optics, size, cls.cells_for(optics, size, z, clearance))
 
     @staticmethod
-    def cells_for(optics: Optics, size: int, z: Floats, clearance: float) -> int:
-        """Repeats lie `clearance` times farther out than the image's edge plus its defocus."""
+    def cells_for(optics: Optics, size: int, z: Floats, clearance: int, least: int = 16) -> int:
+        """Repeats lie `clearance` times farther out than the image's edge plus its defocus.
+
+        That reach is taken to be at least so many units, as a mask spreads the light too.
+        """
         radii = np.linspace(0, 1, 17)
         defocus, at_zero = optics.defocus(radii, 0 * radii)
         slopes = np.diff(np.outer([z.min(), z.max()], defocus.real) + at_zero) / radii[1]
         # The steepest rays are few at a high aperture, so twice the mean slope stands for them.
         reach = size / 2 / optics.sampling + abs(slopes).mean(axis=1).max() / math.pi
-        return round(2 * clearance * max(math.ceil(reach / optics.passband.mean), 16))
+        return 2 * clearance * max(math.ceil(reach / optics.passband.mean), least)
 
     def __call__(self, delay: NDArray[Any]) -> Singles:
         """The image with so much more delay in the cells, as from a depth or a shift."""

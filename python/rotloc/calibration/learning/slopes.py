@@ -12,7 +12,7 @@ from .guess import Guess
 from .terms import LOW_ZERNIKES
 
 # These images only steer the steps, so a coarse scalar pupil and few colours serve.
-_CLEARANCE, _COLOURS = 1.5, 25
+_CLEARANCE, _LEAST_REACH, _COLOURS = 2, 12, 25
 _NUDGE = 0.1  # A finite difference's step, as a share of a large change.
 
 
@@ -20,7 +20,7 @@ class Slopes:
     def __init__(self, guess: Guess, side: int) -> None:
         assert guess.optics is not None
         optics, self._variation = guess.optics, guess.variation
-        cells = Diffraction.cells_for(optics, side, guess.start.psf._z, _CLEARANCE)
+        cells = Diffraction.cells_for(optics, side, guess.start.psf._z, _CLEARANCE, _LEAST_REACH)
 
         def through(other: Optics) -> Diffraction:
             """With as many colours for each, or a difference would show the error of their sum."""
