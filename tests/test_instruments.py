@@ -199,3 +199,9 @@ def test_processed_frames_are_not_taken_for_photons(psf, change):
     frame = change(frame_of(psf, *SOURCES, background=50))
     with pytest.warns(RotlocWarning, match="gain is unknown"):
         assert_found(rotloc.localize(frame, psf), lateral=1)
+
+
+def test_a_steep_slope_of_background_makes_no_sources(psf, rng):
+    localize = rotloc.Localizer(psf, (96, 96), camera=rotloc.Camera(offset=0, gain=1))
+    slope = np.linspace(200, 1150, 96)
+    assert not any(len(localize(frame).sources) for frame in rng.poisson(slope, (6, 96, 96)))

@@ -24,7 +24,7 @@ struct Details {
 py::dict to_dict(const Solution& solution) {
   std::vector<Emitter> sources;
   std::vector<Details> details;
-  for (const auto& [emitter, covariance, extent, background, significance, flags] :
+  for (const auto& [covariance, extent, emitter, background, significance, flags] :
        solution.sources) {
     sources.push_back(emitter);
     details.push_back({std::bit_cast<decltype(Details::covariance)>(covariance),

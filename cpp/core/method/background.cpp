@@ -184,30 +184,47 @@ BackgroundLadder::Guess BackgroundLadder::first_guess(const Exposure& exposure,
   // An opening takes off all that is narrower than the finest surface.
   const double width = finest_ / bin;
   const auto radius = static_cast<int>(std::lround(width / 2));
-  const float highest = *std::max_element(means.at(), means.at(means.rows()));
-  const Image eroded =
-      dilated(pixelwise([=](Lanes mean, Lanes in) { return in > 0 ? -mean : broadcast(-highest); },
-                        means, seen),
-              radius);
-  const Image floor = dilated(pixelwise([](Lanes value) { return -value; }, eroded), radius);
+  const auto opened = [&](const Image& image) {
+    const float highest = *std::max_element(image.at(), image.at(image.rows()));
+    const Image eroded = dilated(
+        pixelwise([=](Lanes mean, Lanes in) { return in > 0 ? -mean : broadcast(-highest); }, image,
+                  seen),
+        radius);
+    return dilated(pixelwise([](Lanes value) { return -value; }, eroded), radius);
+  };
   // Where lobes crowd, their wings raise that floor by up to twice their own mean light.
-  const Image lobes = gaussian_filtered((means - floor) * seen, 1.5 * width);
+  const auto lobes_above = [&](const Image& low) {
+    return gaussian_filtered((means - low) * seen, 1.5 * width);
+  };
+  Image floor = opened(means);
   const auto is_hazy = [=](Lanes low, Lanes light, Lanes in) {
     return low - 2 * light - dark > deviation ? in : Lanes{};
   };
-  if (total(is_hazy, floor, lobes, seen) == 0) {
+  if (total(is_hazy, floor, lobes_above(floor), seen) == 0) {
     return {0, {dark + 0.524 * deviation / bin}};
   }
+
+  // It also takes off the top of a slope at the frame's edge, where sources would then stand in. A
+  // plane that explains less than half of the floor is only the lopsidedness of some glow.
+  const Image sums = floor * areas_;
+  const bool sloping = 2 * explained(1, sums) > explained(0, sums) + dot(floor, sums);
+  const auto tilt = coefficients(1, sloping ? sums : Image(sums.rows(), sums.cols()));
+  Image slope(means.rows(), means.cols());
+  rungs_[1].coarse.add(tilt, slope);
+  floor = slope + opened(means - slope);
+  const Image lobes = lobes_above(floor);
 
   const float darkest = quantile(means, seen, 0);
   // Most of that is taken off. A haze that holds the wings leaves lobes without any, and those are
   // then put at the depths where the PSF is most compact. One that is too low only rises.
   const Image bare = pixelwise(
       [=](Lanes low, Lanes light) { return max(low - 1.5F * light, darkest); }, floor, lobes);
-  const Image filled =
-      pixelwise([=](Lanes sum, Lanes weight) { return (sum + 1e-6F * dark) / (weight + 1e-6F); },
-                gaussian_filtered(bare * seen, width / 3), gaussian_filtered(seen, width / 3));
+  const float rest = sloping ? 0 : dark;  // Where no pixel is near.
+  const Image filled = pixelwise(
+      [=](Lanes sum, Lanes weight) { return (sum + 1e-6F * rest) / (weight + 1e-6F); },
+      gaussian_filtered((bare - slope) * seen, width / 3), gaussian_filtered(seen, width / 3));
   Image haze = unbinned(filled, bin, grid_.rows, grid_.cols);
+  (*this)[1].add(tilt, haze);
   // The opening follows the lowest noise, which is about a deviation down.
   const Image noise = exposure.variance_at(known + haze);
   for (int r = 0; r < grid_.rows; ++r) {

@@ -42,10 +42,10 @@ enum Flag : std::uint16_t {
 };
 
 struct Finding {
-  Emitter emitter;
   Block covariance;  // Of x, y, z and flux.
   Block extent;      // That of the variance that is its size, and of its velocity. Zero if it has
                      // neither.
+  Emitter emitter;
   double background = 0;
   double significance = 0;
   int flags = 0;

@@ -104,7 +104,7 @@ Solution report(const Plan& plan, Explanation& explanation, const Search& search
     raise(streak, member.on_streak);
     const Block extent = source.blocks() > 1 ? fitter.covariance(i, 1) : Block();
     solution.sources.push_back(
-        {source, covariance, extent, *solution.background.at(row, col), significance, flags});
+        {covariance, extent, source, *solution.background.at(row, col), significance, flags});
   }
   return solution;
 }

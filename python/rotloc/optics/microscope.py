@@ -99,6 +99,5 @@ class Microscope(Objective):
 
 
 def images_in_sample(optics: Optics, size: int, heights: Floats) -> Floats:
-    checks.number("the pixels per wavelength / na", optics.sampling, 0.5, 64)
     checks.psf_shape(len(heights), size, size)
     return Diffraction.spanning(optics, size, heights, CLOSE).stack(heights)

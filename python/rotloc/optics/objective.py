@@ -32,6 +32,11 @@ class Objective:
         object.__setattr__(self, "focus", checks.signed_length("focus", self.focus, "nm"))
         if self.na >= self.n_immersion:
             raise InputError(f"na, {self.na:g}, must be less than n_immersion")
+        if not 0.5 <= self.sampling <= 64:
+            raise InputError(
+                f"a wavelength of {self.wavelength:g} nm and pixels of {self.pixel_size:g} nm do "
+                "not go together: check their units, and that the pixel size is that in the sample"
+            )
 
     @property
     def sampling(self) -> float:
