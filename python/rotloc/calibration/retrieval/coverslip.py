@@ -29,7 +29,6 @@ def in_nanometres(
     """The scans with their depths in nm, if they can be this microscope's."""
     if not isinstance(microscope, Microscope):
         raise InputError(f"microscope must be a Microscope, not {type(microscope).__name__}")
-    checks.number("the pixels per wavelength / na", microscope.sampling, 0.5, 64)
     if pixel_size is not None:
         stated = checks.length("pixel_size", pixel_size, "nm")
         if not np.isclose(stated, microscope.pixel_size):
