@@ -71,7 +71,8 @@ def learn(
     if math.isfinite(psf.error_before):  # Frames with no source tell nothing, as a warning says.
         _print_terms(psf.terms)
         print(f"The PSF's error was {psf.error_before:.1%}, and is now {psf.error_after:.1%}.")
-        report_field(psf)
+        if psf.field_shape or not uniform:
+            report_field(psf)
     report("", f"The PSF is {output}; the fit is shown in {sheet}")
 
 
