@@ -13,10 +13,11 @@ void Painter::draw(const Problem& problem, const Parameters& parameters, std::sp
 void Painter::hold_wings(const Problem& problem, const Parameters& parameters,
                          std::span<const Image> means, Reach reach) {
   placements_.assign(problem.planes, parameters.emitters);
-  cores_.clear();
+  cores_.assign(placements_.blocks() * means.size(), {});
   for (const Placement& placement : placements_.all()) {
-    const Source& source = placement.source;
-    cores_.push_back(placement.square(reach).shifted(source.row(), source.col()));
+    const Box own = placement.square(reach).shifted(placement.source.row(), placement.source.col());
+    Box& core = cores_[placement.block * means.size() + placement.plane];
+    core = core.empty() ? own : core | own;
   }
   held_.assign(means.begin(), means.end());
   add(problem, parameters.background, -1, held_);
@@ -33,8 +34,10 @@ void Painter::add(const Problem& problem, std::span<const double> background, do
     const Placement& placement = placements_[i];
     Source source = placement.source;
     source.flux *= sign;
-    const Box part =
-        cores_.empty() ? placement.extent() : cores_[i].shifted(-source.row(), -source.col());
+    const Box part = cores_.empty()
+                         ? placement.extent()
+                         : cores_[placement.block * images.size() + placement.plane].shifted(
+                               -source.row(), -source.col());
     placement.table->add(source, placement.blend, part, problem.planes[placement.plane].grid(),
                          images[placement.plane]);
   }

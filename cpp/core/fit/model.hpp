@@ -37,7 +37,9 @@ class Painter {
            std::span<Image> images) const;
 
   Placements placements_;
-  std::vector<Box> cores_;  // Of each placement, in its plane, while the wings are held.
+  // While the wings are held: by an emitter's first block, and then by plane. The number of a
+  // streak's placements changes as it is fitted, so they share one.
+  std::vector<Box> cores_;
   std::vector<Image> held_;
 };
 
