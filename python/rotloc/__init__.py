@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .calibration.calibrated import CalibratedPSF
     from .calibration.learning.learn import LearnedPSF, learn_psf
     from .detector.camera import Camera
+    from .instrument.channel import Channel
     from .io.frames import Frames, read_frames
     from .io.tables import read_table, write_table
     from .methods.contract import Summary, Weights
@@ -42,6 +43,7 @@ __all__ = [
     "PSF",
     "CalibratedPSF",
     "Camera",
+    "Channel",
     "Design",
     "Flag",
     "Frames",
@@ -85,6 +87,7 @@ _MODULES = {
     ".detector.camera": ("Camera",),
     ".base.errors": ("InputError", "RotlocWarning"),
     ".base.flags": ("Flag",),
+    ".instrument.channel": ("Channel",),
     ".io.frames": ("Frames", "read_frames"),
     ".io.tables": ("read_table", "write_table"),
     ".pipeline.localizer": ("Localizer", "localize"),

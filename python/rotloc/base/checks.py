@@ -133,6 +133,16 @@ def finite_array(name: str, value: object, *dimensions: int) -> NDArray[Any]:
     return array
 
 
+def region(value: Any) -> tuple[int, int, int, int]:
+    if not isinstance(value, tuple | list) or len(value) != 4:
+        raise InputError(f"region must be x, y, width and height, not {value!r}")
+    x, y, width, height = (
+        count("a part of the region", part, least)
+        for part, least in zip(value, (0, 0, 1, 1), strict=True)
+    )
+    return x, y, width, height
+
+
 def fits_frame(name: str, array: NDArray[Any], shape: Shape) -> None:
     """A number fits any frame; an image only one of its own shape."""
     if array.ndim and array.shape != shape:

@@ -47,10 +47,7 @@ class Options:
         if self.range_window is not None and self.telescope is None:
             raise InputError("a range window needs a telescope")
         if self.region is not None:
-            if not isinstance(self.region, tuple | list) or len(self.region) != 4:
-                raise InputError(f"region must be x, y, width and height, not {self.region!r}")
-            for value, least in zip(self.region, (0, 0, 1, 1), strict=True):
-                checks.count("a part of the region", value, least)
+            object.__setattr__(self, "region", checks.region(self.region))
         if not isinstance(self.stars, bool | np.bool_ | None):
             raise InputError(f"stars must be True, False or None, not {self.stars!r:.60}")
         if self.threads is not None:
@@ -64,7 +61,7 @@ class Options:
             if self.noise == "poisson" and background.min() < 0:
                 raise InputError("the background must not be negative under Poisson noise")
             object.__setattr__(self, "background", background.astype(np.float32))
-        for name in ("region", "range_window", "pixel_size"):  # A list or Quantity can be changed.
+        for name in ("range_window", "pixel_size"):  # A list or Quantity can be changed.
             object.__setattr__(self, name, deepcopy(getattr(self, name)))
         if self.method != "auto":
             MODELS[self.method].validate(self.noise, self.weights)
