@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .calibration.learning.learn import LearnedPSF, learn_psf
     from .detector.camera import Camera
     from .instrument.channel import Channel
+    from .io.channel_file import load_channels, save_channels
     from .io.frames import Frames, read_frames
     from .io.tables import read_table, write_table
     from .methods.contract import Summary, Weights
@@ -68,11 +69,13 @@ __all__ = [
     "evaluate",
     "follow",
     "learn_psf",
+    "load_channels",
     "load_psf",
     "localize",
     "read_frames",
     "read_table",
     "reproduce",
+    "save_channels",
     "simulate",
     "track",
     "tune",
@@ -88,6 +91,7 @@ _MODULES = {
     ".base.errors": ("InputError", "RotlocWarning"),
     ".base.flags": ("Flag",),
     ".instrument.channel": ("Channel",),
+    ".io.channel_file": ("load_channels", "save_channels"),
     ".io.frames": ("Frames", "read_frames"),
     ".io.tables": ("read_table", "write_table"),
     ".pipeline.localizer": ("Localizer", "localize"),

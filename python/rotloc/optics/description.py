@@ -30,6 +30,8 @@ def describe(value: Any, name: str, arrays: dict[str, NDArray[Any]]) -> Any:
         return {"kind": kind.__name__} | describe(parts, name, arrays)
     if isinstance(value, Mapping):
         return {str(key): describe(part, f"{name}.{key}", arrays) for key, part in value.items()}
+    if isinstance(value, str):
+        return value
     if isinstance(value, np.ndarray) and value.size > _MOST_INLINE:
         arrays[name.upper()] = value
         return name.upper()

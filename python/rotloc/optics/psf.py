@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ from .model import Optics
 from .nodes import Nodes
 from .spline import Spline
 from .zernike import wavefront
+
+if TYPE_CHECKING:
+    from .psf_file import PsfFile
 
 
 class PSF(ABC):
@@ -227,10 +230,13 @@ def load_psf(path: Any) -> SampledPSF:
     from .psf_file import PsfFile
 
     with reading(path := checks.path(path)):
-        file = PsfFile.read(path)
-        psf = SampledPSF(
-            file.stack, file.z, z_unit=file.z_unit, pixel_size=file.pixel_size, normalize=False
-        )
+        return stored_psf(PsfFile.read(path))
+
+
+def stored_psf(file: "PsfFile") -> SampledPSF:
+    psf = SampledPSF(
+        file.stack, file.z, z_unit=file.z_unit, pixel_size=file.pixel_size, normalize=False
+    )
     psf._optics, psf._variation = file.optics, file.variation
     return psf
 

@@ -1,7 +1,5 @@
 """The PSF file, which docs/formats.md describes."""
 
-import json
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -11,10 +9,18 @@ from numpy.typing import NDArray
 
 from ..base import checks
 from ..base.arrays import Floats
-from ..base.atomic import replacing
 from ..base.errors import InputError
-from ..base.failure import reading
-from ..base.version import __version__
+from .container import (
+    CHANNELS_CONTENT,
+    PSF_CONTENT,
+    description_hdus,
+    description_in,
+    extension,
+    has_content,
+    identity,
+    opened,
+    write_hdus,
+)
 from .description import describe, restore
 from .field import PATTERNS, Variation
 from .model import Optics
@@ -39,48 +45,43 @@ class PsfFile:
 
         plain = self.optics is None and self.variation is None
         primary = fits.PrimaryHDU(self.stack.astype(np.float32 if plain else float))
-        primary.header["CONTENT"] = "rotloc PSF"
-        primary.header["FORMAT"] = 1 if plain else VERSION, "version of this layout"
-        primary.header["CREATOR"] = f"rotloc {__version__}"
-        if self.pixel_size is not None:
-            primary.header["PIXSIZE"] = self.pixel_size, "[nm] a pixel's side in the sample"
-        depths = fits.ImageHDU(self.z, name="Z")
-        if self.z_unit:
-            depths.header["BUNIT"] = self.z_unit
-        hdus = fits.HDUList([primary, depths, *([] if plain else self._model_hdus())])
-        with replacing(path) as file:
-            hdus.writeto(file, checksum=True)
+        primary.header.extend(identity(PSF_CONTENT, 1 if plain else VERSION))
+        write_hdus([primary, *self.hdus_after(primary, with_model=not plain)], path)
 
-    def _model_hdus(self) -> list[Any]:
+    def hdus_after(self, images: Any, prefix: str = "", with_model: bool = True) -> list[Any]:
+        """What follows the HDU of the images, whose header it completes."""
         from astropy.io import fits
 
+        if self.pixel_size is not None:
+            images.header["PIXSIZE"] = self.pixel_size, "[nm] a pixel's side in the sample"
+        depths = fits.ImageHDU(self.z.copy(), name=f"{prefix}Z")
+        if self.z_unit:
+            depths.header["BUNIT"] = self.z_unit
+        if not with_model:
+            return [depths]
         arrays: dict[str, NDArray[Any]] = {}
-        text = json.dumps({name: describe(getattr(self, name), name, arrays) for name in _MODEL})
-        model = fits.BinTableHDU(np.array([(text,)], [("json", f"S{len(text)}")]), name="MODEL")
-        # Astropy swaps an array's bytes in place as it writes, so it gets copies.
-        return [model, *(fits.ImageHDU(array.copy(), name=name) for name, array in arrays.items())]
+        model = {name: describe(getattr(self, name), prefix + name, arrays) for name in _MODEL}
+        return [depths, *description_hdus(f"{prefix}MODEL", model, arrays)]
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        from astropy.io import fits
-        from astropy.utils.exceptions import AstropyUserWarning
-
+        if has_content(path, CHANNELS_CONTENT):
+            raise InputError("it holds a set of channels, not one PSF: load_channels reads it")
         if not is_psf_file(path):
             raise InputError("not a PSF file; a plain stack goes to SampledPSF with its z")
-        # What Astropy would warn of is either harmless or becomes an error here.
-        quiet = warnings.catch_warnings(action="ignore", category=AstropyUserWarning)
-        with quiet, path.open("rb") as file, fits.open(file, memmap=False) as hdus:
-            header = hdus[0].header
-            if (version := checks.count("FORMAT", header["FORMAT"])) > VERSION:
-                raise InputError(f"it is in format {version}, which needs a newer rotloc")
-            checks.psf_shape(*hdus[0].shape)
-            if any(hdu.verify_datasum() == 0 for hdu in hdus):
-                raise InputError("it is damaged: its checksum does not match")
-            depths = hdus["Z"]
-            stored = hdus[0].data, depths.data, depths.header.get("BUNIT"), header.get("PIXSIZE")
-            if version == 1:
-                return cls(*stored)
-            whole = cls(*stored, **_model_in(hdus))
+        with opened(path, VERSION) as hdus:
+            return cls.among(hdus, hdus[0], with_model=hdus[0].header["FORMAT"] > 1)
+
+    @classmethod
+    def among(cls, hdus: Any, images: Any, prefix: str = "", with_model: bool = True) -> Self:
+        checks.psf_shape(*images.shape)
+        depths = extension(hdus, f"{prefix}Z")
+        stored = images.data, depths.data, depths.header.get("BUNIT"), images.header.get("PIXSIZE")
+        if not with_model:
+            return cls(*stored)
+        model, arrays = description_in(hdus, f"{prefix}MODEL")
+        parts = {name: restore(kind, model[name], name, arrays) for name, kind in _MODEL.items()}
+        whole = cls(*stored, **parts)
         whole._require_consistency()
         return whole
 
@@ -103,14 +104,6 @@ class PsfFile:
             raise InputError(f"variation.images has shape {variation.images.shape}, not {needed}")
 
 
-def _model_in(hdus: Any) -> dict[str, Any]:
-    if "MODEL" not in hdus:
-        raise InputError("it is cut short: the table MODEL is missing")
-    model = json.loads(hdus["MODEL"].data["json"][0])
-    arrays = {hdu.name: hdu.data for hdu in hdus if hdu.is_image}
-    return {name: restore(kind, model[name], name, arrays) for name, kind in _MODEL.items()}
-
-
 def _require_possible(optics: Optics) -> None:
     checks.positive("optics.sampling", optics.sampling)
     band = optics.passband
@@ -124,5 +117,4 @@ def _require_possible(optics: Optics) -> None:
 
 
 def is_psf_file(path: Path) -> bool:
-    with reading(path), path.open("rb") as file:
-        return b"CONTENT = 'rotloc PSF'" in file.read(2880)
+    return has_content(path, PSF_CONTENT)
