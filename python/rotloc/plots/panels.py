@@ -37,10 +37,13 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(file, format=format_of(path, PICTURE_FORMATS))
 
 
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def title(axes: Axes, text: str) -> None:
     """Sets text as it is: a dollar sign in a file's name starts no formula."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-    axes.set_title(text, fontsize=11, parse_math=False)
+    axes.set_title(printable(text), fontsize=11, parse_math=False)
 
 
 def label_axes(axes: Axes, table: Any, names: Sequence[str]) -> None:
@@ -78,9 +81,14 @@ def _show(
     return shown
 
 
+def marker_size(count: int) -> float:
+    """In points: smaller when there are many."""
+    return float(np.clip(90 / np.sqrt(max(count, 1)), 2, 9))
+
+
 def mark(axes: Axes, found: Floats, truth: Floats | None = None, dimensions: int = 2) -> None:
-    """Circles for true sources and crosses for found ones, smaller when there are many."""
-    size = float(np.clip(90 / np.sqrt(max(len(found), 1)), 2, 9))
+    """Circles for true sources and crosses for found ones."""
+    size = marker_size(len(found))
     if truth is not None:
         style: dict[str, Any] = {"ms": size, "mfc": "none", "mew": 1.2, "color": TRUE}
         axes.plot(*truth.T[:dimensions], "o", label="true", **style)
@@ -106,7 +114,7 @@ def cloud(figure: Figure, place: tuple[int, int, int], found: Floats, truth: Flo
     return axes
 
 
-def space(figure: Figure, place: tuple[int, int, int]) -> Any:
+def space(figure: Figure, place: tuple[Any, ...]) -> Any:
     axes: Any = figure.add_subplot(*place, projection="3d")
     axes.set(xlabel="x (px)", ylabel="y (px)", zlabel="z")
     axes.set_box_aspect((1, 1, 0.85), zoom=0.8)

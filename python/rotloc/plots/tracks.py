@@ -15,6 +15,7 @@ from ..base.arrays import Booleans, Floats, Integers
 from ..base.atomic import format_of, replacing
 from ..base.lengths import lateral_scale, pixel_size_of, streaks_in
 from ..base.tables import columns_of, frames_of, unit_of
+from .materials import Palette
 from .panels import add_lines, label_axes, new_figure, space, streak_ends, title
 
 ANIMATION_FORMATS = {".gif": "gif"}
@@ -25,11 +26,13 @@ class _Paths:
     """A table's tracks on one panel, flat or in three dimensions."""
 
     def __init__(self, axes: Any, sources: Table, names: list[str]) -> None:
-        sources = sources[np.all([np.isfinite(sources[name]) for name in names], axis=0)]
-        sources = sources[np.lexsort((frames_of("the tracks", sources), sources["track"]))]
+        rows = np.lexsort((frames_of("the tracks", sources), sources["track"]))
+        rows = rows[np.all([np.isfinite(sources[name][rows]) for name in names], axis=0)]
+        palette, sources = Palette.of(sources), sources[rows]
         self._points: Floats = columns_of("the tracks", sources, names)
         self._frames = frames_of("the tracks", sources)
         self._tracks = np.asarray(sources["track"], int)
+        self._colours = palette.colours[rows] if palette else _colours(self._tracks)
         self._solid = len(names) == 3
         self._streaks = None if self._solid else _streaks_of(sources)
         self._width = float(np.clip(12 / np.sqrt(self._tracks.max(initial=0) + 1), 0.4, 1.6))
@@ -50,24 +53,22 @@ class _Paths:
         for artist in self._drawn:
             artist.remove()
         so_far: Booleans = self._frames <= frame
-        points, tracks = (
-            self._points[so_far & (self._tracks >= 0)],
-            self._tracks[so_far & (self._tracks >= 0)],
-        )
-        labels, starts = np.unique(tracks, return_index=True)
+        linked, lone = so_far & (self._tracks >= 0), so_far & (self._tracks < 0)
+        points = self._points[linked]
+        labels, starts = np.unique(self._tracks[linked], return_index=True)
         paths = np.split(points, starts[1:]) if len(labels) else []
-        colours = _colours(labels)
+        colours = self._colours[linked][starts]
         heads = np.reshape([path[-1] for path in paths], (-1, points.shape[1]))
         flat = {"depthshade": False} if self._solid else {}
         self._drawn = [
-            *self._axes.plot(*self._points[so_far & (self._tracks < 0)].T, ".", c="0.6", ms=2),
+            self._axes.scatter(*self._points[lone].T, color=self._colours[lone], s=4, lw=0, **flat),
             self._axes.scatter(*heads.T, color=colours, s=9 * self._width**2, **flat),
         ]
         if paths:
             self._drawn.append(add_lines(self._axes, paths, colors=colours, linewidths=self._width))
         if self._streaks is not None and (shown := so_far & self._streaks.any(axis=1)).any():
             ends = streak_ends(self._points[shown], self._streaks[shown])
-            style = {"colors": _colours(self._tracks[shown]), "linewidths": 3 * self._width}
+            style = {"colors": self._colours[shown], "linewidths": 3 * self._width}
             self._drawn.append(add_lines(self._axes, ends, alpha=0.45, **style))
 
 
@@ -106,13 +107,16 @@ def _aspect(sources: Table) -> float | str:
 
 def _layout(sources: Table) -> tuple[Figure, Any, list[_Paths]]:
     count = 2 if "z" in sources.colnames else 1
-    figure = new_figure(5.2 * count, 4.8)
+    palette = Palette.of(sources)
+    figure = new_figure(5.2 * count + 1.4 * bool(palette), 4.8)
     front = figure.add_subplot(1, count, 1, aspect=_aspect(sources), adjustable="datalim")
     title(front, "As the camera sees them")
     panels = [_Paths(front, sources, ["x", "y"])]
     panels[0].show()
     if count == 2:
         panels.append(add_tracks(figure, (1, 2, 2), sources))
+    if palette:
+        palette.add_legend(figure)
     return figure, front, panels
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Singles
 from ..base.runtime import core
+from ..instrument.channel import Channel
 from ..optics.psf import PSF
 
 # In pixels. The core spares nodes on a long path, but draws this one to 0.3% of its peak.
@@ -17,6 +18,14 @@ def with_random_paths(rng: np.random.Generator, sources: Floats, longest: float)
     """Across the line of sight, with every direction and every length equally likely."""
     length, angle = rng.uniform(0, (longest, 2 * np.pi), (len(sources), 2)).T
     return np.column_stack([sources, length * np.cos(angle), length * np.sin(angle), 0 * length])
+
+
+def seen_by(channel: Channel, sources: Floats) -> Floats:
+    """In its own pixels and depths."""
+    seen = channel._seen(sources)
+    if sources.shape[1] > 4:
+        seen[:, 4:6] = sources[:, 4:6] @ channel._matrix[:, :2].T
+    return seen
 
 
 def light_of(sources: Floats, psf: PSF, grid: core.Grid) -> Singles:

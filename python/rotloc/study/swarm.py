@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..base.arrays import Floats, Integers, Shape
-from ..optics.psf import PSF
 from ..optics.telescope import Telescope
 
 
@@ -13,7 +12,7 @@ def swarm(
     speed: float,
     exposure: float | None,
     frames: int,
-    psf: PSF,
+    depths: tuple[float, float],
     shape: Shape,
     telescope: Telescope | None,
 ) -> tuple[list[Floats], Integers]:
@@ -22,7 +21,7 @@ def swarm(
     The sources are at `middle` half-way through. With an `exposure`, in frames, each row goes on
     with the path during it.
     """
-    low, high = psf.z_range
+    low, high = depths
     spread = speed / 2**0.5 * np.array([1, 1, (high - low) / max(shape), 0])
     velocity = rng.normal(0, spread, middle.shape)
     times = (np.arange(frames) - (frames - 1) / 2)[:, None]

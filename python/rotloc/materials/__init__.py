@@ -1,0 +1,1 @@
+"""What sources are made of, by their flux in each channel."""

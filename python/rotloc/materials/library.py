@@ -1,0 +1,121 @@
+"""Materials, and the share of each one's photons in each channel."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..base import checks
+from ..base.arrays import Floats
+from ..base.errors import InputError, warn
+from ..base.materials import UNKNOWN
+
+_NUMBERED = re.compile(r"(?i)(?:flux_)?(\d)")
+
+
+class Library(Mapping[str, Floats]):
+    """An immutable mapping from a material's name to the share of its photons in each channel.
+
+    Args:
+        fluxes: For each name, the relative flux in each channel: the photons that are detected, on
+            any scale. They are in the channels' order, or a mapping from the channels' names.
+        channels: The names of the channels that the fluxes are listed for.
+    """
+
+    def __init__(self, fluxes: Mapping[str, Any], channels: Sequence[str] | None = None) -> None:
+        if not isinstance(fluxes, Mapping) or not fluxes:
+            raise InputError(
+                f"a library must map materials' names to their fluxes, not be {fluxes!r:.60}"
+            )
+        if channels is None and isinstance(first := next(iter(fluxes.values())), Mapping):
+            channels = list(first)
+        self._rows = {
+            _checked_name(name): _shares(name, row, channels) for name, row in fluxes.items()
+        }
+        counts = {len(row): f"{name!r} has {len(row)}" for name, row in self._rows.items()}
+        if channels is not None:
+            counts[len(channels)] = f"there are {len(channels)} channels"
+        if len(counts) > 1:
+            raise InputError(
+                f"the materials differ in their number of fluxes: {', '.join(counts.values())}"
+            )
+        self._channels = None if channels is None else [str(name) for name in channels]
+
+    @classmethod
+    def of(cls, library: Any) -> "Library":
+        """From whatever `classify` takes."""
+        return library if isinstance(library, Library) else cls(library)
+
+    def _shares(self, channels: Sequence[str]) -> Floats:
+        """As (material, channel), for channels so named. An unnamed one has its number."""
+        shares = np.array(list(self.values()))[:, self._columns(list(channels))]
+        if len(dark := np.flatnonzero(shares.sum(axis=1) == 0)):
+            raise InputError(f"{list(self)[dark[0]]!r} has no flux in any of these channels")
+        return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+
+    def _columns(self, channels: list[str]) -> list[int]:
+        """By name where both sides have names, and otherwise in order."""
+        count = len(next(iter(self.values())))
+        ours, theirs = _keys(self._channels or map(str, range(count))), _keys(channels)
+        numbers = [str(k) for k in range(len(channels))]
+        if theirs != numbers and len(set(theirs)) == len(theirs) and set(theirs) <= set(ours):
+            return [ours.index(name) for name in theirs]
+        if count != len(channels):
+            listed = f" ({', '.join(self._channels)})" if self._channels else ""
+            raise InputError(
+                f"the library has {count} fluxes for each material{listed}, but there are "
+                f"{len(channels)} channels"
+            )
+        if sorted(ours) == numbers:
+            return [ours.index(number) for number in numbers]
+        if theirs != numbers:
+            both = f"the library is for {self._channels}, but the channels are {channels}"
+            if any(name in ours and ours[k] != name for k, name in enumerate(theirs)):
+                raise InputError(both)
+            warn(f"{both}: they are paired in that order")
+        return list(range(count))
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._rows[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    __hash__ = object.__hash__
+
+    def __repr__(self) -> str:
+        rows = {name: row.round(4).tolist() for name, row in self.items()}
+        return f"Library({rows}" + f", channels={self._channels}" * bool(self._channels) + ")"
+
+
+def _keys(names: Any) -> list[str]:
+    """Spelled so that they can be compared. Case counts, since R and r are different bands."""
+    return [found[1] if (found := _NUMBERED.fullmatch(name)) else name for name in names]
+
+
+def _checked_name(name: object) -> str:
+    if not isinstance(name, str) or not name.strip() or "\0" in name:
+        raise InputError(f"a material's name must be text, not {name!r:.60}")
+    if name == UNKNOWN:
+        raise InputError(f"no material can be named {UNKNOWN!r}, which marks those that none fits")
+    return str(name)
+
+
+def _shares(name: str, fluxes: Any, channels: Sequence[str] | None) -> Floats:
+    if isinstance(fluxes, Mapping):
+        if channels is None or set(fluxes) != set(channels):
+            raise InputError(f"{name!r} must list the same channels as the other materials")
+        fluxes = [fluxes[channel] for channel in channels]
+    row = checks.real_array(label := f"the spectrum of {name!r}", fluxes, 1).astype(float)
+    if not (np.isfinite(row).all() and row.min() >= 0 and row.any()):
+        raise InputError(f"{label} must be finite, not negative, and not all 0: {row.tolist()}")
+    row /= row.sum()
+    row.flags.writeable = False
+    return row
