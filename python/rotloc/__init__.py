@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from .io.channel_file import load_channels, save_channels
     from .io.frames import Frames, read_frames
     from .io.tables import read_table, write_table
+    from .materials.classify import classify
+    from .materials.library import Library
     from .methods.contract import Summary, Weights
     from .optics.bounds import cramer_rao
     from .optics.microscope import Microscope
@@ -50,6 +52,7 @@ __all__ = [
     "Frames",
     "InputError",
     "LearnedPSF",
+    "Library",
     "Localizer",
     "Microscope",
     "PupilPSF",
@@ -64,6 +67,7 @@ __all__ = [
     "Tracking",
     "Weights",
     "calibrate",
+    "classify",
     "cramer_rao",
     "design",
     "evaluate",
@@ -94,6 +98,8 @@ _MODULES = {
     ".io.channel_file": ("load_channels", "save_channels"),
     ".io.frames": ("Frames", "read_frames"),
     ".io.tables": ("read_table", "write_table"),
+    ".materials.classify": ("classify",),
+    ".materials.library": ("Library",),
     ".pipeline.localizer": ("Localizer", "localize"),
     ".optics.bounds": ("cramer_rao",),
     ".optics.microscope": ("Microscope",),

@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from ..base.errors import InputError, RotlocWarning, topic_of
-from . import calibrate, demo, follow, info, learn, localize, optics, plot, study, track
+from . import calibrate, classify, demo, follow, info, learn, localize, optics, plot, study, track
 from .console import report, standard_output
 from .groups import with_groups
 
@@ -20,6 +20,7 @@ _COMMANDS: tuple[Callable[..., Any], ...] = (
     localize.localize,
     track.track,
     follow.follow,
+    classify.classify,
     plot.plot,
     calibrate.calibrate,
     learn.learn,

@@ -1,5 +1,6 @@
 """Materials, and the share of each one's photons in each channel."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -9,12 +10,15 @@ import numpy as np
 from ..base import checks
 from ..base.arrays import Floats
 from ..base.errors import InputError, warn
+from ..base.failure import reading
 from ..base.materials import UNKNOWN
+from .sheets import Sheet
+from .spectra import QUANTITIES, SUN, Curve, photons_in
 
 _NUMBERED = re.compile(r"(?i)(?:flux_)?(\d)")
 
 
-class Library(Mapping[str, Floats]):
+class Library(Mapping[str, tuple[float, ...]]):
     """An immutable mapping from a material's name to the share of its photons in each channel.
 
     Args:
@@ -43,8 +47,77 @@ class Library(Mapping[str, Floats]):
         self._channels = None if channels is None else [str(name) for name in channels]
 
     @classmethod
-    def of(cls, library: Any) -> "Library":
+    def from_spectra(
+        cls,
+        spectra: Mapping[str, Any],
+        passbands: Any,
+        *,
+        quantity: str,
+        temperature: float | None = None,
+    ) -> "Library":
+        """A curve is a pair of wavelengths and values, or a mapping from the one to the other.
+
+        Wavelengths are in nm, or quantities.
+
+        Args:
+            spectra: Each material's curve. It must cover the passbands.
+            passbands: For each channel, the curve of the share of the photons that it detects, or
+                the two ends of a flat band. A list, a mapping from the channels' names, or a CSV.
+            quantity: What the spectra give: "photons" or "energy" in each unit of wavelength, or
+                "reflectance".
+            temperature: Of the black body whose light is reflected, in K. By default the Sun's.
+        """
+        checks.choice("quantity, which tells what the spectra give,", quantity, QUANTITIES)
+        if temperature is not None and quantity != "reflectance":
+            raise InputError(f"temperature is for reflectance, but the spectra give {quantity}")
+        kelvins = checks.number("temperature", SUN if temperature is None else temperature, 250)
+        if not isinstance(spectra, Mapping):
+            raise InputError(f"spectra must map materials' names to curves, not be {spectra!r:.60}")
+        bands = _passbands(passbands)
+        fluxes: dict[str, list[float]] = {name: [] for name in spectra}
+        for name, given in spectra.items():
+            spectrum = Curve.of(label := f"the spectrum of {name!r}", given)
+            for channel, band in bands.items():
+                with reading(f"{label}, in channel {channel}"):
+                    fluxes[name].append(photons_in(band, spectrum, quantity, kelvins))
+        return cls(fluxes, list(bands))
+
+    @classmethod
+    def read(
+        cls,
+        path: Any,
+        passbands: Any = None,
+        *,
+        quantity: str | None = None,
+        temperature: float | None = None,
+    ) -> "Library":
+        """From a CSV with a column `material` and one for each channel.
+
+        Or with a column `wavelength` and one for each material, as for `from_spectra`.
+        """
+        with reading(path := checks.path(path)):
+            sheet = Sheet.read(path)
+            if sheet.key != "wavelength":
+                if not (passbands is None and quantity is None and temperature is None):
+                    raise InputError("it has no spectra, so it takes no passbands or quantity")
+                if sheet.key == "channel":
+                    return cls(sheet.columns, sheet.rows)
+                rows = np.transpose(list(sheet.columns.values()))
+                return cls(dict(zip(sheet.rows, rows, strict=True)), list(sheet.columns))
+            if passbands is None or quantity is None:
+                raise InputError(
+                    "it holds spectra, which need the channels' passbands and a quantity: "
+                    + ", ".join(QUANTITIES)
+                )
+        return cls.from_spectra(
+            sheet.curves(), passbands, quantity=quantity, temperature=temperature
+        )
+
+    @classmethod
+    def _of(cls, library: Any) -> "Library":
         """From whatever `classify` takes."""
+        if isinstance(library, str | os.PathLike):
+            return cls.read(library)
         return library if isinstance(library, Library) else cls(library)
 
     def _shares(self, channels: Sequence[str]) -> Floats:
@@ -76,7 +149,7 @@ class Library(Mapping[str, Floats]):
             warn(f"{both}: they are paired in that order")
         return list(range(count))
 
-    def __getitem__(self, name: str) -> Floats:
+    def __getitem__(self, name: str) -> tuple[float, ...]:
         return self._rows[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -85,14 +158,20 @@ class Library(Mapping[str, Floats]):
     def __len__(self) -> int:
         return len(self._rows)
 
-    def __eq__(self, other: object) -> bool:
-        return self is other
-
-    __hash__ = object.__hash__
-
     def __repr__(self) -> str:
-        rows = {name: row.round(4).tolist() for name, row in self.items()}
+        rows = {name: np.round(row, 4).tolist() for name, row in self.items()}
         return f"Library({rows}" + f", channels={self._channels}" * bool(self._channels) + ")"
+
+
+def _passbands(passbands: Any) -> dict[str, Curve]:
+    if isinstance(passbands, str | os.PathLike):
+        with reading(path := checks.path(passbands)):
+            return _passbands(Sheet.read(path).curves())
+    if isinstance(passbands, list | tuple | np.ndarray):
+        passbands = dict(enumerate(passbands))
+    if not isinstance(passbands, Mapping) or not passbands:
+        raise InputError(f"passbands must be one for each channel, not {passbands!r:.60}")
+    return {str(k): Curve.of(f"the passband of channel {k}", band) for k, band in passbands.items()}
 
 
 def _keys(names: Any) -> list[str]:
@@ -108,14 +187,14 @@ def _checked_name(name: object) -> str:
     return str(name)
 
 
-def _shares(name: str, fluxes: Any, channels: Sequence[str] | None) -> Floats:
+def _shares(name: str, fluxes: Any, channels: Sequence[str] | None) -> tuple[float, ...]:
     if isinstance(fluxes, Mapping):
         if channels is None or set(fluxes) != set(channels):
             raise InputError(f"{name!r} must list the same channels as the other materials")
         fluxes = [fluxes[channel] for channel in channels]
-    row = checks.real_array(label := f"the spectrum of {name!r}", fluxes, 1).astype(float)
+    row = checks.real_array(label := f"the spectrum of {name!r}", fluxes).astype(float)
+    if row.ndim != 1:
+        raise InputError(f"{label} must be a flux for each channel, or go to Library.from_spectra")
     if not (np.isfinite(row).all() and row.min() >= 0 and row.any()):
         raise InputError(f"{label} must be finite, not negative, and not all 0: {row.tolist()}")
-    row /= row.sum()
-    row.flags.writeable = False
-    return row
+    return tuple((row / row.sum()).tolist())

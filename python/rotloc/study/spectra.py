@@ -33,7 +33,7 @@ def add_spectra(
     elif library is not None:
         if channels.flux_count == 1:
             raise InputError("these channels share one flux, so a library can make no difference")
-        library = Library.of(library)
+        library = Library._of(library)
         if materials is None:
             materials = rng.choice(list(library), _identities(table, objects).max(initial=0) + 1)
             materials = materials[_identities(table, objects)]
