@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from .detector.camera import Camera
     from .instrument.channel import Channel
     from .io.channel_file import load_channels, save_channels
-    from .io.frames import Frames, read_frames
+    from .io.frames import Frames
+    from .io.opening import read_frames
     from .io.tables import read_table, write_table
     from .materials.classify import classify
     from .materials.library import Library
@@ -96,7 +97,8 @@ _MODULES = {
     ".base.flags": ("Flag",),
     ".instrument.channel": ("Channel",),
     ".io.channel_file": ("load_channels", "save_channels"),
-    ".io.frames": ("Frames", "read_frames"),
+    ".io.frames": ("Frames",),
+    ".io.opening": ("read_frames",),
     ".io.tables": ("read_table", "write_table"),
     ".materials.classify": ("classify",),
     ".materials.library": ("Library",),

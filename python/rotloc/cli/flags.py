@@ -8,11 +8,14 @@ from typer import Option
 
 import rotloc
 
+from ..base.errors import InputError
 from .console import report
 from .groups import Group, Length, NumberOrFile
+from .settings import ChannelNumbers
 
 if TYPE_CHECKING:
     from ..io.frames import Frames
+    from ..io.survey import Part
 
 Seed = Annotated[int, Option(help="Of the random numbers.")]
 Rule = Annotated[str, Option(help="distance, or paper for the rule of the paper's tables.")]
@@ -33,11 +36,16 @@ PSF_FORMATS = {".fits": "", ".fit": ""}
 @dataclass
 class FileFlags(Group):
     image: Annotated[str | None, Option(help="Which HDU, series or variable; or all.")]
-    channel: Annotated[int | None, Option(help="Which channel or colour, from 0.")]
+    channel: Annotated[
+        ChannelNumbers | None,
+        Option(help="Which channel or colour, from 0; several, as 0,2; or all."),
+    ]
     plane: Annotated[int | None, Option(help="Which plane of a stack with times and depths.")]
     axes: Annotated[str | None, Option(help="A letter for each axis, such as yxt.")]
 
     def open(self, paths: list[Path]) -> "Frames":
+        if not isinstance(self.channel, int | None):
+            raise InputError("this command takes one channel at a time: give --channel one number")
         return rotloc.read_frames(paths, **self.given())
 
 
@@ -53,19 +61,18 @@ class CameraFlags(Group):
         settings = (header or {}) | with_images(self.given())
         return rotloc.Camera(**settings) if settings else None
 
-    def with_header(
-        self, options: dict[str, Any], header: dict[str, float], nominal: bool, region: Any
-    ) -> dict[str, Any]:
+    def with_header(self, options: dict[str, Any], part: "Part", whose: str = "") -> dict[str, Any]:
         """A `Localizer`'s options, with what a header tells where the flags do not. It says so."""
         from ..detector.photometry import HeaderCamera
 
-        taken = {name: value for name, value in header.items() if name not in self.given()}
+        header, region = part.camera, part.region
+        taken: dict[str, Any] = {k: value for k, value in header.items() if k not in self.given()}
         if region and "region" not in options:
             taken["region"] = region
         if taken:
-            report("from the header", ", ".join(f"{name} {v}" for name, v in taken.items()))
+            report(f"from the header{whose}", ", ".join(f"{name} {v}" for name, v in taken.items()))
         stated = self.make(header)
-        if stated and nominal and "gain" in taken:
+        if stated and "gain" in part.nominal and "gain" in taken:
             stated = HeaderCamera(**stated._settings())
         return {"camera": stated, "region": region, **options}
 

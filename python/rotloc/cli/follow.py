@@ -75,7 +75,7 @@ def follow(
     if tdm is not None and scope is None:
         raise InputError("a Tracking Data Message needs ranges, and so a telescope")
     options = flags.with_images(sequence.given() | search.given() | noise.given() | scene.given())
-    options = camera.with_header(options, file.camera, "gain" in file.nominal, file.region)
+    options = camera.with_header(options, file)
     psf = optics.make(telescope)
     with connected(cluster.scheduler) as client:
         found = rotloc.follow(

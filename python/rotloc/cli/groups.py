@@ -2,7 +2,7 @@
 
 import inspect
 import typing
-from collections.abc import Callable, Set
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -12,7 +12,7 @@ from typer import Option
 
 from .settings import Length as Length
 from .settings import NumberOrFile as NumberOrFile
-from .settings import setting, stored_in
+from .settings import as_typed, setting, stored_in
 
 _CONFIG = Annotated[Path | None, Option(help="A TOML file of settings. Flags override it.")]
 
@@ -27,8 +27,7 @@ class Group:
 
     def files(self) -> list[Path]:
         """Those that its flags name."""
-        paths = [value for value in self.given().values() if isinstance(value, Path)]
-        return paths + ([self._config] if self._config else [])
+        return list(_paths_in([self.given(), self._config]))
 
     @staticmethod
     def passed_over(stored: Set[str], typed: Set[str]) -> Set[str]:
@@ -76,6 +75,10 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     return spread
 
 
+def kinds_in(group: type[Group]) -> dict[str, Any]:
+    return {field.name: _kind(field.type) for field in fields(group)}
+
+
 def _kind(annotation: Any) -> Any:
     """T, from Annotated[T | None, ...]."""
     return typing.get_args(typing.get_args(annotation)[0])[0]
@@ -84,10 +87,17 @@ def _kind(annotation: Any) -> Any:
 def _plain(annotation: Any) -> Any:
     """With our kinds of text as `str`, which is all that Typer needs to know."""
     kind, option = _kind(annotation), typing.get_args(annotation)[1]
-    text = {Length: str, NumberOrFile: str, tuple[Length, Length]: tuple[str, str]}
-    return Annotated[text.get(kind, kind) | None, option]
+    return Annotated[as_typed(kind) | None, option]
 
 
 def _stored(path: Path) -> dict[str, Any]:
-    kinds = {f.name: _kind(f.type) for group in Group.__subclasses__() for f in fields(group)}
-    return stored_in(path, kinds)
+    groups = Group.__subclasses__()
+    return stored_in(path, {key: kind for g in groups for key, kind in kinds_in(g).items()})
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths_in(item)

@@ -1,9 +1,9 @@
 """The optics, as flags and as keys of the configuration."""
 
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from typer import Option
 
@@ -102,6 +102,11 @@ class PsfFlags(Group):
         """--psf replaces the configuration's spiral. A microscope's z is that of its stage."""
         return (_SPIRAL if "psf" in typed else set()) | ({"z"} if stored & _MICROSCOPE else set())
 
+    def changed(self, settings: dict[str, Any]) -> Self:
+        """With a channel's own. Its file replaces a spiral, and its spiral a file."""
+        dropped = _SPIRAL if "psf" in settings else {"psf"} if settings.keys() & _SPIRAL else ()
+        return replace(self, **dict.fromkeys(dropped) | settings)
+
     def make(self, telescope: TelescopeFlags) -> "rotloc.PSF":
         pupil = {name: value for name, value in self.given().items() if name in _SPIRAL}
         if self.psf is None:
@@ -117,11 +122,14 @@ class PsfFlags(Group):
 
         from ..base import checks
         from ..base.failure import reading
+        from ..io.channel_file import holds_channels
         from ..io.choice import Choice
         from ..io.frames import Frames
         from ..io.images import whole
         from ..optics.psf_file import is_psf_file
 
+        if holds_channels(path):
+            raise InputError(f"{path}: it holds a set of channels, but one PSF is needed here")
         if not path.is_dir() and is_psf_file(path):
             psf = rotloc.load_psf(path)
             if self.z is not None and not np.allclose(sorted(self.z), psf.z_range):

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.arrays import Shape
 from ..base.atomic import Outputs, format_of
 from ..base.errors import InputError, warn
 from ..base.version import __version__
@@ -18,6 +17,7 @@ from ..io import plain_csv
 from ..io.frames import Frames
 from ..io.images import write_stack
 from ..io.journal import Entry, Journal
+from ..io.survey import Part
 from ..io.table_formats import TABLE_FORMATS
 from ..io.text import writing_text
 from ..pipeline.batch import Batch, Outcome
@@ -30,8 +30,8 @@ from .entries import Findings, entries_of, keep
 @dataclass(frozen=True)
 class Job:
     frames: Frames
-    plan: Callable[[Shape, dict[str, float], bool, Any], Localizer]
-    """For frames of a shape, and their header's camera, doubt of its gain, and region."""
+    plan: Callable[[Part], Localizer]
+    """For frames with the shape and the headers of this part."""
     mask: NDArray[Any] | None
     median: int | None
     lattice: bool
@@ -81,17 +81,14 @@ class Job:
         reduce = partial(keep, self.lattice, list(self.images))
 
         @lru_cache(4)
-        def batch(shape: Shape, camera: Any, nominal: bool, region: Any) -> Batch:
-            localizer = self.plan(shape, dict(camera), nominal, region)
-            return Batch(localizer._stages, self.mask, self.median, reduce)
+        def batch(kind: Part) -> Batch:
+            return Batch(self.plan(kind)._stages, self.mask, self.median, reduce)
 
         for file, numbers in self.frames._runs():
             if not (wanted := numbers[max(done - numbers.start, 0) :]):
                 continue
             try:
-                ready = batch(
-                    file.shape, tuple(file.camera.items()), "gain" in file.nominal, file.region
-                )
+                ready = batch(file.kind)
             except InputError as error:
                 if numbers.start == 0:
                     raise

@@ -56,7 +56,7 @@ def learn(
             "settings: learn from one kind, or choose them with --between"
         )
     options = flags.with_images(noise.given() | scene.given())
-    options = camera.with_header(options, file.camera, "gain" in file.nominal, file.region)
+    options = camera.with_header(options, file)
     psf = rotloc.learn_psf(
         movie,
         optics.make(telescope),

@@ -11,6 +11,7 @@ import rotloc
 
 from ..base.errors import InputError
 from . import flags, instruments
+from .channels import ChannelFlags
 from .console import report
 
 
@@ -26,6 +27,7 @@ def localize(
     lattice: Annotated[bool, Option("--lattice", help="Write the raw voxels instead.")] = False,
     *,
     files: flags.FileFlags,
+    channels: ChannelFlags,
     optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
     telescope: instruments.TelescopeFlags,
@@ -41,12 +43,13 @@ def localize(
     from ..io.images import IMAGE_FORMATS
     from ..io.table_formats import TABLE_FORMATS
     from .job import Job
+    from .recording import Recording
 
     if resume and output is None:
         raise InputError("--resume needs the --output of the run")
-    movie = files.open(frames)
-    groups = files, optics, camera, telescope, method, noise, scene, search
-    inputs = [file.path for file in movie._files] + [p for g in groups for p in g.files()]
+    recording = Recording.open(frames, files, channels, optics, camera, telescope)
+    groups = files, channels, optics, camera, telescope, method, noise, scene, search
+    inputs = [*recording.inputs, *noise.files(), *scene.files()]
     images = {name: path for name, path in (("model", model), ("residual", residual)) if path}
     kind = format_of(output, TABLE_FORMATS) if output else "csv"
     beside = output.with_suffix(".yaml") if output and kind == "picasso" else None
@@ -60,17 +63,17 @@ def localize(
     elif "scale" in options:
         raise InputError("--scale needs --strength too")
     options |= {"telescope": telescope.make(), "threads": cores.threads}
-    psf = optics.make(telescope)
     if kind in ("thunderstorm", "picasso"):
         from ..io.microscopy import require_pixel_size
 
-        require_pixel_size(options.get("pixel_size", psf.pixel_size))
+        require_pixel_size(options.get("pixel_size", recording.pixel_size))
 
-    def plan(shape: Any, header: dict[str, float], nominal: bool, region: Any) -> rotloc.Localizer:
-        return rotloc.Localizer(psf, shape, **camera.with_header(options, header, nominal, region))
+    def plan(part: Any) -> rotloc.Localizer:
+        instrument, completed = recording.with_headers(part, options)
+        return rotloc.Localizer(instrument, part.shape, **completed)
 
     settings = {k: v for group in groups for k, v in group.given().items()}
-    job = Job(movie, plan, mask, median, lattice, images, settings, inputs)
+    job = Job(recording.frames, plan, mask, median, lattice, images, settings, inputs)
     with connected(cluster.scheduler) as client:
         return job.run(output, resume, client)
 

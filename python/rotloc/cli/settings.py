@@ -8,32 +8,53 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..base.failure import reading
-from ..io.config import read_config
+from ..io.config import read_config, settings_in
 from ..io.names import LENGTHS, TIMES, known_unit
 from ..io.text import plain, with_decimal_point
 
 Length = typing.NewType("Length", str)
 """A number, perhaps with a unit."""
 NumberOrFile = typing.NewType("NumberOrFile", str)
+ChannelNumbers = typing.NewType("ChannelNumbers", str)
+"""One, a list, or all."""
+Region = typing.NewType("Region", str)
+"""Four whole numbers, which may be one word with commas."""
+Matrix = list[tuple[float, float, float]]
 _KEYWORDS = ("method", "noise", "boundary", "motion")
 _DURATIONS = ("frame_interval", "exposure", "max_time")  # In seconds.
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _MEASURE = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\W\d]+)")
 
 
+def file_or_records(kinds: Mapping[str, Any]) -> type:
+    """The kind of a flag that names a file, whose key may instead list tables with these keys."""
+    return type("FileOrRecords", (), {"kinds": kinds})
+
+
+def as_typed(kind: Any) -> Any:
+    """With our kinds of text as `str`."""
+    if parts := typing.get_args(kind):
+        return typing.get_origin(kind)[tuple(map(as_typed, parts))]
+    return str if isinstance(kind, typing.NewType) or hasattr(kind, "kinds") else kind
+
+
 def stored_in(path: Path, kinds: Mapping[str, Any]) -> dict[str, Any]:
     """The settings of a configuration, given the type of each key."""
-    stored = {}
     with reading(path):
-        for key, (value, unit) in read_config(path, kinds).items():
-            kind = kinds[key]
-            if unit and (key in _DURATIONS or Length in (kind, *typing.get_args(kind))):
-                value = [f"{v} {unit}" for v in value] if type(value) is list else f"{value} {unit}"
-            elif unit and key == "z":
-                stored["z_unit"] = unit
-            elif unit in (*LENGTHS, *TIMES):
-                raise InputError(f"{key} cannot be given in {unit}")
-            stored[key] = setting(key, value, kind, path.parent)
+        return _settings(read_config(path, kinds), kinds, path.parent)
+
+
+def _settings(read: Mapping[str, Any], kinds: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    stored = {}
+    for key, (value, unit) in read.items():
+        kind = kinds[key]
+        if unit and (key in _DURATIONS or Length in (kind, *typing.get_args(kind))):
+            value = [f"{v} {unit}" for v in value] if type(value) is list else f"{value} {unit}"
+        elif unit and key == "z":
+            stored["z_unit"] = unit
+        elif unit in (*LENGTHS, *TIMES):
+            raise InputError(f"{key} cannot be given in {unit}")
+        stored[key] = setting(key, value, kind, folder)
     return stored
 
 
@@ -61,6 +82,17 @@ def setting(key: str, value: Any, kind: Any, folder: Path) -> Any:
 def _typed(value: Any, kind: Any, folder: Path) -> Any:
     if value is None:
         return None
+    if kinds := getattr(kind, "kinds", None):
+        if not isinstance(value, list):
+            return _typed(value, Path, folder)
+        if not value or not all(isinstance(table, dict) for table in value):
+            raise TypeError
+        return [_settings(settings_in(table, kinds), kinds, folder) for table in value]
+    if kind in (ChannelNumbers, Region):
+        return _whole_numbers(value, kind, folder)
+    if typing.get_origin(kind) is list:
+        items = value if isinstance(value, list) else [value]
+        return [_typed(item, typing.get_args(kind)[0], folder) for item in items]
     if parts := typing.get_args(kind):
         if isinstance(value, str):
             raise TypeError
@@ -87,6 +119,16 @@ def _typed(value: Any, kind: Any, folder: Path) -> Any:
     return value if type(value) is kind else kind(_number(value))
 
 
+def _whole_numbers(value: Any, kind: Any, folder: Path) -> Any:
+    if isinstance(value, str) and len(words := value.replace(",", " ").split()) > 1:
+        value = words
+    if kind is Region:
+        return _typed(value, tuple[int, int, int, int], folder)
+    if str(value).strip().lower() == "all":
+        return "all"
+    return _typed(value, list[int] if isinstance(value, list) else int, folder)
+
+
 def _number(value: Any) -> float:
     return float(with_decimal_point(plain(value)) if isinstance(value, str) else value)
 
@@ -99,7 +141,17 @@ def _measure(text: str) -> str:
 
 
 def _describe(kind: Any) -> str:
+    if hasattr(kind, "kinds"):
+        return "a file's name, or tables under double brackets"
+    if typing.get_origin(kind) is list:
+        return f"a list, of which each is {_describe(*typing.get_args(kind))}"
     if parts := typing.get_args(kind):
         return f"a list of {len(parts)} numbers"
-    kinds = {int: "a whole number", float: "a number", bool: "true or false", Path: "a file's name"}
-    return kinds.get(kind, "one number or text")
+    return {
+        int: "a whole number",
+        float: "a number",
+        bool: "true or false",
+        Path: "a file's name",
+        Region: "x, y, width and height",
+        ChannelNumbers: "a whole number, a list such as [0, 2], or all",
+    }.get(kind, "one number or text")

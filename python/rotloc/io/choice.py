@@ -23,6 +23,8 @@ class Choice:
 
     image: str | None = None
     channel: int | None = None
+    companions: tuple[int, ...] = ()
+    """The channels that are read together with it. A frame exists only if all of them have it."""
     plane: int | None = None
     axes: str | None = None
     prefix: str | None = ""
@@ -73,11 +75,12 @@ def _images(arrays: list[Stored], choice: Choice) -> list[Stored]:
 def _ask_for_image(found: str, images: list[Stored], choice: Choice) -> ChoiceError:
     listing = ", ".join(map(str, images[:8])) + ", ..." * (len(images) > 8)
     alike = len(images) > 1 and len({image.shape[-2:] for image in images}) == 1
-    return choice.ask(f"it holds {found} {listing}", "image", "NAME" + ", or all" * alike)
+    others = ", or all" + "; or name each channel with --channel-image" * (choice.prefix == "")
+    return choice.ask(f"it holds {found} {listing}", "image", "NAME" + others * alike)
 
 
 def template_of(image: Stored, choice: Choice) -> Template:
-    axes = _axes_of(image, choice)
+    axes = axes_of(image, choice)
     template: Template = [a if a in "yx" else 0 for a in axes]
     long = [k for k, side in enumerate(image.shape) if side > 1 and axes[k] not in "yx"]
     channels = [k for k in long if axes[k] == "c"]
@@ -97,13 +100,15 @@ def template_of(image: Stored, choice: Choice) -> Template:
             found = (
                 f"its axes {axes}, of shape {image.shape}, have {count} {flag}{'s' * (count > 1)}"
             )
-            raise choice.ask(found, flag, f"0 to {count - 1}")
+            unnamed = set(axes).isdisjoint("cz") and len(series) + (flag == "channel") > 1
+            hint = f", or name an axis of channels with --{choice.prefix}axes" * unnamed
+            raise choice.ask(found, flag, f"0 to {count - 1}{hint}")
         if axis:
             template[axis[0]] = wanted or 0
     return template
 
 
-def _axes_of(image: Stored, choice: Choice) -> str:
+def axes_of(image: Stored, choice: Choice) -> str:
     long = [side for side in image.shape if side > 1]
     axes = choice.axes and choice.axes.lower()
     if axes is None:

@@ -18,6 +18,7 @@ SECTIONS = ("psf", "camera", "telescope", "microscope", "files", "options")
 _ASSIGNMENT = re.compile(
     r"""\s*["']?(?P<key>[^=:"'#]+?)["']?\s*(?P<sign>[=:])\s*(?P<value>.*?)[\s;]*(#[^"']*)?"""
 )
+_ITEM = re.compile(r"\s*\{.*\}[\s,\]]*(#.*)?")  # A table, as a line of a list.
 _SLIP = 0.75  # How like a key a word is when one of its four letters is wrong.
 
 
@@ -31,20 +32,28 @@ def read_config(path: Path, keys: Collection[str]) -> dict[str, tuple[Any, str |
             document = tomllib.loads("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"not valid TOML: {error}") from None
-        settings: dict[str, tuple[Any, str | None]] = {}
-        for label, value in _flattened(document):
-            key, unit = name_and_unit(label)
-            if key in settings:
-                raise InputError(f"{key} is set twice")
-            settings[_known("key", key, keys)] = value, unit
+        settings = settings_in(document, keys)
         if (version := settings.pop("format", (VERSION, None))[0]) not in (VERSION, str(VERSION)):
             raise InputError(f"it is in format {version}, but this rotloc reads format {VERSION}")
+    return settings
+
+
+def settings_in(table: dict[str, Any], keys: Collection[str]) -> dict[str, tuple[Any, str | None]]:
+    """Likewise, of one table."""
+    settings: dict[str, tuple[Any, str | None]] = {}
+    for label, value in _flattened(table):
+        key, unit = name_and_unit(label)
+        if key in settings:
+            raise InputError(f"{key} is set twice")
+        settings[_known("key", key, keys)] = value, unit
     return settings
 
 
 def _flattened(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for label, value in document.items():
         if isinstance(value, dict):
+            if label == "channels":
+                raise InputError("begin each channel with [[channels]], in double brackets")
             _known("section", name_and_unit(label)[0], SECTIONS)
             yield from _flattened(value)
         else:
@@ -63,6 +72,9 @@ def _mended(text: str, keys: Collection[str]) -> Iterator[str]:
     begun = False
     for number, line in enumerate(text.split("\n"), 1):
         line = re.sub("[“”]", '"', line)
+        if begun and _ITEM.fullmatch(line):
+            yield line
+            continue
         parts = _ASSIGNMENT.fullmatch(line)
         if parts and (parts["sign"] == "=" or _resembles(parts["key"], keys)):
             begun, key = True, parts["key"].lstrip("-")

@@ -12,9 +12,8 @@ from typing import Any, Self
 
 from numpy.typing import NDArray
 
-from ..base import checks
 from ..base.arrays import Shape
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..base.failure import reading
 from .choice import Choice
 from .header import Stamp
@@ -31,6 +30,7 @@ class Frames:
     def __init__(self, paths: Sequence[Path], choice: Choice) -> None:
         survey = Survey(paths, choice)
         self._parts, self._files, self._doubts = survey.parts, survey.files, survey.doubts
+        self._held = survey.channels
         if not (sound := [part for part in self._parts if part.shape]):
             raise InputError(self._parts[0].fault if self._parts else "no file is given")
         self._first, self._choice, self._folder = sound[0], choice, Path.cwd()
@@ -54,8 +54,13 @@ class Frames:
 
     @property
     def camera(self) -> dict[str, float]:
-        """The keywords of `Camera` that the first frame's header gives."""
+        """The keywords of `Camera` that the first frame's header gives, alike in all channels."""
         return dict(self._first.camera)
+
+    @property
+    def channels(self) -> "tuple[Frames, ...]":
+        """If frames are (channel, row, column): those of each channel, with its own `camera`."""
+        return ()
 
     def __len__(self) -> int:
         return self._count
@@ -77,12 +82,15 @@ class Frames:
 
     def _between(self, first: int, last: int) -> Self:
         """These frames and those between them, numbered from 0."""
-        if not 0 <= first <= last < len(self):
-            raise InputError(f"there are no frames {first} to {last} among 0 to {len(self) - 1}")
+        self._require_numbers(first, last)
         some = copy(self)
         some._starts, some._count = [at - first for at in self._starts], last - first + 1
         some._first = next(part for part, numbers in self._runs() if first in numbers)
         return some
+
+    def _require_numbers(self, first: int, last: int) -> None:
+        if not 0 <= first <= last < len(self):
+            raise InputError(f"there are no frames {first} to {last} among 0 to {len(self) - 1}")
 
     def _locate(self, number: int) -> tuple[Part, int]:
         index = bisect_right(self._starts, number) - 1
@@ -118,40 +126,3 @@ class Frames:
 
     def __repr__(self) -> str:
         return f"<Frames: {len(self)} of shape {self.shape} in {len(self._files)} files>"
-
-
-def read_frames(
-    paths: Any,
-    *,
-    image: str | int | None = None,
-    channel: int | None = None,
-    plane: int | None = None,
-    axes: str | None = None,
-) -> Frames:
-    """Open FITS, TIFF, PNG, NumPy, HDF5 or MATLAB files.
-
-    Where a file is ambiguous, the error says what it holds and which keyword chooses.
-
-    Args:
-        paths: A file, a folder, or a list of them. A folder's files come in natural order.
-            Any file of a Micro-Manager or OME set stands for its whole movie.
-        image: The name of the HDU, series, dataset or variable; or "all", to take them as frames.
-        channel: Which channel or colour, from 0.
-        plane: Which plane, from 0, of a stack that has both times and depths.
-        axes: A letter for each axis: y, x, c for channels, and t or z for frames. A stack in
-            MATLAB is usually "yxt".
-    """
-    several = isinstance(paths, list | tuple | Iterator)
-    for name, value in (("channel", channel), ("plane", plane)):
-        if value is not None:
-            checks.count(name, value, 0)
-    choice = Choice(
-        image=None if image is None else str(image),
-        channel=channel,
-        plane=plane,
-        axes=None if axes is None else str(axes),
-    )
-    frames = Frames([checks.path(path) for path in (paths if several else [paths])], choice)
-    for doubt in frames._doubts:
-        warn(doubt)
-    return frames

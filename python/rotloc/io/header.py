@@ -45,6 +45,8 @@ class Stamp:
     """From x and y to right ascension and declination, in degrees and in the ICRS."""
     saturation: float | None = None
     """The counts of a saturated pixel, if the file tells them."""
+    saturations: tuple[float | None, ...] = ()
+    """In its place, those of each channel of a frame that has several."""
 
     def __call__(self, columns: Columns) -> None:
         """Add the columns that follow."""

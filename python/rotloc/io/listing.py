@@ -1,5 +1,6 @@
 """The files that the user means, each once, in the order of the numbers in their names."""
 
+import glob
 import os
 import re
 from collections import defaultdict
@@ -34,6 +35,12 @@ def files_in(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
             repeated.append(f"a file is given twice: {file} is read once")
         files.setdefault(key, file)
     return list(files.values()), doubts + repeated[:1]
+
+
+def matching(pattern: Path) -> list[Path]:
+    """The files that it names with * or ?, in natural order; or else itself."""
+    found = [] if pattern.exists() else glob.glob(str(pattern))  # noqa: PTH207
+    return [Path(name) for name in in_natural_order(found)] or [pattern]
 
 
 def identity(path: Path) -> Path:

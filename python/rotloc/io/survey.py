@@ -34,7 +34,7 @@ class Part:
     first: int | None = None
     """The first frame's number in the file, unless that holds no other."""
     shape: Shape | None = None
-    camera: dict[str, float] = field(default_factory=dict)
+    camera: dict[str, float] = field(default_factory=dict, hash=False)
     nominal: frozenset[str] = frozenset()
     """The names in `camera` that come from a keyword which is often a mere setting."""
     region: tuple[int, int, int, int] | None = None
@@ -42,10 +42,24 @@ class Part:
     """Tells the stage positions of one acquisition apart."""
     delay: Delay = field(default_factory=Delay)
     fault: str = ""
+    channels: "tuple[Part, ...]" = ()
+    """Each one's own, if frames have several."""
+
+    @property
+    def kind(self) -> "Part":
+        """With only what a plan depends on, so that it equals that of parts like it."""
+        return Part(
+            path=Path(),
+            shape=self.shape,
+            camera=self.camera,
+            nominal=self.nominal,
+            region=self.region,
+            channels=tuple(channel.kind for channel in self.channels),
+        )
 
     @property
     def setup(self) -> object:
-        return self.shape, self.camera, self.nominal, self.region, self.view
+        return self.kind, self.view
 
     def name(self, number: int) -> str:
         return f"{self.path}" if self.first is None else f"{self.path}, frame {self.first + number}"
@@ -55,6 +69,8 @@ class Survey:
     def __init__(self, paths: Sequence[Path], choice: Choice) -> None:
         self._parts: dict[Path, list[Part]] = {}
         self._channels: dict[int, Path] = {}
+        self.channels: set[int] = set()
+        """Those that the files hold."""
         self._choice, self._clock = choice, Clock()
         self._files: dict[Path, File] = {}
         self._doubts: dict[str, str] = {}
@@ -90,6 +106,7 @@ class Survey:
             raise self._choice.ask(found, "channel", f"{held[0]} to {held[-1]}")
 
     def _parts_of(self, path: Path, file: OpenFile) -> list[Part]:
+        self.channels |= {array.fixed.get("channel", 0) for array in file.arrays}
         if len(file.arrays) == 1 and (channel := file.arrays[0].fixed.get("channel")) is not None:
             self._channels[channel] = path
             if self._choice.channel not in (None, channel):
@@ -106,12 +123,13 @@ class Survey:
         parts, first = [], 0
         for view, stack in enumerate(stacks):
             image, header, held = stack.image, stack.image.header, stack.frames_held()
+            self.channels.update(range(stack.channels))
             if held > MAX_FRAMES:
                 raise InputError(f"its {held:,} frames exceed the limit of {MAX_FRAMES:,}")
             if held:
                 part = Part(
                     path=path,
-                    image=numbers[id(image)],
+                    image=numbers[id(images[view])],
                     frames=held,
                     first=first if several else None,
                     shape=stack.shape,

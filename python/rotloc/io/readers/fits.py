@@ -19,7 +19,7 @@ from ..header import Header, Index, Stamp
 from .cut import open_to_the_cut
 from .fits_cards import Cards
 from .fits_time import Timing
-from .stored import CUT_SHORT, Reader, Stored, contiguous
+from .stored import CHANNEL_AXIS, CUT_SHORT, Reader, Stored, contiguous
 
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _CAMERA = {
@@ -84,8 +84,14 @@ def _stored(name: str, hdu: Any, hdus: Any, pixels: Any) -> Stored:
     else:
         raw = contiguous(pixels, hdu.fileinfo()["datLoc"], hdu.shape, dtype)
     axes = ("t" * len(hdu.shape) + "yx")[-len(hdu.shape) :]
-    read = partial(_physical, raw, hdu.header)
-    return Stored(name, hdu.shape, dtype, read, axes, header=_header(hdu, hdus, dtype))
+    kinds = (hdu.header.get(f"CTYPE{k}") for k in range(len(axes), 0, -1))
+    axes = "".join(
+        "c" if (a, k) == ("t", CHANNEL_AXIS) else a for a, k in zip(axes, kinds, strict=True)
+    )
+    read, header_for = partial(_physical, raw, hdu.header), partial(_header, hdu, hdus, dtype)
+    return Stored(
+        name, hdu.shape, dtype, read, axes, header=header_for(axes), header_for=header_for
+    )
 
 
 def _physical(raw: Reader, header: fits.Header, index: Index) -> NDArray[Any]:
@@ -105,7 +111,7 @@ def _scaled(stored: NDArray[Any], header: fits.Header, blank: int | None = None)
     return values
 
 
-def _header(hdu: Any, hdus: Any, dtype: np.dtype[Any]) -> Header:
+def _header(hdu: Any, hdus: Any, dtype: np.dtype[Any], axes: str) -> Header:
     cards = Cards([hdu.header] if hdu is hdus[0] else [hdu.header, hdus[0].header])
     found = {name: cards.number(*keywords) for name, keywords in _CAMERA.items()}
     camera = {name: value for name, value in found.items() if value and value > 0}
@@ -116,7 +122,10 @@ def _header(hdu: Any, hdus: Any, dtype: np.dtype[Any]) -> Header:
         # Scaling and blanks turn integers into floats, whose type no longer shows the top.
         if "saturation" in camera or "BLANK" in hdu.header or ends.dtype.kind == "f":
             camera["saturation"] = min(camera.get("saturation", np.inf), float(ends.max()))
-    timing = Timing(cards, hdu.shape)
+    # Channels are taken at one time.
+    timing = Timing(
+        cards, tuple(1 if a == "c" else n for a, n in zip(axes, hdu.shape, strict=True))
+    )
 
     @cache
     def sky() -> Any:
@@ -127,6 +136,7 @@ def _header(hdu: Any, hdus: Any, dtype: np.dtype[Any]) -> Header:
         return sky_of(cards, hdus)
 
     def stamp(index: Index) -> Stamp:
+        index = tuple(0 if a == "c" else at for a, at in zip(axes, index, strict=True))
         return replace(timing.stamp(index), sky=sky())
 
     setting = "gain" in camera and cards.keyword(*_CAMERA["gain"]) == "GAIN"

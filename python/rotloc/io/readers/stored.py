@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +16,8 @@ from ..header import Header, Index
 Reader = Callable[[Index], NDArray[Any]]
 
 CUT_SHORT = "the file is cut short or damaged, so that frames may be lost"
+CHANNEL_AXIS = "CHANNEL"
+"""The CTYPE by which a FITS file says which axis that is."""
 MAX_BLOCK = 2**29
 """The most values that are read at once, from an array that cannot be read frame by frame."""
 
@@ -30,6 +33,8 @@ class Stored:
     frames_first: bool = True
     """Whether that is the format's custom, for axes that have no letters."""
     header: Header = field(default_factory=Header)
+    header_for: Callable[[str], Header] | None = None
+    """Its header for other letters, if the times depend on which axis is of channels."""
     damage: str = ""
     """Why frames beyond the last seem to be lost, if they do."""
     appended: bool = False
@@ -54,33 +59,34 @@ class Blocks:
     ) -> None:
         self._outer, self._inner = shape[:outer], shape[outer:]
         self._load = load
-        self._kept: dict[int, NDArray[Any]] = {}
+        self._kept: dict[tuple[Any, ...], NDArray[Any]] = {}
 
     def __call__(self, index: Index) -> NDArray[Any]:
-        outer, inner = index[: len(self._outer)], index[len(self._outer) :]
-        if all(isinstance(at, int) for at in outer):
-            number = int(np.ravel_multi_index(np.array(outer), self._outer)) if outer else 0
-            return np.asarray(self._block(number, self._inner)[inner])
-        return np.asarray(self._block(-1, self._outer + self._inner)[index])
+        place = tuple(takewhile(lambda at: isinstance(at, int), index[: len(self._outer)]))
+        return np.asarray(self._block(place)[index[len(place) :]])
 
-    def _block(self, number: int, shape: tuple[int, ...]) -> NDArray[Any]:
-        """Number -1 is the whole array."""
-        if number not in self._kept:
+    def _block(self, place: tuple[Any, ...]) -> NDArray[Any]:
+        """All that lies at these first indices."""
+        if place not in self._kept:
+            within = self._outer[len(place) :]
+            shape, first = within + self._inner, 0
+            for at, side in zip_longest(place, self._outer, fillvalue=0):
+                first = first * side + at
             if math.prod(shape) > MAX_BLOCK:
                 raise InputError(
                     f"an array of shape {shape} would have to be read whole, which exceeds the "
                     f"limit of {MAX_BLOCK:,} values: save it with its frames first"
                 )
-            if number < 0:
-                block = np.stack([self._load(k) for k in range(math.prod(self._outer))])
+            if within:
+                block = np.stack([self._load(first + k) for k in range(math.prod(within))])
             else:
-                block = self._load(number)
+                block = self._load(first)
                 block = np.require(block, block.dtype.newbyteorder("="), "W")
             block = block.reshape(shape)
             if len(shape) <= 2:  # Kept frames would pile up in a file of many images.
                 return block
-            self._kept = {number: block}
-        return self._kept[number]
+            self._kept = {place: block}
+        return self._kept[place]
 
 
 def contiguous(

@@ -1,0 +1,114 @@
+"""An instrument's channels, as flags and as the `[[channels]]` of the configuration."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import rotloc
+
+from ..base.errors import InputError
+from ..base.failure import reading
+from .flags import CameraFlags, with_images
+from .groups import Group, kinds_in
+from .instruments import PsfFlags, TelescopeFlags
+from .settings import Matrix, NumberOrFile, Region, file_or_records
+
+Entry = dict[str, Any]
+"""One channel's settings."""
+
+_OWN = {
+    "name": str,
+    "transform": Matrix,
+    "share": float,
+    "z_offset": float,
+    "region": Region,
+    "mask": Path,
+    "background": NumberOrFile,
+}
+if TYPE_CHECKING:
+    Described = Path | list[Entry]
+else:
+    Described = file_or_records(_OWN | kinds_in(PsfFlags) | kinds_in(CameraFlags))
+
+
+@dataclass
+class ChannelFlags(Group):
+    channels: Annotated[
+        Described | None,
+        Option(metavar="FILE", help="The channels, as register or learn wrote them."),
+    ]
+    separate: Annotated[
+        bool | None,
+        Option(
+            "--separate/--no-separate", help="Each file, folder or quoted pattern is a channel."
+        ),
+    ]
+    channel_image: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A channel's HDU or dataset. Give it once for each."),
+    ]
+    channel_psf: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A channel's --psf, likewise.")
+    ]
+    channel_region: Annotated[
+        list[Region] | None,
+        Option(metavar="X,Y,WIDTH,HEIGHT", help="Its part of the sensor, likewise."),
+    ]
+    channel_share: Annotated[
+        list[float] | None, Option(metavar="SHARE", help="Its fixed share of the flux, likewise.")
+    ]
+    channel_name: Annotated[list[str] | None, Option(metavar="NAME", help="Its name, likewise.")]
+
+    def make(
+        self, optics: PsfFlags, telescope: TelescopeFlags, recorded: int
+    ) -> "list[rotloc.Channel]":
+        """Those that are described, or else as many as were `recorded`. They may be none."""
+        from ..instrument.channels import Channels
+
+        stored = self._stored(optics)
+        entries = self._entries(len(stored), recorded)
+        psfs: dict[str, rotloc.PSF] = {}
+        channels = []
+        for k, entry in enumerate(entries):
+            with reading(f"channel {entry.get('name', k)}"):
+                own = with_images({key: entry[key] for key in entry.keys() & _OWN})
+                if (lens := _among(PsfFlags, entry)) or not stored:
+                    if (key := repr(sorted(lens.items()))) not in psfs:
+                        psfs[key] = optics.changed(lens).make(telescope)
+                    own["psf"] = psfs[key]
+                if settings := _among(CameraFlags, entry):
+                    own["camera"] = rotloc.Camera(**with_images(settings))
+                channels.append(replace(stored[k], **own) if stored else rotloc.Channel(**own))
+        return list(Channels.of(channels)) if channels else []
+
+    def _stored(self, optics: PsfFlags) -> "list[rotloc.Channel]":
+        """As in Python, a channels file may also stand in the place of a PSF."""
+        from ..io.channel_file import holds_channels
+
+        if isinstance(self.channels, Path):
+            return rotloc.load_channels(self.channels)
+        return rotloc.load_channels(optics.psf) if optics.psf and holds_channels(optics.psf) else []
+
+    def _entries(self, stored: int, recorded: int) -> list[Entry]:
+        """The configuration's, under the flags. A PSF or a share that is given once is for all."""
+        listed = self.channels if isinstance(self.channels, list) and not stored else []
+        flags = {
+            name.removeprefix("channel_"): values
+            for name, values in self.given().items()
+            if name.startswith("channel_") and name != "channel_image"
+        }
+        count = stored or len(listed) or max([recorded, *map(len, flags.values())])
+        entries = [dict(entry) for entry in listed] or [{} for _ in range(count)]
+        for key, values in flags.items():
+            values = values * count if len(values) == 1 and key in ("psf", "share") else values
+            if len(values) != count:
+                raise InputError(f"there are {count} channels, but {len(values)} --channel-{key}")
+            for entry, value in zip(entries, values, strict=True):
+                entry[key] = value
+        return entries
+
+
+def _among(group: type[Group], entry: Entry) -> Entry:
+    return {field.name: entry[field.name] for field in fields(group) if field.name in entry}

@@ -1,0 +1,142 @@
+"""A command's frames, and the instrument that recorded them."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+import rotloc
+
+from ..base.errors import InputError, warn
+from ..io.frames import Frames
+from ..io.listing import identity, matching
+from ..io.survey import Part
+from .channels import ChannelFlags
+from .flags import CameraFlags, FileFlags
+from .instruments import PsfFlags, TelescopeFlags
+
+
+@dataclass(frozen=True)
+class Recording:
+    frames: Frames
+    instrument: "rotloc.PSF | list[rotloc.Channel]"
+    """As the user states it, with nothing from the frames' headers."""
+    camera: CameraFlags
+    inputs: list[Path]
+    """The files that all this came from."""
+
+    @classmethod
+    def open(
+        cls,
+        paths: list[Path],
+        files: FileFlags,
+        channels: ChannelFlags,
+        optics: PsfFlags,
+        camera: CameraFlags,
+        telescope: TelescopeFlags,
+    ) -> Self:
+        choices = files.given()
+        if channels.channel_image:
+            if files.image is not None:
+                raise InputError("give either --image or --channel-image, not both")
+            choices["image"] = channels.channel_image
+        if channels.separate:
+            choices["channels"] = [matching(path) for path in paths]
+        else:
+            choices["paths"] = paths
+        # Unless the frames' channels are chosen, the instrument tells whether to expect any.
+        chosen = choices.keys() & {"channel", "channels"} or channels.channel_image
+        frames = rotloc.read_frames(**choices) if chosen else None
+        described = channels.make(optics, telescope, len(frames.channels) if frames else 0)
+        if frames is None:
+            apart = len(described) > 1 and described[0].region is None
+            frames = rotloc.read_frames(**choices, channel="all" if apart else None)
+        if described:
+            _require_images(frames, described)
+            _require_own_pixels(frames, described)
+        inputs = [file.path for file in frames._files]
+        inputs += [path for g in (files, channels, optics, camera, telescope) for path in g.files()]
+        return cls(frames, described or optics.make(telescope), camera, inputs)
+
+    @property
+    def pixel_size(self) -> float | None:
+        first = self.instrument[0].psf if isinstance(self.instrument, list) else self.instrument
+        return first.pixel_size
+
+    def with_headers(self, part: Part, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """The instrument and a `Localizer`'s options, for frames like those of `part`."""
+        if not isinstance(self.instrument, list):
+            return self.instrument, self.camera.with_header(options, part)
+        parts = part.channels or [part] * len(self.instrument)
+        return [
+            self._with_header(channel, own, channel.name or str(k))
+            for k, (channel, own) in enumerate(zip(self.instrument, parts, strict=True))
+        ], options
+
+    def _flagged(self, channel: "rotloc.Channel") -> CameraFlags:
+        """Its own camera's settings, and the flags for those that it lacks."""
+        stated = channel.camera._settings() if channel.camera else {}
+        unstated = rotloc.Camera()._settings()
+        own = {k: v for k, v in stated.items() if not np.array_equal(v, unstated.get(k, np.nan))}
+        for key, value in self.camera.given().items():
+            if key in own and not isinstance(value, Path) and np.any(own[key] != value):
+                flag = key.replace("_", "-")
+                warn(f"--{flag} is only for channels that state none: the others keep their own")
+        return replace(self.camera, **own)
+
+    def _with_header(self, channel: "rotloc.Channel", part: Part, name: str) -> "rotloc.Channel":
+        taken = self._flagged(channel).with_header({}, part, f" of channel {name}")
+        mask = channel.mask
+        if taken["region"] is not None:
+            x, y, width, height = taken["region"]
+            outside = np.ones(part.shape or (), bool)
+            outside[y : y + height, x : x + width] = False
+            # A mask of another shape is refused later, in its own words.
+            if mask is None or np.shape(mask) == outside.shape:
+                mask = outside if mask is None else outside | np.asarray(mask)
+        return replace(channel, camera=taken["camera"], mask=mask)
+
+    def throughout(self, options: dict[str, Any], advice: str) -> tuple[Any, dict[str, Any]]:
+        """As `with_headers`, for all the frames. `advice` is for those of several kinds."""
+        (part, numbers), *others = self.frames._runs()
+        if others:
+            raise InputError(
+                f"{self.frames._name(numbers.stop)} differs from the frames before it in size or "
+                f"camera settings: {advice}"
+            )
+        return self.with_headers(part, options)
+
+    def as_stated(self, found: "list[rotloc.Channel]") -> "list[rotloc.Channel]":
+        """To be saved: without what these frames' headers gave, since later ones have their own."""
+        assert isinstance(self.instrument, list)
+        return [
+            replace(new, camera=self._flagged(old).make(), mask=old.mask)
+            for new, old in zip(found, self.instrument, strict=True)
+        ]
+
+
+def _require_images(frames: Frames, channels: "list[rotloc.Channel]") -> None:
+    held = len(frames.channels)
+    if held == len(channels) or (not held and (len(channels) == 1 or channels[0].region)):
+        return
+    advice = (
+        "choose them with --channel, such as 0,1"
+        if held > len(channels)
+        else "give a file or folder for each with --separate, name their axis with --axes, or "
+        "give each its part of the sensor with --channel-region"
+    )
+    raise InputError(
+        f"there are {len(channels)} channels, but the frames of {frames._first.path} have "
+        f"{held or 1}: {advice}"
+    )
+
+
+def _require_own_pixels(frames: Frames, channels: "list[rotloc.Channel]") -> None:
+    """Light that is counted twice would make sources of the noise."""
+    seen: dict[object, int] = {}
+    for k, channel in enumerate(channels):
+        own = frames.channels[k] if frames.channels else frames
+        pixels = identity(own._first.path), own._first.image, own._choice.channel, channel.region
+        if (other := seen.setdefault(pixels, k)) != k:
+            raise InputError(f"channels {other} and {k} are the same pixels of {own._first.path}")
