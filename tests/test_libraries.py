@@ -55,6 +55,7 @@ def test_doubtful_spectra_are_refused(spectra, bands, quantity, words):
         "Material, new\r\nName;B;R;Note\r\nfoil;0,25;0,75;x\r\n# ok\r\n6061;1,5;0,5;\r\n;;;",
         "\ufeff,material,450,650\n0,foil,25%,75%\n1,6061,75%,25%\n",
         "band\tfoil\t6061\nB\t1\t3\nR\t3\t1\n",
+        "material,B,R\n,[ph],[ph]\nfoil,1,3\n6061,3,1\n",
         "# material B R\nfoil 1 3\n6061 3 1\n",
     ],
 )
@@ -89,6 +90,8 @@ def test_a_damaged_file_is_named(tmp_path):
         ("material,B,R\nfoil,1,3\npaint,2,x\n", "line 3"),
         ("material,B,R\nfoil,1,3\npaint,2,\n", "'paint' must be finite"),
         ("material,B,R\nfoil,0,25,0,75\n", "decimal commas"),
+        ("material,B,R\nfoil,1,3\n,2,2\n", "line 3 has no material"),
+        ("wavelength,a\n400,1\n,2\n", "line 3 has no wavelength"),
         ("wavelength [eV],a\n1,1\n2,1\n", "unit such as nm"),
     ]:
         path.write_text(text)
@@ -97,3 +100,6 @@ def test_a_damaged_file_is_named(tmp_path):
     path.write_text("material,B,R\nfoil,1,3\npaint,2,2\nTotal,3,5\n")
     with pytest.warns(RotlocWarning, match="totals"):
         assert list(Library.read(path)) == ["foil", "paint"]
+    path.write_text("wavelength,foil,paint\n300,1,\n900,2,\n")
+    with pytest.warns(RotlocWarning, match="no numbers under 'paint'"):
+        assert list(Library.read(path, BANDS, quantity="photons")) == ["foil"]

@@ -148,6 +148,8 @@ def test_a_library_is_matched_to_the_channels_by_name():
     sources.meta["channels"] = ["B", "V", "R"]
     library = rotloc.Library({"red": (5, 9, 3, 2), "blue": (2, 9, 3, 5)}, ["R", "I", "V", "B"])
     assert classify(sources, library)["material"][0] == "red"
+    with pytest.warns(RotlocWarning, match="despite their case"):
+        assert classify(sources, rotloc.Library(LIBRARY, "rvb"))["material"][0] == "blue"
     with pytest.raises(InputError, match="the library is for"):
         classify(sources, rotloc.Library(LIBRARY, ["V", "R", "I"]))
 

@@ -134,6 +134,11 @@ class Library(Mapping[str, tuple[float, ...]]):
         numbers = [str(k) for k in range(len(channels))]
         if theirs != numbers and len(set(theirs)) == len(theirs) and set(theirs) <= set(ours):
             return [ours.index(name) for name in theirs]
+        folded, sought = ([name.casefold() for name in names] for names in (ours, theirs))
+        distinct = len(set(folded)) == count and len(set(sought)) == len(sought)
+        if theirs != numbers and distinct and set(sought) <= set(folded):
+            warn(f"the library's {self._channels} are taken for {channels}, despite their case")
+            return [folded.index(name) for name in sought]
         if count != len(channels):
             listed = f" ({', '.join(self._channels)})" if self._channels else ""
             raise InputError(

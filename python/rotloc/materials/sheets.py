@@ -47,9 +47,10 @@ class Sheet:
             k for k in range(width) if k != at and name_and_unit(labels[k])[0] not in _SERIALS
         ]
         rows = [row for row in rows if not _is_comment(row, width, others, key)]
-        if rows and not any(map(_is_number, rows[0].cells)) and key == "wavelength":
-            unit = unit or plain("".join(rows[0].cells[at : at + 1])).strip("[]()")
-            del rows[0]
+        if rows and not any(map(_is_number, rows[0].cells)):  # Perhaps a row of units.
+            under_key = plain("".join(rows[0].cells[at : at + 1])).strip("[]()-")
+            if key == "wavelength" or not under_key:
+                unit, rows = unit or under_key, rows[1:]
         for line, row in rows:
             if len(row) < width or "".join(row[width:]).strip():
                 hint = "; with decimal commas, save it with semicolons" * (len(row) > width)
@@ -64,6 +65,12 @@ class Sheet:
                 f"{path} has totals or other statistics, which are left out: line {totals[0].line}"
             )
             rows = [row for row in rows if row not in totals]
+
+        if blank := [row.line for row in rows if not plain(row.cells[at])]:
+            raise InputError(f"line {blank[0]} has no {key}")
+        # Beside the fluxes, an empty column may be for notes. Beside spectra, it is a lost one.
+        if key != "material" and (lost := [k for k in others if labels[k] and k not in numeric]):
+            warn(f"{path} has no numbers under {labels[lost[0]]!r}, which is left out")
 
         def numbers(k: int) -> Floats:
             values = cells.numbers(_bare(rows, k), mark, [row.line for row in rows])
