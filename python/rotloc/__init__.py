@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .calibration.calibrated import CalibratedPSF
     from .calibration.learning.learn import LearnedPSF, learn_psf
     from .detector.camera import Camera
+    from .instrument.bounds import cramer_rao
     from .instrument.channel import Channel
     from .io.channel_file import load_channels, save_channels
     from .io.frames import Frames
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from .materials.classify import classify
     from .materials.library import Library
     from .methods.contract import Summary, Weights
-    from .optics.bounds import cramer_rao
     from .optics.microscope import Microscope
     from .optics.psf import PSF, SampledPSF, load_psf
     from .optics.pupil import PupilPSF
@@ -103,7 +103,7 @@ _MODULES = {
     ".materials.classify": ("classify",),
     ".materials.library": ("Library",),
     ".pipeline.localizer": ("Localizer", "localize"),
-    ".optics.bounds": ("cramer_rao",),
+    ".instrument.bounds": ("cramer_rao",),
     ".optics.microscope": ("Microscope",),
     ".optics.psf": ("PSF", "SampledPSF", "load_psf"),
     ".optics.pupil": ("PupilPSF",),

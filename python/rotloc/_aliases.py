@@ -16,6 +16,7 @@ MOVED = {old: f"{layer}.{old}" for layer, names in _LAYERS.items() for old in na
     "io.atomic": "base.atomic",
     "io.failure": "base.failure",
     "io.psf_file": "optics.psf",
+    "optics.bounds": "instrument.bounds",
     "plots.paper": "study.figures",
     "solution": "methods.contract",
     "space.telescope": "optics.telescope",

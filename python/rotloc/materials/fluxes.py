@@ -1,14 +1,16 @@
 """A table's fluxes in each channel, with their errors, and the objects that its rows measure."""
 
 from dataclasses import dataclass
-from itertools import combinations, count
+from functools import partial
+from itertools import combinations, count, takewhile
+from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
 from ..base.arrays import Booleans, Floats, Integers
 from ..base.errors import InputError
-from ..base.tables import JOINT_FIT, columns_of, tracks_of
+from ..base.tables import JOINT_FIT, columns_of, has_column, tracks_of
 
 _ROUNDING = 1e-3  # Of correlations and shares in a table that has been through a spreadsheet.
 
@@ -29,16 +31,13 @@ class Fluxes:
 
     @classmethod
     def of(cls, table: Table) -> "Fluxes":
-        number = next(k for k in count() if f"flux_{k}" not in table.colnames)
-        if number < 2:
+        if (values := channel_fluxes(table)) is None:
             raise InputError(
                 "the table has no columns flux_0 and flux_1: materials are told apart by the "
                 "fluxes that a Localizer finds in several channels"
             )
-        values, errors = (
-            np.column_stack([_column(table, f"flux_{k}{suffix}") for k in range(number)])
-            for suffix in ("", "_err")
-        )
+        number = values.shape[1]
+        errors = np.column_stack([_column(table, f"flux_{k}_err") for k in range(number)])
         measured = np.isfinite(values) & np.isfinite(errors)
         if len(bad := np.argwhere(measured & (errors <= 0))):
             raise InputError(f"flux_{bad[0, 1]}_err is not positive in row {bad[0, 0] + 1}")
@@ -101,6 +100,12 @@ class Objects:
         return totals
 
 
+def channel_fluxes(table: Any) -> Floats | None:
+    """As (row, channel), with NaN where one was not measured. None without several channels."""
+    names = list(takewhile(partial(has_column, table), map("flux_{}".format, count())))
+    return np.column_stack([_column(table, name) for name in names]) if len(names) > 1 else None
+
+
 def _differ_in_colour(fluxes: Fluxes, others: Integers) -> Booleans:
     both = fluxes.measured & fluxes.measured[others]
     ours, theirs = fluxes.values * both, fluxes.values[others] * both
@@ -109,13 +114,13 @@ def _differ_in_colour(fluxes: Fluxes, others: Integers) -> Booleans:
     return np.asarray(apart > _ROUNDING * abs(our_total * their_total))
 
 
-def _column(table: Table, name: str) -> Floats:
+def _column(table: Any, name: str) -> Floats:
     """With NaN where a value is missing."""
-    if name not in table.colnames:
+    if not has_column(table, name):
         raise InputError(f"the table has no column {name!r}, without which fluxes prove nothing")
-    if table[name].dtype.kind not in "iuf" or table[name].ndim > 1:
+    if (values := np.ma.asarray(table[name])).dtype.kind not in "iuf" or values.ndim > 1:
         raise InputError(f"column {name!r} of the table does not hold numbers")
-    return np.asarray(np.ma.filled(np.ma.asarray(table[name]).astype(float), np.nan))
+    return np.asarray(np.ma.filled(values.astype(float), np.nan))
 
 
 def _correlations(table: Table, both: Booleans) -> Floats:

@@ -107,8 +107,12 @@ class Telescope:
         nearness = np.asarray(defocus, float) / self._strength + 1 / self.focus
         return 1 / np.where(nearness > 0, nearness, np.nan)
 
-    def psf(self, zones: int = 7, **pupil: Any) -> RotatingPSF:
-        """The rotating PSF on these pixels. Further keywords are those of `RotatingPSF`."""
+    def psf(self, zones: int = 7, *, band: Any = None, **pupil: Any) -> RotatingPSF:
+        """The rotating PSF on these pixels. Further keywords are those of `RotatingPSF`.
+
+        With a `band`, such as ("400 nm", "500 nm"), it is that of a channel whose plate is made for
+        the band. Its depth is still ζ at the telescope's wavelength.
+        """
         if not 0.5 <= self.sampling <= 32:
             raise InputError(
                 f"this telescope has {self.sampling:.3g} pixels per λ/R, and 4 to 8 would suit: "
@@ -117,6 +121,8 @@ class Telescope:
         if "wavelength" in pupil:
             raise InputError("ranges depend on the wavelength, so give it to the Telescope itself")
         own = {"integrate": True, "sampling": self.sampling, **self._light}
+        if band is not None:
+            own |= {"passband": band, "own_plate": True}
         return RotatingPSF(zones, **own | pupil)
 
     def locate(self, sources: Any, shape: Shape | None = None) -> "Table":

@@ -8,7 +8,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure, SubFigure
 
 from ..base.arrays import Floats, Singles
-from ..optics.bounds import cramer_rao
+from ..instrument.bounds import cramer_rao
 from ..optics.psf import PSF
 from .panels import FOUND, TRUE, new_figure, show_frame, title
 

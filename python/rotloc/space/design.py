@@ -12,7 +12,7 @@ from ..base import checks
 from ..base.arrays import Shape
 from ..base.errors import InputError
 from ..base.tables import concatenate
-from ..optics.bounds import cramer_rao
+from ..instrument.bounds import cramer_rao
 from ..optics.psf import PSF
 from ..optics.telescope import Telescope
 from .reach import faintest

@@ -11,6 +11,7 @@ from ..base import checks
 from ..base.arrays import Booleans, Floats, Integers
 from ..base.assignment import assign
 from ..base.tables import frames_of, has_column, tracks_of
+from .colours import channel_flux_errors, materials_right
 from .identity import identity_f1, identity_switches
 from .units import common_fluxes, common_positions
 
@@ -35,6 +36,10 @@ class Score:
     """If both tables have tracks: the share of sources that are in their object's one track."""
     switches: int | None = None
     """Likewise, how often an object passes from one track to another."""
+    materials_right: float | None = None
+    """If both tables have materials: the share of the matched sources that are named rightly."""
+    channel_flux_errors: tuple[float, ...] = ()
+    """If both have channels: for each, the median of |found − true| over the true total flux."""
     matches: Table = field(repr=False, compare=False)
     """Each match's rows in the two tables, its dx, dy and dz, and its relative flux error."""
 
@@ -44,7 +49,7 @@ class Score:
         return 2 * self.recall * self.precision / total if total else 0.0
 
     def __str__(self) -> str:
-        return (
+        text = (
             f"matched       {self.matched} of {self.true} true and {self.found} found\n"
             f"recall        {self.recall:.2%}\n"
             f"precision     {self.precision:.2%}\n"
@@ -52,11 +57,14 @@ class Score:
             f"lateral RMSE  {self.lateral_rmse:.3g}\n"
             f"axial RMSE    {self.axial_rmse:.3g}\n"
             f"flux error    {self.flux_error:.2%}"
-        ) + (
-            ""
-            if self.idf1 is None
-            else f"\nIDF1          {self.idf1:.2%}\nswitches      {self.switches}"
         )
+        if self.channel_flux_errors:
+            text += "\n  by channel  " + ", ".join(f"{e:.2%}" for e in self.channel_flux_errors)
+        if self.materials_right is not None:
+            text += f"\nmaterials     {self.materials_right:.2%} right"
+        if self.idf1 is not None:
+            text += f"\nIDF1          {self.idf1:.2%}\nswitches      {self.switches}"
+        return text
 
 
 def evaluate(
@@ -65,7 +73,8 @@ def evaluate(
     """Match as many sources as possible one to one, as closely as possible, and score the result.
 
     Args:
-        found: A table of x, y and z, and if it has them, frame, flux and track.
+        found: A table of x, y and z, and if it has them, frame, flux, track, material and the
+            channels' fluxes.
         truth: Likewise. Its positions are converted to the found table's units.
         rule: "distance" lets sources match within `lateral` and `axial` of each other, as the
             paper's text says. "paper" is how its tables were scored: the estimate's voxel lies in
@@ -121,6 +130,8 @@ def evaluate(
         flux_error=float(np.median(abs(flux_miss))) if len(i) else np.nan,
         idf1=idf1,
         switches=switches,
+        materials_right=materials_right(found, truth, i, j),
+        channel_flux_errors=channel_flux_errors(found, truth, i, j) if fluxes else (),
         matches=Table(
             [i, j, *miss.T, flux_miss], names=("found", "true", "dx", "dy", "dz", "dflux")
         ),

@@ -9,7 +9,9 @@ from astropy.table import Table
 from numpy.typing import ArrayLike
 
 from ..base import checks
+from ..base.errors import InputError
 from ..base.tables import concatenate
+from ..instrument.channels import are_channels
 from ..methods.lattice.models import MODELS, Weights
 from ..optics.psf import PSF
 from ..optics.rotating import paper_psf
@@ -41,6 +43,11 @@ def tune(
         trials: The most weights to try. Each takes a pass over the frames.
         options: Further options of `Localizer`.
     """
+    if are_channels(psf):
+        raise InputError(
+            "the paper's methods take one channel, so tune needs one PSF and its frames; the "
+            "default method fits several together, and has nothing to tune"
+        )
     stack = checks.real_array("frames", frames, 2, 3)
     stack = stack.reshape(-1, *stack.shape[-2:])
     checks.choice("method", method, MODELS)
