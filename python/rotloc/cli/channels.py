@@ -1,6 +1,7 @@
 """An instrument's channels, as flags and as the `[[channels]]` of the configuration."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,7 @@ from ..base.failure import reading
 from .flags import CameraFlags, with_images
 from .groups import Group, kinds_in
 from .instruments import PsfFlags, TelescopeFlags
-from .settings import Matrix, NumberOrFile, Region, file_or_records
+from .settings import Length, Matrix, NumberOrFile, Region, file_or_records
 
 Entry = dict[str, Any]
 """One channel's settings."""
@@ -27,10 +28,12 @@ _OWN = {
     "mask": Path,
     "background": NumberOrFile,
 }
+_LIGHT = dict.fromkeys(("band", "passband"), tuple[Length, Length])
+"""What a channel sees through a plate that is made for it, or through the common one."""
 if TYPE_CHECKING:
     Described = Path | list[Entry]
 else:
-    Described = file_or_records(_OWN | kinds_in(PsfFlags) | kinds_in(CameraFlags))
+    Described = file_or_records(_OWN | _LIGHT | kinds_in(PsfFlags) | kinds_in(CameraFlags))
 
 
 @dataclass
@@ -67,29 +70,42 @@ class ChannelFlags(Group):
         """Those that are described, or else as many as were `recorded`. They may be none."""
         from ..instrument.channels import Channels
 
-        stored = self._stored(optics)
-        entries = self._entries(len(stored), recorded)
+        stored = self._stored(optics.psf)
         psfs: dict[str, rotloc.PSF] = {}
         channels = []
-        for k, entry in enumerate(entries):
+        for k, entry in enumerate(self._entries(len(stored), recorded)):
             with reading(f"channel {entry.get('name', k)}"):
-                own = with_images({key: entry[key] for key in entry.keys() & _OWN})
-                if (lens := _among(PsfFlags, entry)) or not stored:
-                    if (key := repr(sorted(lens.items()))) not in psfs:
-                        psfs[key] = optics.changed(lens).make(telescope)
+                own = with_images(_among(_OWN, entry))
+                lens, light = _among(kinds_in(PsfFlags), entry), _among(_LIGHT, entry)
+                if lens or light or not stored:
+                    if (key := repr((lens, light))) not in psfs:
+                        psfs[key] = _psf(optics.changed(lens), telescope, light)
                     own["psf"] = psfs[key]
-                if settings := _among(CameraFlags, entry):
+                if settings := _among(kinds_in(CameraFlags), entry):
                     own["camera"] = rotloc.Camera(**with_images(settings))
                 channels.append(replace(stored[k], **own) if stored else rotloc.Channel(**own))
         return list(Channels.of(channels)) if channels else []
 
-    def _stored(self, optics: PsfFlags) -> "list[rotloc.Channel]":
+    def layout(self, recorded: int) -> "list[rotloc.Channel]":
+        """Likewise for a picture, which needs only their names and places: any PSF stands in."""
+        from ..instrument.channels import Channels
+
+        stored = self._stored(None)
+        entries = self._entries(len(stored), recorded)
+        known = stored or [rotloc.Channel(rotloc.RotatingPSF()) for _ in entries]
+        channels = [
+            replace(channel, **_among(("name", "transform", "region"), entry))
+            for channel, entry in zip(known, entries, strict=True)
+        ]
+        return list(Channels.of(channels)) if channels else []
+
+    def _stored(self, psf: Path | None) -> "list[rotloc.Channel]":
         """As in Python, a channels file may also stand in the place of a PSF."""
         from ..io.channel_file import holds_channels
 
         if isinstance(self.channels, Path):
             return rotloc.load_channels(self.channels)
-        return rotloc.load_channels(optics.psf) if optics.psf and holds_channels(optics.psf) else []
+        return rotloc.load_channels(psf) if psf and holds_channels(psf) else []
 
     def _entries(self, stored: int, recorded: int) -> list[Entry]:
         """The configuration's, under the flags. A PSF or a share that is given once is for all."""
@@ -110,5 +126,15 @@ class ChannelFlags(Group):
         return entries
 
 
-def _among(group: type[Group], entry: Entry) -> Entry:
-    return {field.name: entry[field.name] for field in fields(group) if field.name in entry}
+def _among(keys: Iterable[str], entry: Entry) -> Entry:
+    return {key: entry[key] for key in keys if key in entry}
+
+
+def _psf(optics: PsfFlags, telescope: TelescopeFlags, light: Entry) -> "rotloc.PSF":
+    if len(light) > 1:
+        raise InputError("give band if it has a plate of its own, or else passband, but not both")
+    if light and optics.psf:
+        raise InputError(f"{min(light)} describes the rotating PSF: it cannot go with psf")
+    if optics.psf or "passband" in light:
+        telescope = replace(telescope, passband=light.get("passband"))
+    return optics.make(telescope, light.get("band"))

@@ -10,6 +10,7 @@ import rotloc
 
 from ..base.errors import InputError
 from . import flags, instruments, track
+from .channels import ChannelFlags
 from .console import report
 from .groups import Group, Length
 from .localize import connected
@@ -45,6 +46,7 @@ def follow(
     sequence: flags.SequenceFlags,
     search: FollowFlags,
     files: flags.FileFlags,
+    channels: ChannelFlags,
     optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
     telescope: instruments.TelescopeFlags,
@@ -56,30 +58,25 @@ def follow(
     """Find paths through a sequence of frames, also those that no one frame shows."""
     from ..base.atomic import check_outputs
     from ..plots.panels import PICTURE_FORMATS, save
+    from .recording import Recording
 
-    movie = files.open(frames)
-    groups = sequence, search, files, optics, camera, telescope, noise, scene
+    recording = Recording.open(frames, files, channels, optics, camera, telescope)
+    movie = recording.frames
+    groups = sequence, search, files, channels, optics, camera, telescope, noise, scene
     paths = [file.path for file in movie._files]
     wanted = track.Wanted(output, tracks, states, plot, animation, tdm, observer, start)
     check_outputs(
         [*wanted.formats(), (stacks, PICTURE_FORMATS)],
         paths + [path for group in groups for path in group.files()],
     )
-    (file, numbers), *others = movie._runs()
-    if others:
-        raise InputError(
-            f"{movie._name(numbers.stop)} differs from the frames before it in size or camera "
-            "settings: follow each kind on its own"
-        )
     scope = telescope.make()
     if tdm is not None and scope is None:
         raise InputError("a Tracking Data Message needs ranges, and so a telescope")
     options = flags.with_images(sequence.given() | search.given() | noise.given() | scene.given())
-    options = camera.with_header(options, file)
-    psf = optics.make(telescope)
+    instrument, options = recording.throughout(options, "follow each kind on its own")
     with connected(cluster.scheduler) as client:
         found = rotloc.follow(
-            movie, psf, telescope=scope, threads=cores.threads, client=client, **options
+            movie, instrument, telescope=scope, threads=cores.threads, client=client, **options
         )
     settings = {name: value for group in groups for name, value in group.given().items()}
     for table in (found.sources, found.tracks, found.states):

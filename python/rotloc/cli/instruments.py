@@ -107,12 +107,16 @@ class PsfFlags(Group):
         dropped = _SPIRAL if "psf" in settings else {"psf"} if settings.keys() & _SPIRAL else ()
         return replace(self, **dict.fromkeys(dropped) | settings)
 
-    def make(self, telescope: TelescopeFlags) -> "rotloc.PSF":
+    def make(self, telescope: TelescopeFlags, band: Any = None) -> "rotloc.PSF":
+        """`band` is that of a channel with a plate of its own."""
         pupil = {name: value for name, value in self.given().items() if name in _SPIRAL}
         if self.psf is None:
             if (scope := telescope.make()) is not None:
-                return scope.psf(**pupil, z_range=self.z)
-            return rotloc.RotatingPSF(**pupil, **telescope.light(), z_range=self.z)
+                return scope.psf(**pupil, band=band, z_range=self.z)
+            if band and not telescope.wavelength:
+                raise InputError("a band needs --wavelength, at which all channels state depth")
+            light = (replace(telescope, passband=band) if band else telescope).light()
+            return rotloc.RotatingPSF(**pupil, **light, own_plate=bool(band), z_range=self.z)
         if spiral := pupil | telescope.light():
             raise InputError(f"--{min(spiral)} describes the rotating PSF: it cannot go with --psf")
         return self._read(self.psf)

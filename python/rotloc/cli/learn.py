@@ -1,16 +1,17 @@
 """rotloc learn"""
 
 import math
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import rotloc
 
-from ..base.errors import InputError
 from . import flags, instruments
+from .channels import ChannelFlags
 from .console import report, report_field
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ def learn(
     ] = False,
     *,
     files: flags.FileFlags,
+    channels: ChannelFlags,
     optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
     telescope: instruments.TelescopeFlags,
@@ -42,38 +44,52 @@ def learn(
     """Learn the instrument's own PSF from frames, starting from a design or a calibration."""
     from ..base.atomic import check_outputs
     from ..plots.panels import PICTURE_FORMATS, save
+    from .recording import Recording
 
-    movie, sheet = files.open(frames), sheet or output.with_suffix(".png")
-    inputs = [file.path for file in movie._files]
-    inputs += [path for group in (optics, camera, noise, scene) for path in group.files()]
-    check_outputs([(output, flags.PSF_FORMATS), (sheet, PICTURE_FORMATS)], inputs)
+    recording = Recording.open(frames, files, channels, optics, camera, telescope)
+    sheets = [sheet or output.with_suffix(".png")]
+    if isinstance(recording.instrument, list):
+        numbers = range(len(recording.instrument))
+        sheets = [sheets[0].with_stem(f"{sheets[0].stem}-{k}") for k in numbers]
+    check_outputs(
+        [(output, flags.PSF_FORMATS), *((path, PICTURE_FORMATS) for path in sheets)],
+        [*recording.inputs, *noise.files(), *scene.files()],
+    )
     if between is not None:
-        movie = movie._between(*between)
-    (file, numbers), *others = movie._runs()
-    if others:
-        raise InputError(
-            f"{movie._name(numbers.stop)} differs from the frames before it in size or camera "
-            "settings: learn from one kind, or choose them with --between"
-        )
-    options = flags.with_images(noise.given() | scene.given())
-    options = camera.with_header(options, file)
-    psf = rotloc.learn_psf(
-        movie,
-        optics.make(telescope),
+        recording = replace(recording, frames=recording.frames._between(*between))
+    instrument, options = recording.throughout(
+        flags.with_images(noise.given() | scene.given()),
+        "learn from one kind, or choose them with --between",
+    )
+    learned: Any = rotloc.learn_psf(
+        recording.frames,
+        instrument,
         field=not uniform,
         progress=partial(report, ""),
         telescope=telescope.make(),
         threads=cores.threads,
         **options,
     )
-    psf.save(output)
-    save(psf.plot(), sheet)
+    if not isinstance(recording.instrument, list):
+        learned.save(output)
+        save(learned.plot(), sheets[0])
+        _print_changes(learned, uniform)
+        report("", f"The PSF is {output}; the fit is shown in {sheets[0]}")
+        return
+    rotloc.save_channels(recording.as_stated(learned), output)
+    for k, (channel, path) in enumerate(zip(learned, sheets, strict=True)):
+        save(channel.psf.plot(), path)
+        print(f"Channel {k}" + f", {channel.name!r}" * bool(channel.name))
+        _print_changes(channel.psf, uniform)
+    report("", f"The channels are {output}; the fits are shown in {', '.join(map(str, sheets))}")
+
+
+def _print_changes(psf: "rotloc.LearnedPSF", uniform: bool) -> None:
     if math.isfinite(psf.error_before):  # Frames with no source tell nothing, as a warning says.
         _print_terms(psf.terms)
         print(f"The PSF's error was {psf.error_before:.1%}, and is now {psf.error_after:.1%}.")
         if psf.field_shape or not uniform:
             report_field(psf)
-    report("", f"The PSF is {output}; the fit is shown in {sheet}")
 
 
 def _print_terms(terms: "Table") -> None:

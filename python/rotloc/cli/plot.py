@@ -1,14 +1,13 @@
 """rotloc plot"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-import rotloc
-
 from ..base.errors import InputError
 from . import flags
+from .channels import ChannelFlags
 from .scale import ScaleFlags
 
 
@@ -16,7 +15,8 @@ def plot(
     sources: Annotated[Path, Argument(help="A table of sources, with or without their tracks.")],
     output: Annotated[Path, Option("--output", "-o", help="The picture: .png, .pdf or .svg.")],
     frames: Annotated[
-        Path | None, Option(help="The frames, to draw one under its sources.")
+        list[Path] | None,
+        Option(help="To draw one under its sources. May be repeated."),
     ] = None,
     residual: Annotated[Path | None, Option(help="As written by localize --residual.")] = None,
     frame: Annotated[
@@ -24,33 +24,73 @@ def plot(
     ] = None,
     *,
     files: flags.FileFlags,
+    channels: ChannelFlags,
     scale: ScaleFlags,
 ) -> None:
     """Draw sources on their frame, the residual, and the 3D cloud; or draw tracks."""
     from ..base.atomic import check_outputs
     from ..base.failure import reading
     from ..base.tables import frames_of, tracks_of
+    from ..io.opening import open_frames
     from ..plots.overview import overview
     from ..plots.panels import PICTURE_FORMATS, save
     from ..plots.tracks import draw_tracks
+    from .recording import frames_and_channels
 
-    stacks = (
-        files.open([frames]) if frames else None,
-        rotloc.read_frames(residual) if residual else None,
-    )
-    images = [file.path for stack in stacks if stack for file in stack._files]
-    check_outputs([(output, PICTURE_FORMATS)], [sources, *images])
+    movie = leftovers = None
+    if frames:
+        movie, layout = frames_and_channels(frames, files, channels, channels.layout)
+    else:
+        layout = channels.layout(0) if residual else []
+    if residual:
+        leftovers = open_frames(residual, channel="all", expected=len(layout) or None)
+        if (held := len(leftovers.channels)) != (len(layout) or 1):
+            raise InputError(
+                f"{residual}: it has {held} channel{'s' * (held > 1)}, but the flags describe "
+                f"{len(layout) or 'none'}: give those that localize had, such as --channels"
+            )
+        leftovers = leftovers if layout else leftovers.channels[0]
+    stacks = [stack for stack in (movie, leftovers) if stack]
+    images = [file.path for stack in stacks for file in stack._files]
+    check_outputs([(output, PICTURE_FORMATS)], [sources, *images, *channels.files()])
     table, number = scale.read(sources), frame or 0
-    for path, stack in zip((frames, residual), stacks, strict=True):
-        if stack and not 0 <= number < len(stack):
+    for stack in stacks:
+        if not 0 <= number < len(stack):
+            path = stack._first.path
             raise InputError(f"{path}: there is no frame {number} among its {len(stack)}")
-    seen, left = (stack[number] if stack else None for stack in stacks)
+    seen, left = (stack[number] if stack else None for stack in (movie, leftovers))
+    caption = (frames[0] if frames else sources).name
     with reading(sources):
         if frame is not None or images:
             table = table[frames_of("the table", table) == number]
         if "track" in table.colnames and frame is None and not images:
             table["track"] = tracks_of("the table", table)
             figure = draw_tracks(table)
+        elif layout:
+            figure = _in_channels(table, seen, left, caption, layout)
         else:
-            figure = overview(table, seen, left, (frames or sources).name)
+            figure = overview(table, seen, left, caption)
     save(figure, output)
+
+
+def _in_channels(table: Any, frame: Any, residual: Any, caption: str, layout: Any) -> Any:
+    """Each channel in its own pixels, as the residual is."""
+    import numpy as np
+    from astropy import units
+
+    from ..base.lengths import positions_in
+    from ..instrument.channels import Channels
+    from ..plots.overview import overview
+
+    channels = Channels.of(layout)
+    if frame is not None:
+        recorded = zip(channels.frames_of(frame), channels, strict=True)
+        frame = np.array([_within(image, channel.region) for image, channel in recorded])
+    points = np.pad(positions_in("the table", table, units.pix), ((0, 0), (0, 1)))
+    places = np.array([channel._seen(points)[:, :2] for channel in channels])
+    return overview(table, frame, residual, caption, places=places, names=channels.names)
+
+
+def _within(image: Any, region: tuple[int, int, int, int] | None) -> Any:
+    x, y, width, height = region or (0, 0, *image.shape[::-1])
+    return image[y : y + height, x : x + width]

@@ -1,6 +1,8 @@
 """A command's frames, and the instrument that recorded them."""
 
+from collections.abc import Callable, Set
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +13,7 @@ import rotloc
 from ..base.errors import InputError, warn
 from ..io.frames import Frames
 from ..io.listing import identity, matching
+from ..io.opening import open_frames
 from ..io.survey import Part
 from .channels import ChannelFlags
 from .flags import CameraFlags, FileFlags
@@ -36,25 +39,8 @@ class Recording:
         camera: CameraFlags,
         telescope: TelescopeFlags,
     ) -> Self:
-        choices = files.given()
-        if channels.channel_image:
-            if files.image is not None:
-                raise InputError("give either --image or --channel-image, not both")
-            choices["image"] = channels.channel_image
-        if channels.separate:
-            choices["channels"] = [matching(path) for path in paths]
-        else:
-            choices["paths"] = paths
-        # Unless the frames' channels are chosen, the instrument tells whether to expect any.
-        chosen = choices.keys() & {"channel", "channels"} or channels.channel_image
-        frames = rotloc.read_frames(**choices) if chosen else None
-        described = channels.make(optics, telescope, len(frames.channels) if frames else 0)
-        if frames is None:
-            apart = len(described) > 1 and described[0].region is None
-            frames = rotloc.read_frames(**choices, channel="all" if apart else None)
-        if described:
-            _require_images(frames, described)
-            _require_own_pixels(frames, described)
+        describe = partial(channels.make, optics, telescope)
+        frames, described = frames_and_channels(paths, files, channels, describe)
         inputs = [file.path for file in frames._files]
         inputs += [path for g in (files, channels, optics, camera, telescope) for path in g.files()]
         return cls(frames, described or optics.make(telescope), camera, inputs)
@@ -116,20 +102,57 @@ class Recording:
         ]
 
 
-def _require_images(frames: Frames, channels: "list[rotloc.Channel]") -> None:
-    held = len(frames.channels)
-    if held == len(channels) or (not held and (len(channels) == 1 or channels[0].region)):
+def frames_and_channels(
+    paths: list[Path],
+    files: FileFlags,
+    channels: ChannelFlags,
+    describe: "Callable[[int], list[rotloc.Channel]]",
+) -> "tuple[Frames, list[rotloc.Channel]]":
+    """`describe` is told how many channels the flags chose from the files, which may be none."""
+    choices = files.given()
+    if channels.channel_image:
+        if files.image is not None:
+            raise InputError("give either --image or --channel-image, not both")
+        choices["image"] = channels.channel_image
+    if channels.separate:
+        choices["channels"] = [matching(path) for path in paths]
+    else:
+        choices["paths"] = paths
+    # Unless the frames' channels are chosen, the instrument tells whether to expect any.
+    chosen = choices.keys() & {"channel", "channels"} or channels.channel_image
+    frames = open_frames(**choices) if chosen else None
+    described = describe(len(frames.channels) if frames else 0)
+    if frames is None and len(described) > 1 and described[0].region is None:
+        frames = open_frames(**choices, channel="all", expected=len(described))
+    elif frames is None:
+        frames = open_frames(**choices)
+    if described:
+        _require_images(frames, described, choices.keys())
+        _require_own_pixels(frames, described)
+    return frames, described
+
+
+def _require_images(frames: Frames, channels: "list[rotloc.Channel]", chosen: Set[str]) -> None:
+    """`chosen` has the keywords that the frames were opened with."""
+    held, wanted = len(frames.channels), len(channels)
+    if held == wanted or (not held and (wanted == 1 or channels[0].region)):
         return
-    advice = (
-        "choose them with --channel, such as 0,1"
-        if held > len(channels)
-        else "give a file or folder for each with --separate, name their axis with --axes, or "
-        "give each its part of the sensor with --channel-region"
-    )
-    raise InputError(
-        f"there are {len(channels)} channels, but the frames of {frames._first.path} have "
-        f"{held or 1}: {advice}"
-    )
+    if "channels" in chosen:
+        found = f"--separate gives {held}: give one file, folder or quoted pattern for each"
+    elif "channel" in chosen:
+        found = f"--channel chooses {held or 1}"
+    elif held > 1 and "image" in chosen:
+        found = f"{held} --channel-image"
+    elif held > 1:
+        found = f"the frames of {frames._first.path} have {held}"
+        found += ": choose them with --channel, such as 0,1" * (held > wanted)
+    else:
+        found = (
+            f"the frames of {frames._first.path} have 1: give a file or folder for each with "
+            "--separate, name their axis with --axes, or give each its part of the sensor with "
+            "--channel-region"
+        )
+    raise InputError(f"there are {wanted} channels, but {found}")
 
 
 def _require_own_pixels(frames: Frames, channels: "list[rotloc.Channel]") -> None:
@@ -137,6 +160,13 @@ def _require_own_pixels(frames: Frames, channels: "list[rotloc.Channel]") -> Non
     seen: dict[object, int] = {}
     for k, channel in enumerate(channels):
         own = frames.channels[k] if frames.channels else frames
-        pixels = identity(own._first.path), own._first.image, own._choice.channel, channel.region
+        path, (rows, columns) = own._first.path, own.shape
+        x, y, width, height = channel.region or (0, 0, columns, rows)
+        if x + width > columns or y + height > rows:
+            raise InputError(
+                f"{path}: the region {channel.region} of channel {channel.name or k} leaves its "
+                f"frames of {rows} rows and {columns} columns"
+            )
+        pixels = identity(path), own._first.image, own._choice.channel, channel.region
         if (other := seen.setdefault(pixels, k)) != k:
-            raise InputError(f"channels {other} and {k} are the same pixels of {own._first.path}")
+            raise InputError(f"channels {other} and {k} are the same pixels of {path}")

@@ -25,6 +25,8 @@ class Choice:
     channel: int | None = None
     companions: tuple[int, ...] = ()
     """The channels that are read together with it. A frame exists only if all of them have it."""
+    expected: int | None = None
+    """How many channels the instrument has. That may tell their axis, where a file does not."""
     plane: int | None = None
     axes: str | None = None
     prefix: str | None = ""
@@ -109,6 +111,21 @@ def template_of(image: Stored, choice: Choice) -> Template:
 
 
 def axes_of(image: Stored, choice: Choice) -> str:
+    axes = _stated_axes(image, choice)
+    if choice.axes or "c" in axes or "channel" in image.fixed:
+        return axes
+    fit = [k for k, side in enumerate(image.shape) if side == choice.expected and axes[k] in "tz"]
+    if len(fit) != 1:
+        return axes
+    if sum(side > 1 for side in image.shape) == len(axes) == 3:
+        image.header.doubts.append(
+            f"a stack is taken for one frame of {choice.expected} channels: if it is a movie of "
+            "one channel, use --separate; otherwise --axes cyx confirms this"
+        )
+    return axes[: fit[0]] + "c" + axes[fit[0] + 1 :]
+
+
+def _stated_axes(image: Stored, choice: Choice) -> str:
     long = [side for side in image.shape if side > 1]
     axes = choice.axes and choice.axes.lower()
     if axes is None:

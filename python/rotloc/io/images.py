@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..base.atomic import Outputs, format_of
 from ..base.errors import InputError
 from .choice import Choice
 from .frames import Frames
-from .readers.stored import MAX_BLOCK
+from .readers.stored import CHANNEL_AXIS, MAX_BLOCK
 
 IMAGE_FORMATS = {".fits": "fits", ".fit": "fits", ".tif": "tiff", ".tiff": "tiff", ".npy": "npy"}
 
@@ -43,16 +44,26 @@ def write_stack(
     shape: tuple[int, ...],
     cards: dict[str, Any] | None = None,
 ) -> None:
-    """Streams images as single precision. `cards` go into the header of a FITS file."""
-    kind = format_of(path, IMAGE_FORMATS)
-    planes = (np.asarray(image, ">f4" if kind == "fits" else "<f4") for image in images)
+    """Streams frames as single precision. `cards` go into the header of a FITS file.
+
+    Of four axes the second is that of channels, which FITS and TIFF files then say.
+    """
+    kind, channels = format_of(path, IMAGE_FORMATS), len(shape) == 4
+    frames = (np.asarray(image, ">f4" if kind == "fits" else "<f4") for image in images)
+    planes = chain.from_iterable(frames) if channels else frames
     with outputs.open(path) as file:
         if kind == "tiff":
             import tifffile
 
             big = 4 * math.prod(shape) > 2**31
             tifffile.imwrite(
-                file, planes, shape=shape, dtype="<f4", photometric="minisblack", bigtiff=big
+                file,
+                planes,
+                shape=shape,
+                dtype="<f4",
+                photometric="minisblack",
+                bigtiff=big,
+                metadata={"axes": "TCYX"} if channels else {},
             )
             return
         if kind == "npy":
@@ -64,7 +75,8 @@ def write_stack(
 
             sides = {f"NAXIS{k}": side for k, side in enumerate(shape[::-1], 1)}
             layout = {"SIMPLE": True, "BITPIX": -32, "NAXIS": len(shape)} | sides
-            file.write(Header(layout | (cards or {})).tostring().encode("ascii"))
+            named = {"CTYPE3": CHANNEL_AXIS} if channels else {}
+            file.write(Header({**layout, **named, **(cards or {})}).tostring().encode("ascii"))
         for plane in planes:
             file.write(plane.tobytes())
         if kind == "fits":

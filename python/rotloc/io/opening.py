@@ -37,11 +37,24 @@ def read_frames(
             MATLAB is usually "yxt".
         channels: In place of `paths`, such paths for each channel, or frames that are open.
     """
+    return open_frames(paths, image, channel, plane, axes, channels)
+
+
+def open_frames(
+    paths: Any = None,
+    image: Any = None,
+    channel: Any = None,
+    plane: int | None = None,
+    axes: str | None = None,
+    channels: Sequence[Any] | None = None,
+    expected: int | None = None,
+) -> Frames:
+    """Likewise, for an instrument that is known to have so many channels."""
     if (paths is None) == (channels is None):
         raise InputError("give either paths, or channels with the paths of each")
     if plane is not None:
         checks.count("plane", plane, 0)
-    choice = Choice(plane=plane, axes=None if axes is None else str(axes))
+    choice = Choice(plane=plane, axes=None if axes is None else str(axes), expected=expected)
     movies = []
     for source in [paths] if channels is None else _listed("channels", channels):
         if isinstance(source, Frames) and channels is not None:
