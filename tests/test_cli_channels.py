@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from astropy.table import Table
 from matplotlib.image import imread
 
 import rotloc
@@ -69,6 +71,23 @@ def test_written_stacks_name_their_axis_of_channels(tmp_path, rng, name, frames)
     with Outputs() as outputs:
         write_stack(outputs, tmp_path / name, stack, stack.shape)
     np.testing.assert_array_equal(list(rotloc.read_frames(tmp_path / name, channel="all")), stack)
+
+
+def test_picasso_keeps_a_channel_that_missed_a_source(tmp_path):
+    fluxes = {
+        "flux_0": [5.0, 0.0],
+        "flux_0_err": [1.0, 2.0],
+        "flux_1": [0.0, np.nan],
+        "flux_1_err": [3.0, np.nan],
+        "flux_0_1_corr": [0.25, np.nan],
+    }
+    table = Table({"x": [3.0, 4.0], "y": [5.0, 6.0]} | fluxes, meta={"pixel_size_nm": 100})
+    for name in ("first.hdf5", "again.hdf5"):
+        rotloc.write_table(table, tmp_path / name)
+        with h5py.File(tmp_path / name) as file:
+            assert np.isfinite(file["locs"][()].tolist()).all()
+        table = rotloc.read_table(tmp_path / name)
+        np.testing.assert_equal({key: table[key].tolist() for key in fluxes}, fluxes)
 
 
 def test_a_picture_is_the_same_however_the_channels_are_stored(cli, movie):

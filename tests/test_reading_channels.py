@@ -1,5 +1,6 @@
 """Frames with an image for each channel: on an axis, in extensions, or in files of their own."""
 
+import json
 import pickle
 
 import h5py
@@ -11,7 +12,7 @@ from PIL import Image
 from scipy.io import savemat
 
 from rotloc import InputError, RotlocWarning, read_frames
-from test_acquisitions import PLANES, save_stack, save_stacks, times_of
+from test_acquisitions import PLANES, save_ome_set, save_stack, save_stacks, times_of
 
 # As (time, channel, row, column).
 MOVIE = np.random.default_rng(1).integers(0, 4000, (5, 3, 12, 17), np.uint16)
@@ -127,6 +128,19 @@ def test_stage_positions_stay_apart(tmp_path):
     np.testing.assert_array_equal(list(frames), np.concatenate(PLANES))
     assert [numbers for _, numbers in frames._runs()] == [range(6), range(6, 12)]
     assert frames.camera == {"saturation": 4095}
+
+
+def test_a_set_with_files_for_each_channel(tmp_path):
+    save_ome_set(tmp_path, companion=False)
+    np.testing.assert_array_equal(list(read_frames("c.ome.tif", channel="all")), PLANES[0])
+
+
+def test_micro_managers_separate_image_files():
+    for t, c in np.ndindex(3, 2):
+        info = json.dumps({"FrameIndex": t, "ChannelIndex": c, "ElapsedTime-ms": 50 * t + c})
+        name = f"img_{t:09}_{'BA'[c]}_000.tif"
+        tifffile.imwrite(name, PLANES[0, t, c], imagej=True, metadata={"Info": info})
+    np.testing.assert_array_equal(list(read_frames(".", channel="all")), PLANES[0, :3])
 
 
 def test_a_cut_file_keeps_the_frames_that_every_channel_has(tmp_path):

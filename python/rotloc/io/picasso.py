@@ -1,5 +1,6 @@
 """Picasso's tables: HDF5 with x and y in pixels and z in nm, and a YAML file beside it."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ PROGRAM = "Picasso"
 _LATTICE_ERROR = 12**-0.5  # In pixels, for methods that give no errors: Picasso needs some.
 _UNITS = {"pix": ("x", "y", "lpx", "lpy", *SIZES), "nm": ("z", "lpz"), "photon": ("photons",)}
 _NAMES = {"flux": "photons", "background": "bg", "x_err": "lpx", "y_err": "lpy", "z_err": "lpz"}
+# A channel that did not see a source has NaN in these columns, for which the file has 0.
+_OF_CHANNELS = re.compile(r"flux_(\d+)(?:_err|_(\d+)_corr)?")
 
 
 def read(path: Path) -> Table:
@@ -33,10 +36,20 @@ def read(path: Path) -> Table:
     for unit, names in _UNITS.items():
         for name in set(names) & set(table.colnames):
             table[name].unit = unit
+    _mark_unseen(table)
     if (beside := path.with_suffix(".yaml")).is_file():
         with reading(beside):
             table.meta |= _history(decode(beside.read_bytes()))
     return table
+
+
+def _mark_unseen(table: Table) -> None:
+    """No flux that was measured has an error of 0."""
+    names = [name for name in table.colnames if table[name].dtype.kind == "f"]
+    unseen = {name: table[name] == 0 for name in names if name.endswith("_err")}
+    for match in filter(None, map(_OF_CHANNELS.fullmatch, names)):
+        for error in unseen.keys() & {f"flux_{k}_err" for k in match.groups()}:
+            table[match[0]][unseen[error]] = np.nan
 
 
 def _history(text: str) -> dict[str, Any]:
@@ -112,6 +125,8 @@ def _columns(table: Table, pixel: float | None, returning: bool) -> dict[str, ND
         values = floats(table, name) if np.ma.is_masked(table[name]) else np.asarray(table[name])
         if name in PATHS or (name in SIZES and is_length(table[name].unit)):
             values = values * lateral_scale(table, name, units.pix, pixel)
+        if (match := _OF_CHANNELS.fullmatch(name)) and f"flux_{match[1]}_err" in has:
+            values = np.where(np.isnan(values), 0, values)
         if returning or np.isfinite(values).all():
             columns[name] = values
         else:
