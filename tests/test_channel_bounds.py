@@ -1,10 +1,12 @@
 """Bounds, designs and scores for several channels. All spectra here are invented."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from astropy.table import Table
+from scipy.special import ndtr
 
 import rotloc
 from helpers import rows, table
@@ -103,3 +105,49 @@ def test_channels_and_materials_are_scored():
 def test_tuning_refuses_channels(small_psf):
     with pytest.raises(InputError, match="take one channel"):
         rotloc.tune(np.ones((1, 2, 9, 9)), table(), [Channel(small_psf)] * 2)
+
+
+def test_a_design_with_bands_has_their_joint_bounds(telescope):
+    bands, library = {"V": (520, 560), "I": (740, 780)}, {"a": (1, 1), "b": (9, 11)}
+    study = rotloc.design(telescope, span=(480, 520), zones=[2], bands=bands, library=library)
+    scope, (row,), middle = study.telescope, study.table, study.curves[20]
+    channels = [Channel(scope.psf(2, band=band)) for band in bands.values()]
+    (bound,) = cramer_rao(channels, middle["defocus"], spectrum=(0.95, 1.05))
+    spread = np.ptp(scope.range(bound["z"] + np.array([-0.5, 0.5]) * bound["z_err"]))
+    assert middle["range_err"] == pytest.approx(spread, rel=0.01)
+    assert replace(scope, wavelength="540 nm").defocus(row["near"]) == pytest.approx(40 / 7)
+    # The two materials differ by 100 photons in each band, so their midpoint is 50 from each.
+    error = np.hypot(0.525 * row["flux_0_err"], 0.475 * row["flux_1_err"])
+    assert row["materials_right"] == pytest.approx(ndtr(50 / error), abs=0.02)
+    assert "materials right" in str(study)
+    (whole,) = rotloc.design(scope, zones=[2]).faintest
+    assert 1.2 < study.faintest["one_frame"][0] / whole["one_frame"] < 2
+    with pytest.raises(InputError, match="needs bands"):
+        rotloc.design(telescope, library=library)
+
+
+def test_the_commands_take_channels_or_refuse_them(cli):
+    Path("library.csv").write_text("material,R,V\nred,3,1\nblue,1,3\n")
+    scope = "aperture=0.2\nwavelength='532nm'\nfocus=500\nfocal_length=2.6\npixel_pitch='3.45um'\n"
+    channel = "[[channels]]\nname='{}'\nband=['{}nm','{}nm']\n{}\n".format
+    bands = channel("V", 520, 540, "") + channel("R", 600, 620, "offset=900")
+    Path("bands.toml").write_text(f"library='library.csv'\nzones=2\n{scope}{bands}")
+    given = "--config", "bands.toml"
+    scene = "--frames", 3, "--shape", 40, 48, "--sources", 2, "--offset", 100, "--gain", 1
+    for name in ("frames.tif", "frames.fits"):
+        cli("simulate", *given, *scene, "-o", name, "--truth", "truth.csv")
+        frames = np.array(list(rotloc.read_frames(name, channel="all")))
+        assert frames.shape == (3, 2, 40, 48)
+        np.testing.assert_allclose(np.median(frames, axis=(0, 2, 3)), [105, 905], atol=1)
+
+    truth = rotloc.read_table("truth.csv")
+    assert ((truth["flux_1"] > truth["flux_0"]) == (truth["material"] == "red")).all()
+    truth["flux_0_err"] = truth["flux_1_err"] = 40
+    rotloc.write_table(truth, "found.csv")
+    cli("classify", "found.csv", *given, "-o", "named.csv")
+    assert "materials     100.00% right" in cli("evaluate", "named.csv", "truth.csv").out
+    assert "V        R   materials right" in cli("design", *given, "--zones", 2).out
+
+    assert "take one channel" in cli("tune", name, "truth.csv", *given, status=2).err
+    Path("planes.toml").write_text(scope + "[[channels]]\nshare=0.5\n" * 2)
+    assert "cramer_rao" in cli("design", "--config", "planes.toml", status=2).err

@@ -11,7 +11,7 @@ import rotloc
 
 from ..base.errors import InputError
 from .console import report
-from .library import LibraryFlags
+from .library import ConfiguredChannels, LibraryFlags
 
 
 def classify(
@@ -28,18 +28,27 @@ def classify(
     mixtures: Annotated[bool, Option("--mixtures", help="Find each material's fraction.")] = False,
     *,
     materials: LibraryFlags,
+    configured: ConfiguredChannels,
 ) -> None:
     """Name each source's material from a library."""
     from ..base.atomic import check_outputs
     from ..base.materials import MATERIAL, UNKNOWN
     from ..io.table_formats import TABLE_FORMATS
     from ..io.tables import write_csv
+    from ..materials.fluxes import channel_fluxes
 
-    check_outputs([(output, TABLE_FORMATS)], [sources, *materials.files()])
-    if (library := materials.make()) is None:
+    check_outputs([(output, TABLE_FORMATS)], [sources, *materials.files(), *configured.files()])
+    if (library := materials.make(configured.channels)) is None:
         raise InputError("give the materials with --library")
+    table = rotloc.read_table(sources)
+    if names := configured.names():
+        if (fluxes := channel_fluxes(table)) is not None and fluxes.shape[1] != len(names):
+            raise InputError(
+                f"there are {len(names)} channels, but {sources} has {fluxes.shape[1]}"
+            )
+        table.meta.setdefault("channels", names)  # A plain CSV does not keep them.
     table = rotloc.classify(
-        rotloc.read_table(sources),
+        table,
         library,
         tolerance=tolerance,
         min_p_value=min_p_value,

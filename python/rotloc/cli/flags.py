@@ -1,14 +1,14 @@
 """The files, the camera and the options, as flags and as keys of the configuration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from typer import Option
 
 import rotloc
 
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from .console import report
 from .groups import Group, Length, NumberOrFile
 from .settings import ChannelNumbers
@@ -60,6 +60,18 @@ class CameraFlags(Group):
     def make(self, header: dict[str, float] | None = None) -> "rotloc.Camera | None":
         settings = (header or {}) | with_images(self.given())
         return rotloc.Camera(**settings) if settings else None
+
+    def under(self, camera: "rotloc.Camera | None") -> Self:
+        """A channel's own camera's settings, and the flags for those that it lacks."""
+        import numpy as np
+
+        stated, unstated = camera._settings() if camera else {}, rotloc.Camera()._settings()
+        own = {k: v for k, v in stated.items() if not np.array_equal(v, unstated.get(k, np.nan))}
+        for key, value in self.given().items():
+            if key in own and not isinstance(value, Path) and np.any(own[key] != value):
+                flag = key.replace("_", "-")
+                warn(f"--{flag} is only for channels that state none: the others keep their own")
+        return replace(self, **own)
 
     def with_header(self, options: dict[str, Any], part: "Part", whose: str = "") -> dict[str, Any]:
         """A `Localizer`'s options, with what a header tells where the flags do not. It says so."""

@@ -1,7 +1,7 @@
 """rotloc mask and design"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -11,6 +11,7 @@ from ..base.errors import InputError
 from . import flags, instruments
 from .console import report
 from .groups import Length
+from .library import ConfiguredChannels, LibraryFlags
 
 Flux = Annotated[float, Option(help="Detected photons per source.")]
 Background = Annotated[float, Option(help="Photons per pixel.")]
@@ -71,13 +72,19 @@ def design(
     *,
     sequence: flags.SequenceFlags,
     telescope: instruments.TelescopeFlags,
+    materials: LibraryFlags,
+    configured: ConfiguredChannels,
 ) -> None:
     """Show a telescope's working span, field of view and best precision."""
     from ..base.atomic import check_outputs
     from ..io.table_formats import OWN_FORMATS
     from ..plots.panels import PICTURE_FORMATS, save
 
-    check_outputs([(output, OWN_FORMATS), (plot, PICTURE_FORMATS)], telescope.files())
+    check_outputs(
+        [(output, OWN_FORMATS), (plot, PICTURE_FORMATS)], telescope.files() + materials.files()
+    )
+    if configured.channels and not (materials.bands or materials.passbands):
+        _require_bands(configured.channels)
     if span is not None:
         telescope.focus = Length("inf")  # Until it is proposed.
     scope = telescope.make(required=True)
@@ -91,6 +98,8 @@ def design(
         span=span,
         obscuration=obscuration,
         streak=streak,
+        bands=materials.passbands_of(configured.channels),
+        library=materials.make(configured.channels),
         **sequence.given(),
     )
     print(study)
@@ -98,3 +107,15 @@ def design(
         rotloc.write_table(study.table, output)
     save(study.plot(), plot)
     report("", f"The picture is {plot}")
+
+
+def _require_bands(channels: Any) -> None:
+    """Each has a band, and nothing that would make its bounds other than the design's."""
+    others = {"share", "z_offset", "psf", "sampling", "passband"}
+    if not isinstance(channels, list) or any(
+        "band" not in c or others & c.keys() for c in channels
+    ):
+        raise InputError(
+            "a design compares plates for channels that differ only in their band: give each "
+            "its band, or give --bands; in Python, rotloc.cramer_rao bounds any channels"
+        )

@@ -10,7 +10,7 @@ import numpy as np
 
 import rotloc
 
-from ..base.errors import InputError, warn
+from ..base.errors import InputError
 from ..io.frames import Frames
 from ..io.listing import identity, matching
 from ..io.opening import open_frames
@@ -60,19 +60,8 @@ class Recording:
             for k, (channel, own) in enumerate(zip(self.instrument, parts, strict=True))
         ], options
 
-    def _flagged(self, channel: "rotloc.Channel") -> CameraFlags:
-        """Its own camera's settings, and the flags for those that it lacks."""
-        stated = channel.camera._settings() if channel.camera else {}
-        unstated = rotloc.Camera()._settings()
-        own = {k: v for k, v in stated.items() if not np.array_equal(v, unstated.get(k, np.nan))}
-        for key, value in self.camera.given().items():
-            if key in own and not isinstance(value, Path) and np.any(own[key] != value):
-                flag = key.replace("_", "-")
-                warn(f"--{flag} is only for channels that state none: the others keep their own")
-        return replace(self.camera, **own)
-
     def _with_header(self, channel: "rotloc.Channel", part: Part, name: str) -> "rotloc.Channel":
-        taken = self._flagged(channel).with_header({}, part, f" of channel {name}")
+        taken = self.camera.under(channel.camera).with_header({}, part, f" of channel {name}")
         mask = channel.mask
         if taken["region"] is not None:
             x, y, width, height = taken["region"]
@@ -97,7 +86,7 @@ class Recording:
         """To be saved: without what these frames' headers gave, since later ones have their own."""
         assert isinstance(self.instrument, list)
         return [
-            replace(new, camera=self._flagged(old).make(), mask=old.mask)
+            replace(new, camera=self.camera.under(old.camera).make(), mask=old.mask)
             for new, old in zip(found, self.instrument, strict=True)
         ]
 

@@ -1,6 +1,7 @@
 """rotloc simulate, evaluate, tune and reproduce"""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,8 +9,11 @@ from typer import Argument, Option
 
 import rotloc
 
+from ..base.errors import InputError, warn
 from . import flags, instruments
+from .channels import ChannelFlags
 from .console import progress, report
+from .library import ConfiguredChannels, LibraryFlags
 from .scale import ScaleFlags
 
 if TYPE_CHECKING:
@@ -31,7 +35,7 @@ def simulate(
             metavar="ROWS COLUMNS", help="By default 96 96, or those over which the PSF varies."
         ),
     ] = None,
-    flux: Annotated[float, Option(help="Mean photons per source.")] = 2000,
+    flux: Annotated[float, Option(help="Mean photons per source, in all channels.")] = 2000,
     background: Annotated[float, Option(help="Photons per pixel.")] = 5,
     speed: Annotated[float | None, Option(help="Makes a moving swarm: pixels per frame.")] = None,
     exposure: Annotated[
@@ -48,6 +52,8 @@ def simulate(
     optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
     telescope: instruments.TelescopeFlags,
+    channels: ChannelFlags,
+    materials: LibraryFlags,
 ) -> None:
     """Simulate frames with known sources."""
     from ..base.atomic import Outputs, check_outputs
@@ -55,13 +61,23 @@ def simulate(
     from ..io.table_formats import OWN_FORMATS
     from ..io.tables import add_table, write_csv
 
-    check_outputs([(output, IMAGE_FORMATS), (truth, OWN_FORMATS)], optics.files() + camera.files())
+    inputs = [path for group in (optics, camera, channels, materials) for path in group.files()]
+    check_outputs([(output, IMAGE_FORMATS), (truth, OWN_FORMATS)], inputs)
+    described = [
+        replace(channel, camera=camera.under(channel.camera).make())
+        for channel in channels.make(optics, telescope, 0)
+    ]
+    if channels.separate or channels.channel_image:
+        warn("simulate writes all channels along one axis of one file, not as separate images")
+    if not described and (materials.bands or materials.passbands):
+        raise InputError("these bands are a library's: describe the channels with [[channels]]")
     simulation = rotloc.simulate(
-        optics.make(telescope),
+        described or optics.make(telescope),
         shape,
         sources=sources,
         frames=frames,
         flux=flux,
+        library=materials.make(channels.channels),
         speed=speed,
         exposure=exposure,
         max_streak=max_streak,
@@ -69,7 +85,7 @@ def simulate(
         background=background,
         noise=noise,
         noise_level=noise_level,
-        camera=camera.make(),
+        camera=None if described else camera.make(),
         boundary=boundary,
         seed=seed,
     )
@@ -92,7 +108,7 @@ def evaluate(
     *,
     scale: ScaleFlags,
 ) -> None:
-    """Score found sources, and their tracks if they have any, against true ones."""
+    """Score found sources, and any tracks and materials, against true ones."""
     tables = _positions(found, scale), _positions(truth, scale)
     print(rotloc.evaluate(*tables, rule=rule, lateral=lateral, axial=axial))
 
@@ -121,10 +137,16 @@ def tune(
     method: flags.MethodFlags,
     noise: flags.NoiseFlags,
     scale: ScaleFlags,
+    configured: ConfiguredChannels,
 ) -> None:
     """Choose the weights of one of the paper's methods, by default kl-nc, and print their flags."""
     from ..io.images import whole
 
+    if configured.channels:
+        raise InputError(
+            "the paper's methods take one channel, so tune cannot use a configuration of several: "
+            "give one's --psf and --channel"
+        )
     options: dict[str, Any] = (
         {"method": "kl-nc"} | method.given() | flags.with_images(noise.given())
     )

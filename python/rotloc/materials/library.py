@@ -73,7 +73,7 @@ class Library(Mapping[str, tuple[float, ...]]):
         kelvins = checks.number("temperature", SUN if temperature is None else temperature, 250)
         if not isinstance(spectra, Mapping):
             raise InputError(f"spectra must map materials' names to curves, not be {spectra!r:.60}")
-        bands = _passbands(passbands)
+        bands = passbands_of(passbands)
         fluxes: dict[str, list[float]] = {name: [] for name in spectra}
         for name, given in spectra.items():
             spectrum = Curve.of(label := f"the spectrum of {name!r}", given)
@@ -168,10 +168,11 @@ class Library(Mapping[str, tuple[float, ...]]):
         return f"Library({rows}" + f", channels={self._channels}" * bool(self._channels) + ")"
 
 
-def _passbands(passbands: Any) -> dict[str, Curve]:
+def passbands_of(passbands: Any) -> dict[str, Curve]:
+    """By their channels' names, from whatever `Library.from_spectra` takes."""
     if isinstance(passbands, str | os.PathLike):
         with reading(path := checks.path(passbands)):
-            return _passbands(Sheet.read(path).curves())
+            return passbands_of(Sheet.read(path).curves())
     if isinstance(passbands, list | tuple | np.ndarray):
         passbands = dict(enumerate(passbands))
     if not isinstance(passbands, Mapping) or not passbands:

@@ -8,8 +8,7 @@ has a root that is all but Gaussian. Those roots are given the fluxes' correlati
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
-from scipy.stats import chi2
+from scipy.special import chdtrc, erfcx, log_ndtr
 
 from ..base.arrays import Floats, Integers
 from .fluxes import Fluxes, Objects
@@ -58,7 +57,7 @@ class Misfit:
         scores = np.einsum("nij,ni->nj", vectors, self.gradient / scale)
         statistic = np.sum(scores**2 / np.where(known, values, np.inf), axis=1)
         freedom = known.sum(axis=1) - fitted
-        return np.where(freedom > 0, chi2.sf(statistic, np.maximum(freedom, 1)), 1.0)
+        return np.where(freedom > 0, chdtrc(np.maximum(freedom, 1), statistic), 1.0)
 
 
 class Likelihood:

@@ -9,13 +9,15 @@ import numpy as np
 from astropy.table import Table
 
 from ..base import checks
-from ..base.arrays import Shape
+from ..base.arrays import Floats, Shape
 from ..base.errors import InputError
 from ..base.tables import concatenate
 from ..instrument.bounds import cramer_rao
-from ..optics.psf import PSF
+from ..instrument.channel import Channel
 from ..optics.telescope import Telescope
+from .bands import Bands
 from .reach import faintest
+from .report import faintest_lines, photometry_lines, precision_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,12 +36,15 @@ class Design:
     field_of_view: tuple[float, float]
     """The width and height, in arcseconds."""
     table: Table = field(repr=False)
-    """For each count of zones: its working span, and the median and worst precision."""
+    """For each count of zones: its working span, and the median and worst precision. With bands,
+    each one's median flux error, and with a library the share of `materials_right`."""
     curves: Table = field(repr=False)
     """The lateral and range precision at each range, for each count."""
     faintest: Table = field(repr=False)
     """For each count: the photons a frame at which half of the objects are found, in `one_frame`
     and by `follow` in a `sequence`; and how many times `smaller` across such an object is."""
+    _shortest: float | None = field(default=None, repr=False)
+    """The shortest wavelength of its bands, if it has any."""
 
     def plot(self) -> "Figure":
         from ..plots.design import precision_curves
@@ -49,37 +54,21 @@ class Design:
     def __str__(self) -> str:
         scope, (width, height) = self.telescope, self.field_of_view
         across = math.radians(width / 3600) * scope.focus
-        shortest = min(scope.passband or [scope.wavelength])
+        shortest = self._shortest or min(scope.passband or [scope.wavelength])
         sampling = scope.sampling * shortest / scope.wavelength
-        streaked = "streak_err" in self.table.colnames
+        whose = "bands'" if self._shortest else "passband's"
         lines = [
             f"field of view  {width:.3g} × {height:.3g} arcsec"
             + (f", {across:.3g} m wide at focus" if math.isfinite(across) else ""),
             f"sampling       {sampling:.3g} pixels per λ/R"
-            + f" at {1e9 * shortest:.4g} nm, the passband's shortest" * bool(scope.passband)
+            + f" at {1e9 * shortest:.4g} nm, the {whose} shortest"
+            * bool(self._shortest or scope.passband)
             + ", below the 4 that the PSF needs" * (sampling < 3.9),
             "",
-            f"{'':29}{'lateral error (mm)':>22}{'range error (m)':>22}"
-            + f"{'streak error (mm)':>22}" * streaked,
-            f"zones{'working span (m)':>24}" + f"{'median':>13}{'worst':>9}" * (2 + streaked),
-        ]
-        lines += [
-            f"{row['zones']:5}{row['near']:12.1f} to{row['far']:9.1f}"
-            f"{1e3 * row['lateral_err']:13.3g}{1e3 * row['worst_lateral_err']:9.3g}"
-            f"{row['range_err']:13.3g}{row['worst_range_err']:9.3g}"
-            + (
-                f"{1e3 * row['streak_err']:13.3g}{1e3 * row['worst_streak_err']:9.3g}"
-                if streaked
-                else ""
-            )
-            for row in self.table
-        ]
-        many = f"{self.faintest.meta['window']} frames"
-        lines += [
+            *precision_lines(self.table),
+            *(["", *photometry_lines(self.table)] if self._shortest else []),
             "",
-            f"{'faintest object (photons a frame)':>38}",
-            f"zones{'1 frame':>16}{many:>17}{'times smaller':>17}",
-            *(f"{n:5}{a:16.0f}{b:17.0f}{ratio:17.2f}" for n, a, b, ratio in self.faintest),
+            *faintest_lines(self.faintest),
         ]
         if self.zones is not None:
             lines += ["", f"proposal: focus at {scope.focus:.5g} m, with {self.zones} zones"]
@@ -98,6 +87,8 @@ def design(
     streak: float = 0.0,
     window: int = 16,
     max_speed: float = 2.0,
+    bands: Any = None,
+    library: Any = None,
 ) -> Design:
     """The Cramér-Rao bounds of a lone source over the working span, for several masks.
 
@@ -114,6 +105,11 @@ def design(
             it, and `streak_err` is that of the path itself.
         window: The frames that `follow` would fit together, for the faintest objects.
         max_speed: Its limit, in pixels a frame.
+        bands: Passbands, as `Library.from_spectra` takes them, in place of the telescope's own.
+            Each is a channel with a plate made for it, on like pixels and a like background.
+            `flux` is that of all together, and the span is the one that all of them cover.
+        library: As for `classify`. The source then has its mean spectrum, in place of the same
+            flux in each band.
     """
     if not isinstance(telescope, Telescope):
         raise InputError(f"telescope must be a Telescope, not {type(telescope).__name__}")
@@ -125,12 +121,15 @@ def design(
         checks.count("window", window, 4, 10_000),
         checks.number("max_speed", max_speed, 0, 1e4),
     )
+    split = Bands.of(bands, library, telescope)
+    spectrum = split.spectrum if split else None
+    per_zone = _REACH * (float(split.stretches.min()) if split else 1)
     needed, counts = 0.0, range(3, 10, 2)
     if span is not None:
         low, high = telescope._window("span", span)
         telescope = replace(telescope, focus=float(telescope.range((low + high) / 2)))
         needed = (high - low) / 2
-        if (fewest := max(math.ceil(needed / _REACH), 2)) > _MOST_ZONES:
+        if (fewest := max(math.ceil(needed / per_zone), 2)) > _MOST_ZONES:
             raise InputError(
                 f"this span needs {fewest} zones, which would spread the light too thinly: narrow "
                 f"it, or stop the aperture down to {telescope.aperture * (7 / fewest) ** 0.5:.2g} m"
@@ -139,18 +138,30 @@ def design(
     chosen = [
         checks.count("zones", n, 2, _MOST_ZONES) for n in (counts if zones is None else zones)
     ]
-    if not (covering := [n for n in chosen if _REACH * n >= needed]):
+    if not (covering := [n for n in chosen if per_zone * n >= needed]):
         raise InputError(f"none of the zone counts {chosen} covers a defocus of ±{needed:.3g}")
 
-    curves, limits = [], []
+    # The lobe turns once over the span, so one direction meets it at every angle.
+    path = (streak, 0.0) if streak else None
+    scene: dict[str, Any] = {"flux": flux, "background": background, "streak": path}
+    curves, summaries, limits = [], [], []
     for count in covering:
-        psf = telescope.psf(count, obscuration=obscuration)
-        curves.append(_curve(telescope, psf, count, needed, flux, background, streak))
-        one, many = faintest(psf, curves[-1]["defocus"], background, shape, streak, *sequence)
+        if split:
+            channels = split.channels(telescope, count, obscuration)
+        else:
+            channels = [Channel(telescope.psf(count, obscuration=obscuration))]
+        defocus = _defocus(telescope, needed or per_zone * count)
+        bounds = cramer_rao(channels, defocus, spectrum=spectrum, **scene)
+        curves.append(_curve(telescope, count, bounds))
+        summaries.append(
+            _summary(telescope, curves[-1], per_zone * count)
+            | (split.photometry(channels, defocus, **scene) if split else {})
+        )
+        one, many = faintest(channels, spectrum, defocus, background, shape, streak, *sequence)
         limits.append((count, one, many, math.sqrt(one / many)))  # Light goes as the area.
-    table = Table([_summary(telescope, curve) for curve in curves])
-    for name in table.colnames[1:]:
-        table[name].unit = "m"
+    table = Table(summaries, meta={"channels": list(split.curves)} if split else {})
+    for name in set(table.colnames) - {"zones", "materials_right"}:
+        table[name].unit = "ph" if name.startswith("flux") else "m"
     width, height = (math.degrees(n * telescope.pixel_angle) * 3600 for n in (columns, rows))
     return Design(
         telescope=telescope,
@@ -158,6 +169,7 @@ def design(
         field_of_view=(width, height),
         table=table,
         curves=concatenate(curves),
+        _shortest=1e-9 * split.shortest if split else None,
         faintest=Table(
             rows=limits,
             names=("zones", "one_frame", "sequence", "smaller"),
@@ -167,22 +179,13 @@ def design(
     )
 
 
-def _curve(
-    telescope: Telescope,
-    psf: PSF,
-    zones: int,
-    reach: float,
-    flux: float,
-    background: float,
-    streak: float,
-) -> Table:
-    reach = reach or _REACH * zones
+def _defocus(telescope: Telescope, reach: float) -> Floats:
     # Near infinity, the error of a range exceeds the range.
-    defocus = np.linspace(max(-reach, telescope.defocus(np.inf) + min(1, reach / 2)), reach, 41)
-    # The lobe turns once over the span, so one direction meets it at every angle.
-    path = (streak, 0.0) if streak else None
-    bounds = cramer_rao(psf, defocus, flux=flux, background=background, streak=path)
-    ranges = telescope.range(defocus)
+    return np.linspace(max(-reach, telescope.defocus(np.inf) + min(1, reach / 2)), reach, 41)
+
+
+def _curve(telescope: Telescope, zones: int, bounds: Table) -> Table:
+    ranges = telescope.range(defocus := bounds["z"].data)
     columns = {
         "zones": np.full(len(defocus), zones),
         "defocus": defocus,
@@ -190,15 +193,15 @@ def _curve(
         "lateral_err": np.hypot(bounds["x_err"], bounds["y_err"]) * telescope.pixel_angle * ranges,
         "range_err": bounds["z_err"] * ranges**2 / telescope._strength,
     }
-    if streak:
+    if "streak_x_err" in bounds.colnames:
         error = np.hypot(bounds["streak_x_err"], bounds["streak_y_err"])
         columns["streak_err"] = error * telescope.pixel_angle * ranges
     return Table(columns, units=(None, "rad", *"m" * (len(columns) - 2)))
 
 
-def _summary(telescope: Telescope, curve: Table) -> dict[str, Any]:
+def _summary(telescope: Telescope, curve: Table, reach: float) -> dict[str, Any]:
     zones = int(curve["zones"][0])
-    near, far = telescope.range([_REACH * zones, -_REACH * zones])
+    near, far = telescope.range([reach, -reach])
     row = {"zones": zones, "near": near, "far": np.inf if np.isnan(far) else far}
     for name in (name for name in curve.colnames if name.endswith("_err")):
         row |= {name: np.median(curve[name].data), f"worst_{name}": curve[name].max()}
