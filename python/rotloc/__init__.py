@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .calibration.calibrate import calibrate
     from .calibration.calibrated import CalibratedPSF
     from .calibration.learning.learn import LearnedPSF, learn_psf
+    from .calibration.registration.register import register
+    from .calibration.registration.report import Registration
     from .detector.camera import Camera
     from .instrument.bounds import cramer_rao
     from .instrument.channel import Channel
@@ -57,6 +59,7 @@ __all__ = [
     "Localizer",
     "Microscope",
     "PupilPSF",
+    "Registration",
     "Result",
     "RotatingPSF",
     "RotlocWarning",
@@ -79,6 +82,7 @@ __all__ = [
     "localize",
     "read_frames",
     "read_table",
+    "register",
     "reproduce",
     "save_channels",
     "simulate",
@@ -92,6 +96,8 @@ _MODULES = {
     ".calibration.calibrate": ("calibrate",),
     ".calibration.calibrated": ("CalibratedPSF",),
     ".calibration.learning.learn": ("LearnedPSF", "learn_psf"),
+    ".calibration.registration.register": ("register",),
+    ".calibration.registration.report": ("Registration",),
     ".detector.camera": ("Camera",),
     ".base.errors": ("InputError", "RotlocWarning"),
     ".base.flags": ("Flag",),

@@ -13,7 +13,7 @@ from ..detector.camera import Camera
 from ..optics.psf import PSF, require_psf
 
 # The search looks on the first channel's pixels, which must not be far coarser than another's lobe.
-_LARGEST_SCALE = 4
+LARGEST_SCALE = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,9 +107,9 @@ def _checked_transform(transform: ArrayLike) -> Floats:
     if matrix.shape != (2, 3):
         raise InputError(f"the transform must be a 2 × 3 matrix, not one of shape {matrix.shape}")
     most, least = np.linalg.svd(matrix[:, :2], compute_uv=False)
-    if most > _LARGEST_SCALE or least < 1 / _LARGEST_SCALE:
+    if most > LARGEST_SCALE or least < 1 / LARGEST_SCALE:
         raise InputError(
             f"the transform scales lengths by {least:.3g} to {most:.3g}, but channels' pixels may "
-            f"differ by a factor of at most {_LARGEST_SCALE}"
+            f"differ by a factor of at most {LARGEST_SCALE}"
         )
     return matrix

@@ -1,0 +1,1 @@
+"""The maps between channels, from the sources that they share."""
