@@ -6,7 +6,7 @@ import numpy as np
 
 import rotloc
 from rotloc.base.tables import COORDINATES, ERRORS, columns_of, concatenate
-from rotloc.methods.contract import Task
+from rotloc.pipeline.movie import Shot
 
 PSF = rotloc.RotatingPSF()
 
@@ -54,9 +54,9 @@ def search():
         localizer = rotloc.Localizer(PSF, (96, 96), **options)
         (method,), gaps = localizer._stages._methods, []
         for number, frame in enumerate(scene.frames):
-            exposure = localizer._stages.sensor.expose(localizer._stages.sensor.read(frame))
+            task = localizer._stages.task(Shot(0, frame), None, 1)
             truth = columns_of("truth", scene.truth[scene.truth["frame"] == number])
-            blind, informed = (method(Task(exposure, None), start) for start in (None, truth))
+            blind, informed = (method(task, start) for start in (None, truth))
             gaps.append(blind.summary.objective - informed.summary.objective)
         worse, better = np.mean(np.array(gaps) > 1), np.mean(np.array(gaps) < -1)
         print(

@@ -33,14 +33,16 @@ void time_method(const Plan& plan, int count) {
   for (int k = 0; k < frames; ++k) {
     const Observation& frame =
         scenes.emplace_back(plan.psf().tables->psf(), grid, count, k).observation;
-    tasks[k].exposure = {grid, frame.data, frame.observed, Image(grid), frame.variance};
+    View& view = tasks[k].views.emplace_back();
+    view.plan = &plan;
+    view.exposure = {grid, frame.data, frame.observed, Image(grid), frame.variance};
     tasks[k].kept_area = plan.bounds();
   }
 
   std::vector<Solution> solutions(frames);
   const double time = seconds([&] {
     std::ranges::transform(tasks, solutions.begin(),
-                           [&](const Task& task) { return localize(plan, task, [] {}); });
+                           [](const Task& task) { return localize(task, [] {}); });
   });
 
   int found = 0;
@@ -56,8 +58,9 @@ void time_method(const Plan& plan, int count) {
 void time_methods() {
   const auto tables = turning_lobe_tables();
   std::shared_ptr<const PsfAnalysis> analysis;
-  const double time =
-      seconds([&] { analysis = std::make_shared<PsfAnalysis>(tables, std::nullopt); });
+  const double time = seconds([&] {
+    analysis = std::make_shared<PsfAnalysis>(tables, std::nullopt, coarse_steps(tables->psf()));
+  });
   std::printf("the PSF's analysis %.1f ms\n", 1e3 * time);
 
   const Plan plan(analysis, {side, side, Boundary::periodic});

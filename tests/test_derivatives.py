@@ -22,7 +22,7 @@ VIEWS = {
 }
 # x, y, depth in knots, flux, size, and whether it is a star. All of them overlap.
 POINT = 24.3, 20.6, 7.4, 6000, 0, 0
-SIZED = 25.8, 22.2, 12.7, 9000, 1.1, 0
+SIZED = 25.8, 22.2, 12.7, 9000, 1.2, 0
 STAR = 23.1, 22.4, 3.3, 4000, 0, 1
 SCENES = {"point": [POINT], "sized": [SIZED], "star": [STAR], "all": [POINT, SIZED, STAR]}
 STEPS = 0.02, 0.02, 0.02, 20, 0.02
@@ -32,6 +32,7 @@ def projected(emitters, transform, share):
     placed = np.array(emitters, float)
     placed[:, :2] = np.column_stack([placed[:, :2], np.ones(len(placed))]) @ np.transpose(transform)
     placed[:, 3] *= share
+    placed[:, 4:5] *= np.sqrt(abs(np.linalg.det(np.array(transform)[:, :2])))
     return placed
 
 
@@ -232,6 +233,42 @@ def test_the_derivatives_by_a_velocity(small_psf, rng, times, duration, periodic
         ]
     )
     places, norms = [0, 1, 2, 3, 5, 6, 7], np.linalg.norm(slopes, axis=1)
+    pulls = slopes @ (data - means).ravel()
+    np.testing.assert_allclose(descent[places] / norms, pulls / norms, rtol=0.01, atol=0.5)
+    ours = (lower + np.tril(lower, -1).T)[np.ix_(places, places)]
+    np.testing.assert_allclose(
+        *np.array([ours, slopes @ slopes.T]) / np.outer(norms, norms), atol=0.03
+    )
+
+
+@pytest.mark.parametrize("bands", [2, 6])
+def test_the_derivatives_by_the_fluxes_of_bands(small_psf, rng, bands):
+    tables, grid, ones = small_psf._spline.core, core.Grid(*SHAPE, False), np.ones(SHAPE)
+    data = rng.normal(0, 3, (bands, *SHAPE))
+    planes = [
+        core.Plane(
+            tables,
+            core.Observation(grid, False, d, ones, ones),
+            *VIEWS["two planes"][k % 2][:2],
+            flux=k,
+        )
+        for k, d in enumerate(data)
+    ]
+    # Of each of two emitters: x, y, z and the fluxes, which is their order among the unknowns too.
+    point = np.column_stack([[POINT[:3], SIZED[:3]], rng.uniform(1000, 4000, (2, bands))])
+
+    def fit(point):
+        total = point[:, 3:].sum(axis=1, keepdims=True)
+        rows = np.hstack([point[:, :3], total, np.zeros((2, 5)), point[:, 3:] / total])
+        return core.fit(planes, rows, [0] * bands, 0)
+
+    *_, means, descent, lower = fit(point)
+    steps = np.diag(np.tile([0.02] * 3 + [20] * bands, 2)).reshape(-1, *point.shape)
+    slopes = np.array(
+        [np.subtract(fit(point + s)[3], fit(point - s)[3]).ravel() / (2 * s.sum()) for s in steps]
+    )
+    own = np.arange(3 + bands)
+    places, norms = np.r_[own, own + -(-len(own) // 4) * 4], np.linalg.norm(slopes, axis=1)
     pulls = slopes @ (data - means).ravel()
     np.testing.assert_allclose(descent[places] / norms, pulls / norms, rtol=0.01, atol=0.5)
     ours = (lower + np.tril(lower, -1).T)[np.ix_(places, places)]

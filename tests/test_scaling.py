@@ -24,9 +24,11 @@ from rotloc.pipeline import batch
 @given(st.integers(1, 900), st.integers(1, 900), st.integers(4, 28))
 def test_zones_cover_the_frame_once_and_keep_their_margin(height, width, margin):
     covered = np.zeros((height, width), int)
-    for tile in lay_out((height, width), 200, margin):
-        covered[tile.zone] += 1
-        for zone, window, side in zip(tile.zone, tile.window, (height, width), strict=True):
+    for tile in lay_out([(height, width)], [np.eye(2, 3)], 200, margin):
+        top, left, bottom, right = np.clip(tile.zone, 0, (height, width) * 2)
+        zones, windows = (slice(top, bottom), slice(left, right)), tile.panes[0].pixels
+        covered[zones] += 1
+        for zone, window, side in zip(zones, windows, (height, width), strict=True):
             assert 0 <= window.start <= max(zone.start - margin, 0)
             assert min(zone.stop + margin, side) <= window.stop <= side
     assert (covered == 1).all()

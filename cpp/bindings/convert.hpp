@@ -69,17 +69,19 @@ inline Stack to_stack(const Array<float>& array) {
 }
 
 // Emitters cross as rows of x, y, z and flux; and perhaps of size, whether they are stars, and
-// their velocity in x, y and z. Depths are in knots, and sizes are standard deviations.
-inline constexpr py::ssize_t emitter_columns = 9;
+// their velocity in x, y and z; and, if there are several bands, their spectrum. Depths are in
+// knots, and sizes are standard deviations.
+inline constexpr py::ssize_t shape_columns = 9;
+inline constexpr py::ssize_t emitter_columns = shape_columns + max_bands;
 
 inline std::vector<Emitter> to_emitters(const Array<double>& array, const PsfTables& tables) {
   constexpr double farthest = 1e6;
   require(array.ndim() == 2 && array.shape(1) >= 4 && array.shape(1) <= emitter_columns,
-          "emitters must have four to nine columns");
+          "emitters must have four to seventeen columns");
   std::vector<Emitter> emitters;
   for (py::ssize_t i = 0; i < array.shape(0); ++i) {
-    std::array<double, emitter_columns> row{};
-    std::copy_n(array.data(i), array.shape(1), row.begin());
+    std::array<double, shape_columns> row{};
+    std::copy_n(array.data(i), std::min(array.shape(1), shape_columns), row.begin());
     const auto [x, y, z, flux, size, star, vx, vy, vz] = row;
     const double speed = std::hypot(vx, vy, vz);
     require(std::abs(x) < farthest && std::abs(y) < farthest && speed < farthest &&
@@ -95,19 +97,38 @@ inline std::vector<Emitter> to_emitters(const Array<double>& array, const PsfTab
                         vx,
                         vy,
                         vz});
+    for (py::ssize_t k = shape_columns; k < array.shape(1); ++k) {
+      require(array.at(i, k) >= 0 && array.at(i, k) <= 1, "a band's share is out of range");
+      emitters.back().spectrum[k - shape_columns] = static_cast<float>(array.at(i, k));
+    }
   }
   return emitters;
 }
 
-inline Array<double> to_array(std::span<const Emitter> emitters) {
-  Array<double> array({std::ssize(emitters), emitter_columns});
+inline Array<double> to_array(std::span<const Emitter> emitters, int bands) {
+  const int shares = bands > 1 ? bands : 0;
+  Array<double> array({std::ssize(emitters), shape_columns + shares});
   double* out = array.mutable_data();
   for (const Emitter& e : emitters) {
     const std::array row{e.x,  e.y,  e.z, e.flux, std::sqrt(e.size), e.is_star() ? 1.0 : 0.0,
                          e.vx, e.vy, e.vz};
-    out = std::ranges::copy(row, out).out;
+    out = std::copy_n(e.spectrum.begin(), shares, std::ranges::copy(row, out).out);
   }
   return array;
+}
+
+using Transform = std::array<std::array<double, 3>, 2>;
+
+inline Projection to_projection(const Transform& transform, double share, int band) {
+  constexpr double largest = 1e6;
+  const Projection projection{transform[0], transform[1], share, band};
+  const auto is_modest = [](double value) { return std::abs(value) < largest; };
+  require(std::ranges::all_of(projection.x, is_modest) &&
+              std::ranges::all_of(projection.y, is_modest) &&
+              projection.magnification() > 1 / largest && is_modest(share) && band >= 0 &&
+              band < max_bands,
+          "a plane's transform, share or band is out of range");
+  return projection;
 }
 
 // Lets Python handle its signals ten times a second, so that Ctrl-C ends a computation.

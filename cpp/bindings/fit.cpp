@@ -11,14 +11,14 @@ using namespace py::literals;
 
 // Its background is flat.
 Plane make_plane(const std::shared_ptr<PsfTables>& tables, const Observation& observation,
-                 const std::array<std::array<double, 3>, 2>& transform, double share,
-                 const std::array<double, 2>& origin, double time, double duration) {
+                 const Transform& transform, double share, const std::array<double, 2>& origin,
+                 double time, double duration, int flux) {
   require(std::isfinite(origin[0] + origin[1] + time + duration) && duration >= 0,
           "a plane's place or time is not finite");
   const Grid& grid = observation.grid;
   const Surface flat{AxisBasis(Image({1, grid.rows}, 1.0F)),
                      AxisBasis(Image({1, grid.cols}, 1.0F))};
-  return {tables, observation, Image(grid), flat, {transform[0], transform[1], share},
+  return {tables, observation, Image(grid), flat, to_projection(transform, share, flux),
           origin, time,        duration};
 }
 
@@ -52,8 +52,8 @@ py::tuple fit(const std::vector<Plane>& planes, const Array<double>& emitters,
       matrix.mutable_at(i, j) = stored ? envelope(i, j) : 0;
     }
   }
-  return py::make_tuple(to_array(parameters.emitters), parameters.background, misfit, means,
-                        Array<double>(size, equations.descent().data()), matrix);
+  return py::make_tuple(to_array(parameters.emitters, problem.bands()), parameters.background,
+                        misfit, means, Array<double>(size, equations.descent().data()), matrix);
 }
 
 }  // namespace
@@ -61,7 +61,7 @@ py::tuple fit(const std::vector<Plane>& planes, const Array<double>& emitters,
 void bind_fit(py::module_& module) {
   py::class_<Plane>(module, "Plane")
       .def(py::init(&make_plane), "tables"_a, "observation"_a, "transform"_a, "share"_a,
-           "origin"_a = std::array{0.0, 0.0}, "time"_a = 0.0, "duration"_a = 1.0);
+           "origin"_a = std::array{0.0, 0.0}, "time"_a = 0.0, "duration"_a = 1.0, "flux"_a = 0);
   module.def("fit", fit, "planes"_a, "emitters"_a, "backgrounds"_a, "max_iterations"_a);
 }
 

@@ -28,6 +28,7 @@ add_library(rotloc_core STATIC
   lattice/quadratic_model.cpp
   lattice/weighted_l1.cpp
   method/background.cpp
+  method/conditions.cpp
   method/excess_variance.cpp
   method/explanation.cpp
   method/initial_guess.cpp
@@ -44,6 +45,7 @@ add_library(rotloc_core STATIC
   search/direct_evidence.cpp
   search/estimate.cpp
   search/evidence.cpp
+  search/joint_evidence.cpp
   search/kinds.cpp
   search/lattice_evidence.cpp
   search/moves.cpp
@@ -52,7 +54,8 @@ add_library(rotloc_core STATIC
   search/screen.cpp
   search/search.cpp
   search/similarity.cpp
-  search/similarity_setup.cpp
+  search/similarity_table.cpp
+  search/similarity_table_setup.cpp
   search/streaks.cpp
   search/trial.cpp
 )

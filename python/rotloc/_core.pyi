@@ -90,6 +90,7 @@ class Plane:
         origin: tuple[float, float] = ...,
         time: float = 0,
         duration: float = 1,
+        flux: int = 0,
     ) -> None: ...
 
 def fit(
@@ -98,12 +99,15 @@ def fit(
 
 class PsfAnalysis:
     stars: bool
-    def __init__(self, tables: PsfTables, stars: bool | None) -> None: ...
+    def __init__(self, tables: PsfTables, stars: bool | None, beside: list[PsfTables]) -> None: ...
 
 class Plan:
     def __init__(self, analysis: PsfAnalysis, grid: Grid) -> None: ...
-    def localize(
+
+class View:
+    def __init__(
         self,
+        plan: Plan,
         *,
         photons: ArrayLike,
         observed: ArrayLike,
@@ -112,16 +116,23 @@ class Plan:
         excess: float,
         known_light: ArrayLike | None,
         fit_background: bool,
-        fixed_emitters: ArrayLike,
-        kept_area: tuple[int, int, int, int],
-        false_alarm_rate: float,
-        share: float,
-        threads: int,
-        max_streak: float,
         origin: tuple[float, float],
-        start: ArrayLike | None,
-    ) -> dict[str, Any]: ...
+        transform: ArrayLike,
+        share: float,
+        flux: int,
+    ) -> None: ...
 
+def localize(
+    views: list[View],
+    *,
+    fixed_emitters: ArrayLike,
+    kept_area: tuple[int, int, int, int],
+    false_alarm_rate: float,
+    share: float,
+    threads: int,
+    max_streak: float,
+    start: ArrayLike | None,
+) -> dict[str, Any]: ...
 def smooth(image: ArrayLike) -> Singles: ...
 def binned(image: ArrayLike, side: int) -> Singles: ...
 def median_filtered(image: ArrayLike) -> Singles: ...

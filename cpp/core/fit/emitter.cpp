@@ -5,7 +5,24 @@
 
 namespace rotloc {
 
+void Emitter::set_fluxes(const Fluxes& fluxes) {
+  flux = std::accumulate(fluxes.begin(), fluxes.end(), 0.0);
+  if (flux > 0) {
+    std::ranges::transform(fluxes, spectrum.begin(),
+                           [&](double part) { return static_cast<float>(part / flux); });
+  }
+}
+
+void Emitter::add_light_of(const Emitter& other) {
+  Fluxes fluxes{};
+  for (int band = 0; band < max_bands; ++band) {
+    fluxes[band] = flux_in(band) + other.flux_in(band);
+  }
+  set_fluxes(fluxes);
+}
+
 void Placements::assign(std::span<const Plane> planes, std::span<const Emitter> emitters) {
+  const int bands = bands_of(planes);
   placements_.clear();
   first_blocks_.assign(1, 0);
   for (const Emitter& emitter : emitters) {
@@ -18,7 +35,7 @@ void Placements::assign(std::span<const Plane> planes, std::span<const Emitter> 
         add(emitter, p, planes[p], planes[p].table_of(emitter), 1);
       }
     }
-    first_blocks_.push_back(blocks() + emitter.blocks());
+    first_blocks_.push_back(blocks() + emitter.blocks(bands));
   }
   by_depth_.resize(placements_.size());
   std::iota(by_depth_.begin(), by_depth_.end(), 0);
@@ -31,9 +48,8 @@ Placement& Placements::add(const Emitter& emitter, int index, const Plane& plane
                            const SplinePsf& table, double weight, double time) {
   const Projection& to = plane.projection;
   const Emitter now = emitter.at(time);
-  const Source source{to.x[0] * now.x + to.x[1] * now.y + to.x[2],
-                      to.y[0] * now.x + to.y[1] * now.y + to.y[2],
-                      std::clamp(now.z, 0.0, table.last_depth()), to.share * weight * now.flux};
+  const Source source = to(Source{now.x, now.y, std::clamp(now.z, 0.0, table.last_depth()),
+                                  to.share * weight * now.flux_in(to.band)});
   const auto single = [](double value) { return static_cast<float>(value); };
   const ChainRule rule{.x = {single(to.x[0]), single(to.x[1])},
                        .y = {single(to.y[0]), single(to.y[1])},
@@ -41,24 +57,27 @@ Placement& Placements::add(const Emitter& emitter, int index, const Plane& plane
                        .flux = single(to.share * weight),
                        .time = single(time)};
   const Blend blend = table.blend_at(plane.origin[0] + source.x, plane.origin[1] + source.y);
-  return placements_.emplace_back(
-      Placement{blocks(), emitter.blocks(), index, &table, source, blend, rule, &table, {}});
+  const int flux = block_size * blocks() + emitter.flux_unknown(to.band);
+  return placements_.emplace_back(Placement{
+      blocks(), emitter.shape_blocks(), flux, index, &table, source, blend, rule, &table, {}});
 }
 
 // Between the tables of two neighbouring sizes.
 void Placements::add_sized(const Emitter& emitter, int index, const Plane& plane) {
   const PsfTables& tables = *plane.tables;
+  const Emitter view = emitter.through(plane.projection);
+  const double size = std::min(view.size, tables.largest_size());
   int below = 0;
-  while (below + 2 < PsfTables::size_count && tables.size(below + 1) < emitter.size) {
+  while (below + 2 < PsfTables::size_count && tables.size(below + 1) < size) {
     ++below;
   }
   const double slope = 1 / (tables.size(below + 1) - tables.size(below));
-  const double weight = slope * (emitter.size - tables.size(below));
+  const double weight = slope * (size - tables.size(below));
+  const double growth = size < view.size ? 0 : plane.projection.magnification();
   for (const int k : {0, 1}) {
     Placement& part =
         add(emitter, index, plane, tables.sized(below + k), k == 0 ? 1 - weight : weight);
-    part.rule.flux_by_size =
-        static_cast<float>((2 * k - 1) * slope * plane.projection.share * emitter.flux);
+    part.rule.flux_by_size = static_cast<float>((2 * k - 1) * slope * growth * view.flux);
     part.widest = &tables.sized(below + 1);
   }
 }
@@ -68,7 +87,8 @@ void Placements::add_sized(const Emitter& emitter, int index, const Plane& plane
 void Placements::add_moving(const Emitter& emitter, int index, const Plane& plane) {
   constexpr double most = 256;
   const SplinePsf& table = plane.tables->psf();
-  const double turn = plane.duration * emitter.speed() * table.at(emitter.z).lateral_turn;
+  const double turn =
+      plane.duration * emitter.through(plane.projection).speed() * table.at(emitter.z).lateral_turn;
   const double count = plane.duration > 0 ? std::min(std::ceil(1.5 + 0.95 * turn), most) : 1;
   const double spacing = plane.duration / std::sqrt(std::max(count * count - 1, 1.0));
   const auto first = std::ssize(placements_);

@@ -1,6 +1,7 @@
 // An emitter is not its image. It has parameters, and appears as placements on planes.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstdint>
@@ -10,6 +11,7 @@
 
 #include "base/likelihood.hpp"
 #include "fit/block.hpp"
+#include "fit/projection.hpp"
 #include "fit/surface.hpp"
 #include "psf/tables.hpp"
 
@@ -22,29 +24,49 @@ enum class Kind : std::uint8_t {
   moving,  // A point on a straight path. Its x, y and z are those at time zero.
 };
 
-// Its unknowns come in blocks of four: x, y, z and flux, and then any size and velocity.
+// A band is a flux that is fitted on its own. Planes that have fixed shares of one are one band.
+inline constexpr int max_bands = 8;
+using Fluxes = std::array<double, max_bands>;
+
+// Its unknowns come in blocks of four: x, y, z and the first band's flux; then any size and
+// velocity; and then any other bands' fluxes.
 struct Emitter : Source {
   Kind kind = Kind::point;
   double size = 0;  // The variance of its blur, in square pixels.
   double vx = 0;
   double vy = 0;
   double vz = 0;
+  std::array<float, max_bands> spectrum{1};  // The share of its flux that is in each band.
 
-  int blocks() const { return kind == Kind::sized || is_moving() ? 2 : 1; }
+  bool has_extent() const { return kind == Kind::sized || is_moving(); }
   bool is_star() const { return kind == Kind::star; }
   bool is_moving() const { return kind == Kind::moving; }
   double speed() const { return is_moving() ? std::hypot(vx, vy) : 0; }
   // The point that it is at a time.
-  Emitter at(double time) const { return {{x + time * vx, y + time * vy, z + time * vz, flux}}; }
-};
+  Emitter at(double time) const {
+    return {{x + time * vx, y + time * vy, z + time * vz, flux}, Kind::point, 0, 0, 0, 0, spectrum};
+  }
+  // In a plane's pixels, with the flux that falls on that.
+  Emitter through(const Projection& projection) const {
+    Emitter seen = projection(*this);
+    const Source path = projection.linear()(Source{vx, vy});
+    seen.vx = path.x;
+    seen.vy = path.y;
+    seen.size *= projection.magnification();
+    seen.flux = projection.share * flux_in(projection.band);
+    return seen;
+  }
 
-// Where emitters appear on a plane, and with what share of their flux.
-struct Projection {
-  std::array<double, 3> x{1, 0, 0};  // Factors of the emitter's x, y and 1.
-  std::array<double, 3> y{0, 1, 0};
-  double share = 1;
+  double flux_in(int band) const { return flux * spectrum[band]; }
+  void set_fluxes(const Fluxes& fluxes);
+  void add_light_of(const Emitter& other);
 
-  bool operator==(const Projection&) const = default;
+  // These count from its own first.
+  int shape_blocks() const { return has_extent() ? 2 : 1; }
+  int blocks(int bands) const { return shape_blocks() + (bands + block_size - 2) / block_size; }
+  int flux_unknown(int band) const {
+    return band == 0 ? block_size - 1 : block_size * shape_blocks() + band - 1;
+  }
 };
 
 // A frame, a band or a time.
@@ -65,6 +87,14 @@ struct Plane {
   }
 };
 
+inline int bands_of(std::span<const Plane> planes) {
+  int bands = 1;
+  for (const Plane& plane : planes) {
+    bands = std::max(bands, plane.projection.band + 1);
+  }
+  return bands;
+}
+
 // What the derivatives of a placement's x, y, z and flux by its emitter's unknowns are made of.
 struct ChainRule {
   std::array<float, 2> x{1, 0};  // Those of its x, by the emitter's x and y.
@@ -80,7 +110,8 @@ struct ChainRule {
 // One image of one table.
 struct Placement {
   int block = 0;   // The first of its emitter's unknowns,
-  int blocks = 1;  // and how many there are.
+  int blocks = 1;  // and how many its shape has.
+  int flux_unknown = 0;
   int plane = 0;
   const SplinePsf* table = nullptr;
   Source source;
@@ -114,6 +145,7 @@ class Placements {
   // Where an emitter's unknowns start; or, after the last emitter, how many there are.
   int first_block(int emitter) const { return first_blocks_[emitter]; }
   int blocks() const { return first_blocks_.back(); }
+  int emitters() const { return static_cast<int>(first_blocks_.size()) - 1; }
   // A table is larger than the cache, so placements are best visited in order of depth.
   std::span<const int> by_depth() const { return by_depth_; }
 

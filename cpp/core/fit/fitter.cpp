@@ -34,10 +34,9 @@ struct Freedom {
   double reach;
 };
 
-constexpr int flux_index = 3;
 using Freedoms = std::array<Freedom, std::size_t{2} * block_size>;
 
-// In the order of the unknowns.
+// In the order of the unknowns. Fluxes have rules of their own, so the first leaves a gap.
 Freedoms freedoms_of(const Problem& problem, const Emitter& emitter) {
   const Plane& plane = problem.planes[0];
   const SplinePsf& table = plane.table_of(emitter);
@@ -49,7 +48,7 @@ Freedoms freedoms_of(const Problem& problem, const Emitter& emitter) {
       {{&Emitter::x, 1.0 * box.left, 1.0 * box.right, pixels},
        {&Emitter::y, 1.0 * box.top, 1.0 * box.bottom, pixels},
        {&Emitter::z, 0, table.last_depth(), knots},
-       {&Emitter::flux, 0, immovable, emitter.flux},
+       {},
        {&Emitter::size, 0, plane.tables->largest_size(), emitter.is_moving() ? 0 : pixels * pixels},
        {&Emitter::vx, -immovable, immovable, 0},
        {&Emitter::vy, -immovable, immovable, 0},
@@ -65,8 +64,29 @@ Freedoms freedoms_of(const Problem& problem, const Emitter& emitter) {
   return freedoms;
 }
 
-int unknowns_of(const Emitter& emitter) {
-  return block_size * emitter.blocks();
+// Calls visit(index, freedom) for each unknown but the fluxes.
+template <class Visit>
+void for_each_of_shape(const Emitter& emitter, const Freedoms& freedoms, const Visit& visit) {
+  for (int k = 0; k < block_size * emitter.shape_blocks(); ++k) {
+    if (freedoms[k].value != nullptr) {
+      visit(k, freedoms[k]);
+    }
+  }
+}
+
+// Any band but the brightest may go dark in one step.
+void move_fluxes(Emitter& emitter, int bands, double length, const double* step, double* taken) {
+  const auto brightest = std::ranges::max_element(emitter.spectrum) - emitter.spectrum.begin();
+  Fluxes fluxes{};
+  for (int band = 0; band < bands; ++band) {
+    const int k = emitter.flux_unknown(band);
+    const double old = emitter.flux_in(band);
+    const double least = band == brightest ? std::max(old / max_flux_factor, 1e-30) : 0;
+    fluxes[band] =
+        std::clamp(old + length * step[k], least, std::max(emitter.flux * max_flux_factor, least));
+    taken[k] = fluxes[band] - old;
+  }
+  emitter.set_fluxes(fluxes);
 }
 
 }  // namespace
@@ -185,21 +205,26 @@ void Fitter::factorise(const Problem& problem, const Parameters& parameters, dou
                        bool pin) {
   factor_ = equations_.matrix();
   inverted_ = false;
+  const int bands = problem.bands();
   for (int e = 0; const Emitter& emitter : parameters.emitters) {
     const Freedoms freedoms = freedoms_of(problem, emitter);
     const int first = block_size * equations_.first_block(e++);
-    // A flux that the step would take below its floor is damped until it lands there instead, so
-    // that its neighbours do not plan on more room than they get.
-    const int flux = first + flux_index;
-    const double excess = -equations_.descent()[flux] / emitter.flux - factor_(flux, flux);
-    factor_.add(flux, flux, pin ? std::max(excess, 0.0) : 0);
-    for (int k = 0; k < unknowns_of(emitter); ++k) {
-      const auto& [value, low, high, reach] = freedoms[k];
+    for (int band = 0; band < bands; ++band) {
+      // A flux that the step would take below its floor is damped until it lands there instead, so
+      // that its neighbours do not plan on more room than they get.
+      const int k = first + emitter.flux_unknown(band);
+      const double excess =
+          -equations_.descent()[k] / std::max(emitter.flux_in(band), 1e-30) - factor_(k, k);
+      factor_.add(k, k, pin ? std::clamp(excess, 0.0, immovable) : 0);
+      factor_.add(k, k, damping / (emitter.flux * emitter.flux));
+    }
+    for_each_of_shape(emitter, freedoms, [&](int k, const Freedom& freedom) {
+      const auto& [value, low, high, reach] = freedom;
       const bool pressing =
           equations_.descent()[first + k] > 0 ? emitter.*value >= high : emitter.*value <= low;
       factor_.add(first + k, first + k,
                   reach == 0 || (pin && pressing) ? immovable : damping / (reach * reach));
-    }
+    });
     // At the limit of its speed, it can only turn.
     const double speed = emitter.speed();
     const int vx = first + block_size + 1;
@@ -230,33 +255,32 @@ double Fitter::line_search(const Problem& problem, const Parameters& from, doubl
 void Fitter::move(const Problem& problem, const Parameters& from, double length, Parameters& to) {
   to = from;
   taken_.assign(step_.size(), 0.0);
+  const int bands = problem.bands();
   std::size_t first = 0;
   for (Emitter& emitter : to.emitters) {
-    Freedoms freedoms = freedoms_of(problem, emitter);
-    freedoms[flux_index].low = std::max(emitter.flux / max_flux_factor, 1e-30);
-    freedoms[flux_index].high = emitter.flux * max_flux_factor;
+    const Freedoms freedoms = freedoms_of(problem, emitter);
     const double* step = &step_[first];
     const double reaches = std::max(
         {std::hypot(step[0], step[1]) / freedoms[0].reach, std::abs(step[2]) / freedoms[2].reach,
          emitter.is_moving() ? std::hypot(step[5], step[6]) / freedoms[5].reach : 0});
     const Emitter old = emitter;
     const double stride = std::min(length, max_reaches / std::max(reaches, 1.0));
-    for (int k = 0; k < unknowns_of(emitter); ++k) {
-      const auto& [value, low, high, reach] = freedoms[k];
+    for_each_of_shape(emitter, freedoms, [&](int k, const Freedom& freedom) {
+      const auto& [value, low, high, reach] = freedom;
       if (reach > 0) {
-        emitter.*value =
-            std::clamp(old.*value + (k == flux_index ? length : stride) * step[k], low, high);
+        emitter.*value = std::clamp(old.*value + stride * step[k], low, high);
       }
-    }
+    });
     if (const double excess = emitter.speed() / problem.max_speed;
         emitter.is_moving() && excess > 1) {
       emitter.vx /= excess;
       emitter.vy /= excess;
     }
-    for (int k = 0; k < unknowns_of(emitter); ++k) {
-      taken_[first + k] = emitter.*freedoms[k].value - old.*freedoms[k].value;
-    }
-    first += std::size_t{block_size} * emitter.blocks();
+    for_each_of_shape(emitter, freedoms, [&](int k, const Freedom& freedom) {
+      taken_[first + k] = emitter.*freedom.value - old.*freedom.value;
+    });
+    move_fluxes(emitter, bands, length, step, &taken_[first]);
+    first += std::size_t{block_size} * emitter.blocks(bands);
   }
   for (double& coefficient : to.background) {
     coefficient += taken_[first] = length * step_[first];
@@ -269,29 +293,29 @@ void Fitter::linearise(const Problem& problem, const Parameters& parameters) {
   factorise(problem, parameters, 1e-3, false);
 }
 
-SharedEquations Fitter::border(const Problem& problem, const Parameters& parameters,
-                               std::span<const Slopes> slopes, std::span<const Image> terms) {
+SharedEquations Fitter::border(const Problem& problem, const Parameters& parameters, int plane,
+                               std::span<const Image> terms) {
   const Footprint cores{Reach::core, false};
-  equations_.assemble(problem, parameters.emitters, cores, slopes);
+  equations_.assemble(problem, parameters.emitters, cores, slopes_);
   factorise(problem, parameters, least_damping, true);
   std::vector<double> own_step(equations_.descent().begin(), equations_.descent().end());
   factor_.solve(own_step);
 
   const auto count = static_cast<int>(terms.size());
   SharedEquations shared{DenseMatrix(count), {}};
-  std::vector<Slopes> probe(slopes.begin(), slopes.end());
+  std::vector<Slopes> probe = slopes_;
   std::ranges::for_each(probe, &Image::clear, &Slopes::residual);
   std::vector<std::vector<double>> responses;
   for (int i = 0; i < count; ++i) {
     // With a weighted term for the residual, the descent is that term's row of the border.
-    probe[0].residual = slopes[0].weight * terms[i];
+    probe[plane].residual = slopes_[plane].weight * terms[i];
     equations_.assemble(problem, parameters.emitters, cores, probe, false);
     const auto row = equations_.descent();
     factor_.solve(responses.emplace_back(row.begin(), row.end()));
-    shared.descent.push_back(dot(slopes[0].residual, terms[i]) - dot(row, own_step));
+    shared.descent.push_back(dot(slopes_[plane].residual, terms[i]) - dot(row, own_step));
     for (int j = 0; j <= i; ++j) {
       shared.curvature(i, j) = shared.curvature(j, i) =
-          dot(probe[0].residual, terms[j]) - dot(row, responses[j]);
+          dot(probe[plane].residual, terms[j]) - dot(row, responses[j]);
     }
   }
   return shared;
@@ -303,6 +327,12 @@ const Block& Fitter::covariance(int emitter, int block) {
   }
   const int at = equations_.first_block(emitter) + block;
   return factor_.block(at, at);
+}
+
+double Fitter::covariance(int emitter, int first, int second) {
+  covariance(emitter);
+  const int at = block_size * equations_.first_block(emitter);
+  return factor_(at + std::max(first, second), at + std::min(first, second));
 }
 
 double Fitter::largest_gain(const Parameters& parameters) const {

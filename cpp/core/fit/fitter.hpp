@@ -49,15 +49,17 @@ class Fitter {
   Totals& totals(int plane) { return totals_[plane]; }
   // That of one block of an emitter's unknowns, with every other parameter free.
   const Block& covariance(int emitter, int block = 0);
+  // That of two of them.
+  double covariance(int emitter, int first, int second);
   // The gain that the emitter's part of one more step promises.
   double unfinished(int emitter) const;
 
   // Replaces the damped curvature of the last step by the plain one, for exact covariances.
   void linearise(const Problem& problem, const Parameters& parameters);
   // The dense border of the normal equations, by Schur's complement. `terms` are the derivatives of
-  // the first plane's mean, and `slopes` those of the parameters as they stand.
-  SharedEquations border(const Problem& problem, const Parameters& parameters,
-                         std::span<const Slopes> slopes, std::span<const Image> terms);
+  // one plane's mean. The slopes must be those of these parameters.
+  SharedEquations border(const Problem& problem, const Parameters& parameters, int plane,
+                         std::span<const Image> terms);
 
  private:
   FitOutcome descend(const Problem& problem, Parameters& parameters, const FitOptions& options,

@@ -70,9 +70,9 @@ ROTLOC_KERNEL void differentiate(const Placement& placement, Piece piece, Box co
   });
   const Derivatives first = by_position<direct>(total, flux, rule);
   for (int k = 0; k < block_size; ++k) {
-    descent[k] += sum(first[k]);
+    descent[patch.unknown(k)] += sum(first[k]);
     if (extended) {
-      descent[block_size + k] += sum(by_extent(total, first, rule)[k]);
+      descent[block_size * (patch.block + 1) + k] += sum(by_extent(total, first, rule)[k]);
     }
   }
 }
@@ -123,7 +123,7 @@ void Jacobian::evaluate(const Placements& placements, int plane, const Grid& gri
     for (const Part& part : std::ranges::equal_range(parts_, i, {}, &Part::placement)) {
       const auto run = [&]<bool direct> {
         differentiate<direct>(placement, part.piece, part.core, patches_[part.patch], slopes,
-                              values_.data(), &descent[std::size_t{block_size} * placement.block]);
+                              values_.data(), descent.data());
       };
       placement.is_direct() ? run.operator()<true>() : run.operator()<false>();
     }
@@ -177,8 +177,9 @@ int Jacobian::patches_for(const Placement& placement, const Piece& piece,
       return part->patch;
     }
   }
-  for (int k = 0; k < placement.blocks; ++k) {
-    patches_.push_back({placement.block + k, {}, 0});
+  patches_.push_back({placement.block, placement.flux_unknown, {}, 0});
+  if (placement.blocks > 1) {
+    patches_.push_back({placement.block + 1, block_size * (placement.block + 2) - 1, {}, 0});
   }
   return static_cast<int>(patches_.size()) - placement.blocks;
 }

@@ -16,9 +16,12 @@ namespace rotloc {
 // reads memory in order.
 struct Patch {
   int block = 0;
+  int last = 0;  // The unknown of the fourth derivative. A later band's flux is in another block.
   Box box;
   std::ptrdiff_t offset = 0;
 
+  int unknown(int k) const { return k == block_size - 1 ? last : block_size * block + k; }
+  int last_block() const { return last / block_size; }
   std::ptrdiff_t stride() const { return std::ptrdiff_t{block_size} * box.cols(); }
   std::ptrdiff_t size() const { return box.rows() * stride(); }
   std::ptrdiff_t at(int row, int col) const {

@@ -13,6 +13,8 @@ struct Problem {
   std::vector<Plane> planes;
   Box bounds;                   // Of x and y.
   double max_speed = HUGE_VAL;  // Across the frame.
+
+  int bands() const { return bands_of(planes); }
 };
 
 struct Parameters {

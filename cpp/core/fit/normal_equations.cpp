@@ -53,10 +53,26 @@ ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Image& weight,
         if (left < right) {
           const Lanes across = load(surface.across[i] + c);
           for (int k = 0; k < block_size; ++k) {
-            matrix.add(base + j * count + i, block_size * patch.block + k, sum(line[k] * across));
+            matrix.add(base + j * count + i, patch.unknown(k), sum(line[k] * across));
           }
         }
       }
+    }
+  }
+}
+
+// Where two patches' rows and columns meet. The first is of the later block, or of the same.
+void add_overlap(const Jacobian& jacobian, const Patch& a, const Patch& b, EnvelopeMatrix& matrix) {
+  if (a.last_block() == a.block && b.last_block() == b.block) {
+    jacobian.add_product(a, b, matrix.block(a.block, b.block));
+    return;
+  }
+  Block product;
+  jacobian.add_product(a, b, product);
+  for (int i = 0; i < block_size; ++i) {
+    for (int j = 0; j < (a.block == b.block ? i + 1 : block_size); ++j) {
+      const auto [col, row] = std::minmax({a.unknown(i), b.unknown(j)});
+      matrix.add(row, col, product(i, j));
     }
   }
 }
@@ -80,7 +96,7 @@ void NormalEquations::assemble(const Problem& problem, std::span<const Emitter> 
   if (curvature) {
     lay_out_matrix(problem);
     for (const auto& [jacobian, a, b] : overlaps_) {
-      jacobian->add_product(*a, *b, matrix_.block(a->block, b->block));
+      add_overlap(*jacobian, *a, *b, matrix_);
     }
   }
 
@@ -103,6 +119,9 @@ void NormalEquations::assemble(const Problem& problem, std::span<const Emitter> 
 void NormalEquations::lay_out_matrix(const Problem& problem) {
   layout_.reset(placements_.blocks(), static_cast<int>(descent_.size()) / block_size);
   overlaps_.clear();
+  for (int e = 0; e < placements_.emitters(); ++e) {
+    layout_.join({first_block(e), first_block(e + 1)}, {first_block(e), first_block(e) + 1});
+  }
   int base = block_size * placements_.blocks();
   for (std::size_t p = 0; p < jacobians_.size(); ++p) {
     const Jacobian& jacobian = jacobians_[p];
@@ -115,7 +134,7 @@ void NormalEquations::lay_out_matrix(const Problem& problem) {
                           begin < end ? (base + end * count - 1) / block_size + 1 : 0};
     };
     for (const Patch& a : jacobian.patches()) {
-      const Layout::Span own{a.block, a.block + 1};
+      const Layout::Span own{a.block, a.last_block() + 1};
       layout_.join(blocks_on(a.box.top, a.box.bottom), own);
       for (const Patch& b : jacobian.patches()) {
         if (b.block > a.block + 1) {  // Only the blocks of one emitter can be out of order.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 
 #include "base/filters.hpp"
 #include "lattice/clustering.hpp"
@@ -28,11 +29,11 @@ Emitter emitter_of(const Dictionary& dictionary, const Cluster& cluster) {
           dictionary.is_star(below) ? Kind::star : Kind::point};
 }
 
-}  // namespace
-
-InitialGuess propose(const Plan& plan, const Task& task, const Image& known, bool with_stars,
-                     const Checkpoint& checkpoint) {
-  const Exposure& exposure = task.exposure;
+// In the view's own pixels and photons.
+InitialGuess propose_on(const View& view, const Task& task, const Image& known, bool with_stars,
+                        const Checkpoint& checkpoint) {
+  const Plan& plan = *view.plan;
+  const Exposure& exposure = view.exposure;
   const double variance = exposure.mean_of(exposure.variance) +
                           exposure.excess * std::max(exposure.mean_of(exposure.photons), 0.0);
   const auto noise = static_cast<float>(variance > 0 ? std::sqrt(variance) : 1);
@@ -66,6 +67,37 @@ InitialGuess propose(const Plan& plan, const Task& task, const Image& known, boo
     }
   }
   return guess;
+}
+
+}  // namespace
+
+InitialGuess propose(const Task& task, const Scene& scene, const Similarity& similarity,
+                     bool with_stars, const Checkpoint& checkpoint) {
+  const int bands = scene.problem().bands();
+  InitialGuess all;
+  for (int p = 0; p < scene.planes(); ++p) {
+    const View& view = task.views[p];
+    const InitialGuess own = propose_on(view, task, scene.background(p), with_stars, checkpoint);
+    const auto in_scene = [&](const Emitter& seen) {
+      Emitter emitter = view.projection.inverse()(seen);
+      Fluxes fluxes{};
+      std::fill_n(fluxes.begin(), bands, seen.flux / view.projection.share);
+      emitter.set_fluxes(fluxes);
+      return emitter;
+    };
+    all.confusion = std::max(all.confusion, own.confusion);
+    std::ranges::transform(own.voxels, std::back_inserter(all.voxels), in_scene);
+    const auto earlier = std::ssize(all.emitters);
+    for (const Emitter& seen : own.emitters) {
+      const Emitter emitter = in_scene(seen);
+      if (std::none_of(
+              all.emitters.begin(), all.emitters.begin() + earlier,
+              [&](const Emitter& other) { return similarity.overlap(emitter, other) > alike; })) {
+        all.emitters.push_back(emitter);
+      }
+    }
+  }
+  return all;
 }
 
 }  // namespace rotloc

@@ -4,6 +4,8 @@
 #include <vector>
 
 #include "method/method.hpp"
+#include "search/scene.hpp"
+#include "search/similarity.hpp"
 
 namespace rotloc {
 
@@ -14,8 +16,8 @@ struct InitialGuess {
   std::vector<Emitter> voxels;
 };
 
-// The clusters of a few iterations of the paper's NC model, above some known light.
-InitialGuess propose(const Plan& plan, const Task& task, const Image& known, bool with_stars,
-                     const Checkpoint& checkpoint);
+// The clusters of a few iterations of the paper's NC model, above the scene's backgrounds.
+InitialGuess propose(const Task& task, const Scene& scene, const Similarity& similarity,
+                     bool with_stars, const Checkpoint& checkpoint);
 
 }  // namespace rotloc

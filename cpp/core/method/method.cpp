@@ -17,14 +17,22 @@ constexpr int max_rounds = 16;
 // right, a true source can seem to be worth much less than it is.
 constexpr double discount = 0.6;
 
+std::vector<const SimilarityTable*> similarity_tables(const Task& task) {
+  std::vector<const SimilarityTable*> tables;
+  for (const View& view : task.views) {
+    tables.push_back(&view.plan->psf().similarity);
+  }
+  return tables;
+}
+
 // Lowers one objective: the misfit, plus a price for each thing that the model takes on.
 class Solver {
  public:
-  Solver(const Plan& plan, const Task& task, Checkpoint checkpoint)
-      : plan_(&plan),
-        task_(&task),
+  Solver(const Task& task, Checkpoint checkpoint)
+      : task_(&task),
         checkpoint_(std::move(checkpoint)),
-        explanation_(plan, task, checkpoint_) {}
+        explanation_(task, checkpoint_),
+        similarity_(scene().problem().planes, similarity_tables(task)) {}
 
   Solution solve() {
     begin(std::ranges::any_of(task_->fixed_emitters, &Emitter::is_star));
@@ -44,7 +52,7 @@ class Solver {
     search_->mark_streaks();
     explanation_.finish();
 
-    Solution solution = report(*plan_, explanation_, *search_);
+    Solution solution = report(explanation_, similarity_, *search_);
     solution.summary.settled = settled_;
     solution.voxels = std::move(guess_.voxels);
     return solution;
@@ -53,12 +61,16 @@ class Solver {
  private:
   Scene& scene() { return explanation_.scene(); }
   int count() { return static_cast<int>(scene().emitters().size()); }
-  double psf_error() { return explanation_.excess().psf_error(); }
+  double psf_error() { return explanation_.psf_error(); }
 
   void expect_stars(bool expected) {
     with_stars_ = expected;
-    search_ = std::make_unique<Search>(scene(), plan_->psf().similarity,
-                                       plan_->evidence(count(), expected, task_->threads),
+    std::vector<std::unique_ptr<Evidence>> evidence;
+    for (const View& view : task_->views) {
+      evidence.push_back(view.plan->evidence(count(), expected, task_->threads));
+    }
+    search_ = std::make_unique<Search>(scene(), similarity_,
+                                       JointEvidence(scene(), similarity_, std::move(evidence)),
                                        task_->kept_area, checkpoint_);
   }
 
@@ -67,10 +79,13 @@ class Solver {
   // The proposals, fitted, and pruned until most of them stand.
   void begin(bool with_stars) {
     if (search_) {
-      explanation_ = Explanation(*plan_, *task_, checkpoint_);
+      explanation_ = Explanation(*task_, checkpoint_);
     }
     explanation_.set_prices();
-    sparse_ = !with_stars && !task_->start && plan_->psf().screen.is_sharp();
+    sparse_ =
+        !with_stars && !task_->start && std::ranges::all_of(task_->views, [](const View& view) {
+          return view.plan->psf().screen.is_sharp();
+        });
     if (sparse_) {
       expect_stars(false);
       sparse_ = search_->pursue();
@@ -78,7 +93,7 @@ class Solver {
     if (sparse_) {
       guess_ = {1, {}, scene().emitters()};
     } else {
-      guess_ = propose(*plan_, *task_, scene().background(), with_stars, checkpoint_);
+      guess_ = propose(*task_, scene(), similarity_, with_stars, checkpoint_);
       scene().restart(task_->start.value_or(guess_.emitters));
       expect_stars(with_stars);
     }
@@ -135,7 +150,7 @@ class Solver {
     // In a sparse frame, a few moves hardly change the other emitters, or what all share. So that
     // is revised after the last of them, and not even then if it was right before.
     const auto few = [&](int changes) {
-      return sparse_ && 8 * changes < count() && explanation_.excess().is_nil();
+      return sparse_ && 8 * changes < count() && !explanation_.has_excess_variance();
     };
     unadapted_ += pruned + moves;
     few_moves_ = moves > 0 && heat <= 1 && few(pruned + moves);
@@ -148,7 +163,7 @@ class Solver {
 
   // The moves on what all emitters share. Returns whether much has changed.
   bool adapt(bool measure_errors) {
-    Lights lights = explanation_.lights();
+    auto lights = explanation_.lights();
     bool changed = false;
     const auto follow_up = [&] {
       explanation_.refit();
@@ -203,7 +218,7 @@ class Solver {
   // them. So the search goes on without it, and the PSF is trusted if a few more explain the frame.
   void try_trusting_psf() {
     // A blur that one source shows may as well be a close pair.
-    const bool sharpen = explanation_.blur() != Blur() && one_source_dominates();
+    const bool sharpen = explanation_.has_blur() && one_source_dominates();
     if (psf_error() == 0 && !sharpen) {
       return;
     }
@@ -229,7 +244,7 @@ class Solver {
   // PSF gets the blame.
   void try_stars() {
     const double error = psf_error();
-    if (plan_->psf().stars && error > most_allowed_error) {
+    if (task_->may_hold_stars() && error > most_allowed_error) {
       const auto starless = std::tuple(explanation_, settled_, guess_);
       begin(true);
       cool();
@@ -249,10 +264,10 @@ class Solver {
     return 2 * most > squares;
   }
 
-  const Plan* plan_;
   const Task* task_;
   Checkpoint checkpoint_;
   Explanation explanation_;
+  Similarity similarity_;
   InitialGuess guess_;
   std::unique_ptr<Search> search_;
   bool with_stars_ = false;
@@ -264,8 +279,8 @@ class Solver {
 
 }  // namespace
 
-Solution localize(const Plan& plan, const Task& task, const Checkpoint& checkpoint) {
-  return Solver(plan, task, checkpoint).solve();
+Solution localize(const Task& task, const Checkpoint& checkpoint) {
+  return Solver(task, checkpoint).solve();
 }
 
 }  // namespace rotloc

@@ -10,13 +10,6 @@
 namespace rotloc {
 namespace {
 
-// A source midway between two slices of the coarse dictionary correlates with each by 0.95. The
-// limits keep its neighbours in reach where depth is hardly encoded, and the cost within bounds.
-int coarse_steps(const SplinePsf& psf) {
-  constexpr double coarse_angle = 0.45;
-  return std::clamp(static_cast<int>(std::lround(psf.depth_angle() / coarse_angle)), 5, 20);
-}
-
 // A star can pass for a PSF that has two thirds of its energy in one lobe. But if the PSF is at
 // some depth within 6% of a plain spot itself, a real instrument's errors hide the difference.
 bool can_pass_for_stars(const SimilarityTable& similarity) {
@@ -36,11 +29,18 @@ bool can_pass_for_stars(const SimilarityTable& similarity) {
 
 }  // namespace
 
+// A source midway between two slices of the coarse dictionary correlates with each by 0.95. The
+// limits keep its neighbours in reach where depth is hardly encoded, and the cost within bounds.
+int coarse_steps(const SplinePsf& psf) {
+  constexpr double coarse_angle = 0.45;
+  return std::clamp(static_cast<int>(std::lround(psf.depth_angle() / coarse_angle)), 5, 20);
+}
+
 PsfAnalysis::PsfAnalysis(std::shared_ptr<const PsfTables> psf_tables,
-                         std::optional<bool> with_stars)
+                         std::optional<bool> with_stars, int steps)
     : tables(std::move(psf_tables)),
-      dictionary(tables->psf(), 2 * coarse_steps(tables->psf()) + 1, with_stars != false),
-      coarse_dictionary(tables->psf(), coarse_steps(tables->psf()) + 1, with_stars != false),
+      dictionary(tables->psf(), 2 * steps + 1, with_stars != false),
+      coarse_dictionary(tables->psf(), steps + 1, with_stars != false),
       similarity(tables->psf(), dictionary),
       screen(dictionary),
       threshold(tables->psf()),

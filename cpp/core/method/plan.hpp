@@ -9,15 +9,20 @@
 #include "method/background.hpp"
 #include "method/prices.hpp"
 #include "search/evidence.hpp"
-#include "search/similarity.hpp"
+#include "search/similarity_table.hpp"
 
 namespace rotloc {
+
+// How many the PSF needs.
+int coarse_steps(const SplinePsf& psf);
 
 // Immutable, like the plan.
 class PsfAnalysis {
  public:
   // Unless it is said whether frames may hold `stars`, they may if one can be mistaken for the PSF.
-  PsfAnalysis(std::shared_ptr<const PsfTables> psf_tables, std::optional<bool> with_stars);
+  // Those of one scene's planes need the same number of coarse `steps` in depth.
+  PsfAnalysis(std::shared_ptr<const PsfTables> psf_tables, std::optional<bool> with_stars,
+              int steps);
   PsfAnalysis(const PsfAnalysis&) = delete;  // The similarity table points at the dictionary.
   PsfAnalysis& operator=(const PsfAnalysis&) = delete;
 

@@ -27,7 +27,7 @@ class DetectionThreshold {
 
   // The price at which noise makes so many sources on so many pixels. `photons` is a pixel's
   // variance under Poisson noise, and infinite under Gaussian.
-  double operator()(double false_alarms, double pixels, double photons) const;
+  double operator()(double false_alarms, double pixels, double photons, int bands = 1) const;
 
  private:
   double volume_ = 0;  // For each pixel.

@@ -6,6 +6,6 @@
 
 namespace rotloc {
 
-Solution report(const Plan& plan, Explanation& explanation, const Search& search);
+Solution report(Explanation& explanation, const Similarity& similarity, const Search& search);
 
 }  // namespace rotloc

@@ -16,14 +16,15 @@ double gain_alone(const Image& light, const Slopes& slopes) {
 
 }  // namespace
 
-std::optional<Blur> improve_blur(Scene& scene, const Image& light, const Blur& now, double widest) {
+std::optional<Blur> improve_blur(Scene& scene, int plane, const Image& light, const Blur& now,
+                                 double widest) {
   const double price = price_of_unknowns(3);
   // That is quick to find, and a blur that does not show in it is too slight to split a source.
-  if (now == Blur() && 2 * gain_alone(light, scene.slopes()) < price) {
+  if (now == Blur() && 2 * gain_alone(light, scene.slopes(plane)) < price) {
     return {};
   }
 
-  const SharedEquations equations = scene.shared_equations(blur_derivatives(light));
+  const SharedEquations equations = scene.shared_equations(plane, blur_derivatives(light));
   const auto step = equations.curvature.inverse() * equations.descent;
   const auto width = [&](float from, double change) {
     return static_cast<float>(std::clamp<double>(from + change, sharpest_blur, widest));

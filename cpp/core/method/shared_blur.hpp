@@ -1,4 +1,4 @@
-// The blur that all of a frame's sources share.
+// The blur that all of a plane's sources share.
 #pragma once
 
 #include <optional>
@@ -9,6 +9,7 @@ namespace rotloc {
 
 // One of Newton's steps from the present blur, or back to none if a blur does not pay its price.
 // Nothing, if no step is worth taking. `light` is that of the sources.
-std::optional<Blur> improve_blur(Scene& scene, const Image& light, const Blur& now, double widest);
+std::optional<Blur> improve_blur(Scene& scene, int plane, const Image& light, const Blur& now,
+                                 double widest);
 
 }  // namespace rotloc

@@ -20,19 +20,16 @@ class DirectEvidence : public Evidence {
     screen_->score(grid_, slopes, screened_);
   }
 
-  float score(const Voxel& voxel) const override {
+  Reading read(const Voxel& voxel) const override {
     if (!bounds_.holds(voxel.row, voxel.col)) {
-      return 0;
+      return {};
     }
     const auto [pull, information] = project(*kernels_, voxel, grid_, *slopes_);
-    return pull / std::sqrt(information);
+    const float deviation = 1 / std::sqrt(information);
+    return {pull * deviation, deviation};
   }
 
-  float fresh_score(const Voxel& voxel) const override { return score(voxel); }
-
-  float deviation(const Voxel& voxel) const override {
-    return 1 / std::sqrt(project(*kernels_, voxel, grid_, *slopes_).information);
-  }
+  Reading read_afresh(const Voxel& voxel) const override { return read(voxel); }
 
   std::vector<Peak> peaks(float threshold) const override {
     std::vector<Peak> peaks;
@@ -50,7 +47,7 @@ class DirectEvidence : public Evidence {
   Peak best_behind(const Screen::Spot& spot) const {
     Peak best;
     const auto consider = [&](const Voxel& voxel) {
-      if (const float value = score(voxel); value > best.score) {
+      if (const float value = read(voxel).score; value > best.score) {
         best = {voxel, value};
       }
     };

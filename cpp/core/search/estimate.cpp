@@ -22,7 +22,7 @@ struct Sample {
 };
 
 // The fitted source, and others on either side of it in depth.
-std::vector<Sample> walk(const SimilarityTable& similarity, Scene& scene, int index) {
+std::vector<Sample> walk(const Similarity& similarity, Scene& scene, int index) {
   const Emitter fitted = scene.members()[index].emitter;
   const double last = similarity.dictionary().depths - 1;
   const double home = similarity.place(fitted);
@@ -48,12 +48,11 @@ std::vector<Sample> walk(const SimilarityTable& similarity, Scene& scene, int in
 
 }  // namespace
 
-Estimate averaged_over_depth(const SimilarityTable& similarity, Scene& scene, int index) {
+Estimate averaged_over_depth(const Similarity& similarity, Scene& scene, int index) {
   Estimate estimate{scene.members()[index].emitter, scene.fitter().covariance(index)};
   auto& [source, covariance] = estimate;
   const double variance = covariance(2, 2);
-  if (source.is_moving() ||
-      !(std::sqrt(variance) * scene.plane().table_of(source).at(source.z).depth_turn > certain)) {
+  if (source.is_moving() || !(std::sqrt(variance) * similarity.turns(source).depth > certain)) {
     return estimate;
   }
 

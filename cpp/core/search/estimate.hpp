@@ -14,6 +14,6 @@ struct Estimate {
 
 // Noise ripples a faint source's likelihood along the depths that keep its lobe still, and the
 // highest ripple is a worse estimate than their weighted mean. A bright source stays as fitted.
-Estimate averaged_over_depth(const SimilarityTable& similarity, Scene& scene, int index);
+Estimate averaged_over_depth(const Similarity& similarity, Scene& scene, int index);
 
 }  // namespace rotloc

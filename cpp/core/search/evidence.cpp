@@ -41,7 +41,7 @@ double Evidence::score_between(int slice, double x, double y) const {
   double total = 0;
   for (int r = 0; r < 4; ++r) {
     for (int c = 0; c < 4; ++c) {
-      total += down[r] * across[c] * score({slice, row + r - 1, col + c - 1});
+      total += down[r] * across[c] * read({slice, row + r - 1, col + c - 1}).score;
     }
   }
   return total;

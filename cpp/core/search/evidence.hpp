@@ -1,6 +1,7 @@
-// What the residual says of one more source, at any voxel.
+// What the residual of one plane says of one more source, at any voxel.
 #pragma once
 
+#include <cmath>
 #include <memory>
 #include <vector>
 
@@ -18,6 +19,11 @@ struct Projected {
 
 Projected project(const Stack& kernels, const Voxel& voxel, const Grid& grid,
                   const Slopes& slopes) noexcept;
+
+struct Reading {
+  float score = 0;
+  float deviation = HUGE_VALF;  // Of the amplitude.
+};
 
 // A matched filter. A voxel's score is its best amplitude over that amplitude's standard deviation,
 // so a source there would gain about score^2 / 2 in log-likelihood.
@@ -39,10 +45,9 @@ class Evidence {
   virtual void measure(const Slopes& slopes, bool reweigh) = 0;
 
   // Voxels may lie anywhere: they wrap round periodic edges, and score 0 off the lattice.
-  virtual float score(const Voxel& voxel) const = 0;
+  virtual Reading read(const Voxel& voxel) const = 0;
   // Of the slopes as they are now, which may have changed since `measure`.
-  virtual float fresh_score(const Voxel& voxel) const = 0;
-  virtual float deviation(const Voxel& voxel) const = 0;
+  virtual Reading read_afresh(const Voxel& voxel) const = 0;
   // Highest first.
   virtual std::vector<Peak> peaks(float threshold) const = 0;
 

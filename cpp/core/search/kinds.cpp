@@ -1,15 +1,30 @@
 // The moves that change an emitter's kind: to and from a size, and between sources and stars.
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "search/search.hpp"
 
 namespace rotloc {
 namespace {
 
-Emitter with_size(const Source& source, double size, const PsfTables& tables) {
-  return {source, Kind::sized, std::clamp(size, tables.size(1) / 2, tables.largest_size())};
+Emitter with_size(const Emitter& source, double size, const PsfTables& tables) {
+  Emitter sized = source.at(0);
+  sized.kind = Kind::sized;
+  sized.size = std::clamp(size, tables.size(1) / 2, tables.largest_size());
+  return sized;
+}
+
+// The squared norm of the light of some emitters on a plane.
+double energy_of(const SimilarityTable& table, std::span<const Emitter> parts) {
+  double squares = 0;
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    const double amplitude = table.amplitude_of(parts[i]);
+    squares += amplitude * amplitude;
+    for (const Emitter& other : parts.first(i)) {
+      squares += 2 * amplitude * table.amplitude_of(other) * table.overlap(parts[i], other);
+    }
+  }
+  return squares;
 }
 
 }  // namespace
@@ -20,20 +35,29 @@ bool Search::give_size(int index, double least_score) {
   if (source.kind == Kind::sized || source.is_star() || is_long(source)) {
     return false;
   }
-  const Voxel home = similarity_->voxel_of(source);
-  const auto [pull, information] =
-      project(similarity_->size_kernels(), home, scene_->grid(), scene_->slopes());
-  const double size =
-      pull / information / (similarity_->amplitude_of(source) * similarity_->size_norm(home.slice));
+  double pull = 0;
+  double information = 1e-100;
+  for (int p = 0; p < scene_->planes(); ++p) {
+    const SimilarityTable& table = similarity_->on(p);
+    const Plane& plane = scene_->plane(p);
+    const Emitter seen = source.through(plane.projection);
+    const Voxel home = table.voxel_of(seen);
+    const Projected own = project(table.size_kernels(), home, plane.grid(), scene_->slopes(p));
+    const double slope =
+        table.amplitude_of(seen) * table.size_norm(home.slice) * plane.projection.magnification();
+    pull += slope * own.pull;
+    information += slope * slope * own.information;
+  }
+  const double size = pull / information;
   return pull > least_score * std::sqrt(information) &&
-         attempt({{index}, {with_size(source, size, *scene_->plane().tables)}}).accepted;
+         attempt({{index}, {with_size(source, size, scene_->tables())}}).accepted;
 }
 
 void Search::drop_extent(int index) {
   const Emitter source = emitter(index);
   const Emitter point = source.at(0);
   const Prices& prices = scene_->prices;
-  if (source.blocks() > 1 &&
+  if (source.has_extent() &&
       member(index).extent_worth < 2 * (prices.of(source) - prices.of(point))) {
     attempt({{index}, {point}});
   }
@@ -49,9 +73,9 @@ void Search::fuse(int index) {
   if (brightest.is_star() || huddle.size() < 2 || std::ranges::any_of(huddle, outshines)) {
     return;
   }
-  const int slice = similarity_->voxel_of(brightest).slice;
+  const int slice = similarity_->slice_of(brightest);
   Column sums{};  // Of x, y, z and the squared distance with any size, weighted by flux.
-  double flux = 0;
+  Emitter whole;
   for (const int i : huddle) {
     const Emitter near = scene_->beside(emitter(i), brightest);
     if (!near.is_star() && similarity_->align(near, slice).correlation < std::cos(linear_angle)) {
@@ -61,12 +85,14 @@ void Search::fuse(int index) {
     const double x = part.x - brightest.x;
     const double y = part.y - brightest.y;
     sums += part.flux * Column{x, y, part.z, x * x + y * y + 2 * part.size};
-    flux += part.flux;
+    whole.add_light_of(part);
   }
-  const Column mean = sums / flux;
-  const Emitter whole{{brightest.x + mean[0], brightest.y + mean[1], mean[2], flux}};
+  const Column mean = sums / whole.flux;
+  whole.x = brightest.x + mean[0];
+  whole.y = brightest.y + mean[1];
+  whole.z = mean[2];
   const double size = (mean[3] - mean[0] * mean[0] - mean[1] * mean[1]) / 2;
-  attempt({huddle, {with_size(whole, size, *scene_->plane().tables)}});
+  attempt({huddle, {with_size(whole, size, scene_->tables())}});
 }
 
 // A lobe fits a plain spot well enough to pass for a source, and a huddle of them a broad one.
@@ -110,10 +136,13 @@ void Search::compare_with_stars(int index) {
   }
   // Where there are stars, two may lie side by side along the lobe.
   if (member(index).present && prices.proof > 0 && gain + 2 * doubt + prices.proof > 0) {
-    const auto [x, y] = scene_->plane().table_of(source).at(source.z).long_axis;
+    const auto [x, y] = scene_->tables().psf().at(source.z).long_axis;
     const auto half = [&, whole = star](double shift) {
-      return Emitter{{whole.x + shift * x, whole.y + shift * y, whole.z, whole.flux / 2},
-                     Kind::star};
+      Emitter part = whole;
+      part.x += shift * x;
+      part.y += shift * y;
+      part.flux /= 2;
+      return part;
     };
     measure({half(-linear_angle / 2), half(linear_angle / 2)});
   }
@@ -135,43 +164,51 @@ bool Search::looks_starry() const {
 // A kernel of unit norm sees the amplitudes that it replaces through their correlations with it,
 // and the residual. It gains half the square of that, less half the square of their own light.
 Search::Substitute Search::best_substitute(std::span<const int> group, bool star) const {
+  const SimilarityTable& first = similarity_->on(0);
   std::vector<Emitter> parts;
-  double squares = 0;
+  std::vector<std::vector<Emitter>> seen(scene_->planes());
   double total = 0;
   for (const int i : group) {
-    const Emitter part = scene_->beside(emitter(i), emitter(group[0]));
-    const double amplitude = similarity_->amplitude_of(part);
-    squares += amplitude * amplitude;
-    for (const Emitter& other : parts) {
-      squares +=
-          2 * amplitude * similarity_->amplitude_of(other) * similarity_->overlap(part, other);
+    const Emitter& part = parts.emplace_back(scene_->beside(emitter(i), emitter(group[0])));
+    total += first.amplitude_of(part);
+    for (int p = 0; p < scene_->planes(); ++p) {
+      seen[p].push_back(part.through(scene_->plane(p).projection));
     }
-    total += amplitude;
-    parts.push_back(part);
+  }
+  std::vector<double> energies;
+  for (int p = 0; p < scene_->planes(); ++p) {
+    energies.push_back(energy_of(similarity_->on(p), seen[p]));
   }
 
-  Substitute best{similarity_->emitter_at({similarity_->slices_of(star).begin}, 0),
-                  -std::numeric_limits<double>::infinity()};
-  for (auto [slice, end] = similarity_->slices_of(star); slice < end; ++slice) {
-    Emitter candidate = similarity_->emitter_at({slice}, 0);
+  Substitute best{first.emitter_at({first.slices_of(star).begin}, 0), -HUGE_VAL};
+  for (auto [slice, end] = first.slices_of(star); slice < end; ++slice) {
+    Emitter candidate = first.emitter_at({slice}, 0);
     for (const Emitter& part : parts) {
       const Alignment shift = similarity_->align(part, slice);
-      candidate.x += similarity_->amplitude_of(part) / total * (part.x + shift.x);
-      candidate.y += similarity_->amplitude_of(part) / total * (part.y + shift.y);
+      candidate.x += first.amplitude_of(part) / total * (part.x + shift.x);
+      candidate.y += first.amplitude_of(part) / total * (part.y + shift.y);
     }
-    const Voxel voxel = similarity_->voxel_of(candidate);
-    const auto [pull, information] =
-        project(similarity_->lobes(), voxel, scene_->grid(), scene_->slopes());
-    double seen = pull / information;
-    for (const Emitter& part : parts) {
-      seen += similarity_->amplitude_of(part) *
-              similarity_->overlap(similarity_->voxel_of(part), voxel);
+    Tally tally;
+    double own_gain = 0;
+    for (int p = 0; p < scene_->planes(); ++p) {
+      const SimilarityTable& table = similarity_->on(p);
+      const Plane& plane = scene_->plane(p);
+      const Voxel voxel = table.voxel_of(plane.projection(candidate));
+      const auto [pull, information] =
+          project(table.lobes(), voxel, plane.grid(), scene_->slopes(p));
+      double amplitude = pull / information;
+      for (const Emitter& part : seen[p]) {
+        amplitude += table.amplitude_of(part) * table.overlap(table.voxel_of(part), voxel);
+      }
+      const float deviation = 1 / std::sqrt(information);
+      tally.add(plane.projection, table.dictionary().norms[slice],
+                {static_cast<float>(amplitude / deviation), deviation});
+      own_gain += information * energies[p] / 2;
     }
-    const double gain = information * (seen * seen - squares) / 2;
-    if (seen > 0 && gain > best.gain) {
-      candidate.flux = seen / similarity_->dictionary().norms[slice];
+    const auto [substitute, score] = tally.at(candidate);
+    if (const double gain = 1.0 * score * score / 2 - own_gain; score > 0 && gain > best.gain) {
       // Rounding to voxels can lose a tenth of the square.
-      best = {candidate, gain, 0.1 * information * squares / 2};
+      best = {substitute, gain, 0.1 * own_gain};
     }
   }
   return best;

@@ -1,7 +1,6 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <limits>
 #include <span>
 
 #include "base/simd.hpp"
@@ -58,19 +57,16 @@ class LatticeEvidence : public Evidence {
     multiply(scores_, deviations_);
   }
 
-  float score(const Voxel& voxel) const override {
+  Reading read(const Voxel& voxel) const override {
     const auto index = find(voxel);
-    return index < 0 ? 0 : scores_[index];
+    return index < 0 ? Reading() : Reading{scores_[index], deviations_[index]};
   }
 
-  float fresh_score(const Voxel& voxel) const override {
+  Reading read_afresh(const Voxel& voxel) const override {
     const auto index = find(voxel);
-    return index < 0 ? 0 : op_->adjoint_at(voxel, *residual_) * deviations_[index];
-  }
-
-  float deviation(const Voxel& voxel) const override {
-    const auto index = find(voxel);
-    return index < 0 ? std::numeric_limits<float>::infinity() : deviations_[index];
+    return index < 0 ? Reading()
+                     : Reading{op_->adjoint_at(voxel, *residual_) * deviations_[index],
+                               deviations_[index]};
   }
 
   std::vector<Peak> peaks(float threshold) const override {

@@ -47,13 +47,14 @@ void Search::repick_depth(int index) {
     repick_streak(index);
     return;
   }
-  const Voxel home = similarity_->voxel_of(source);
-  const double s = similarity_->amplitude_of(source) / evidence_->deviation(home);
+  const int home = similarity_->slice_of(source);
+  const auto strengths = evidence_.strengths(source);
+  const double s = std::sqrt(dot(strengths, strengths));
   const int slices = similarity_->dictionary().depths;
   // The estimate holds the neighbours still and ignores the weights, so it gets some slack.
   const double least = -rival_margin - 2 - 0.03 * s * s;
   const auto gain = [s](double seen) { return (seen * std::abs(seen) - s * s) / 2; };
-  const double depth_turn = scene_->plane().table_of(source).at(source.z).depth_turn;
+  const double depth_turn = similarity_->turns(source).depth;
   std::vector<double> gains(slices);
   for (int k = 0; k < slices; ++k) {
     const Alignment shift = similarity_->align(source, k);
@@ -62,14 +63,15 @@ void Search::repick_depth(int index) {
     const bool on_peak =
         s > bright &&
         std::abs(similarity_->dictionary().z[k] - source.z) * depth_turn < linear_angle;
-    gains[k] = hopeless || on_peak
-                   ? least
-                   : gain(s * shift.correlation +
-                          evidence_->score_between(k, source.x + shift.x, source.y + shift.y));
+    gains[k] =
+        hopeless || on_peak
+            ? least
+            : gain(s * shift.correlation +
+                   evidence_.score_between(strengths, k, source.x + shift.x, source.y + shift.y));
   }
   std::vector<int> peaks;
   for (int k = 0; k < slices; ++k) {
-    if (gains[k] > (std::abs(k - home.slice) > 1 ? least : 0.5) &&
+    if (gains[k] > (std::abs(k - home) > 1 ? least : 0.5) &&
         gains[k] >= gains[std::max(k - 1, 0)] && gains[k] >= gains[std::min(k + 1, slices - 1)]) {
       peaks.push_back(k);
     }
@@ -89,10 +91,10 @@ void Search::repick_depth(int index) {
 
 void Search::swap_depths(int index) {
   const Emitter source = emitter(index);
-  const int slice = similarity_->voxel_of(source).slice;
+  const int slice = similarity_->slice_of(source);
   for (const int other : huddle_of(index, entangled)) {
     const Emitter partner = scene_->beside(emitter(other), source);
-    const int its = similarity_->voxel_of(partner).slice;
+    const int its = similarity_->slice_of(partner);
     if (other < index && std::abs(its - slice) > 1 && !source.is_star() && !partner.is_star()) {
       const Verdict verdict =
           attempt({{index, other},
@@ -107,79 +109,79 @@ void Search::swap_depths(int index) {
   }
 }
 
-// An emitter that stands for two has absorbed most of the second, so the residual shows only the
-// part that it could not mimic. Scores are scaled up to allow for that.
 void Search::split(int index) {
   Emitter source = emitter(index);
-  const Voxel home = similarity_->voxel_of(source);
   const auto least =
       static_cast<float>((crowding(index) > touching ? promising : convincing) * needed_score());
-  Evidence::Peak best{{}, least};
-  double amplitude = 0;
-  for (const auto& [offset, novelty] : similarity_->relatives(home.slice)) {
-    if (offset.slice >= evidence_->slices()) {
-      break;
-    }
-    const Voxel voxel{offset.slice, home.row + offset.row, home.col + offset.col};
-    if (const float score = evidence_->score(voxel); score > best.score * novelty) {
-      best = {voxel, score / novelty};
-      amplitude = best.score * evidence_->deviation(voxel) / novelty;
-    }
-  }
-  const auto persists = [&] {
-    const float now = evidence_->fresh_score(best.voxel);
-    return now * best.score > least * evidence_->score(best.voxel);
-  };
+  auto [companion, score] = evidence_.companion(source, least);
   // A size and a companion explain much the same, so the likelier goes first.
-  if (give_size(index, best.score) || break_streak(index) || amplitude == 0 || !persists()) {
+  if (give_size(index, score) || break_streak(index) || companion.flux == 0) {
     return;
   }
-  Emitter companion = similarity_->emitter_at(best.voxel, amplitude);
   companion.flux = std::min(companion.flux, source.flux / 2);
-  source.flux -= companion.flux;
+  Fluxes rest{};
+  for (int band = 0; band < max_bands; ++band) {
+    rest[band] = std::max(source.flux_in(band) - companion.flux_in(band), source.flux_in(band) / 2);
+  }
+  source.set_fluxes(rest);
   attempt({{index}, {source, companion}});
+}
+
+bool Search::are_sparse(std::span<const Suggestion> peaks) const {
+  const double lobe = std::pow(2 * similarity_->dictionary().radius(Reach::lobe) + 1, 2);
+  const Grid& grid = scene_->grid();
+  return static_cast<double>(peaks.size()) * lobe <= sparse_cover * grid.rows * grid.cols;
 }
 
 bool Search::pursue() {
   const auto needed = static_cast<float>(needed_score());
-  evidence_->measure(scene_->slopes(), true);
-  const auto peaks = evidence_->peaks(needed);
-  const double lobe = std::pow(2 * similarity_->dictionary().radius(Reach::lobe) + 1, 2);
-  const Grid& grid = scene_->grid();
-  if (static_cast<double>(peaks.size()) * lobe > sparse_cover * grid.rows * grid.cols) {
+  evidence_.measure(true);
+  const auto peaks = evidence_.peaks(needed, needed);
+  if (!are_sparse(peaks)) {
     return false;
   }
-  for (const auto& [voxel, first] : peaks) {
+  for (const auto& [place, first] : peaks) {
     // A peak that has lost half its score was a brighter source's ring.
-    const float score = evidence_->fresh_score(voxel);
-    if (score > std::max(needed, first / 2)) {
-      const auto offset = [&, at = voxel](int down, int across) {
-        const float before = evidence_->fresh_score({at.slice, at.row - down, at.col - across});
-        const float after = evidence_->fresh_score({at.slice, at.row + down, at.col + across});
-        return std::clamp((after - before) / std::max(2 * score - before - after, 1e-9F) / 2, -0.5F,
-                          0.5F);
+    const Suggestion peak = evidence_.afresh(place);
+    if (peak.score > std::max(needed, first / 2)) {
+      const auto offset = [&](double Source::* axis) {
+        const auto score_at = [&](double step) {
+          Emitter moved = peak.emitter;
+          moved.*axis += step;
+          return evidence_.afresh(moved).score;
+        };
+        const float before = score_at(-1);
+        const float after = score_at(1);
+        return std::clamp((after - before) / std::max(2 * peak.score - before - after, 1e-9F) / 2,
+                          -0.5F, 0.5F);
       };
-      Member newcomer{similarity_->emitter_at(voxel, score * evidence_->deviation(voxel))};
-      newcomer.emitter.x += offset(0, 1);
-      newcomer.emitter.y += offset(1, 0);
+      Member newcomer{peak.emitter};
+      newcomer.emitter.x += offset(&Source::x);
+      newcomer.emitter.y += offset(&Source::y);
       scene_->exchange({}, {&newcomer, 1}, 0);
     }
   }
   return true;
 }
 
-// Whether chi-square on its lobe is three standard deviations too high.
+// Whether chi-square on its lobes is three standard deviations too high.
 bool Search::fits_badly(const Emitter& emitter) const {
-  const int radius = scene_->plane().table_of(emitter).at(emitter.z).radius(Reach::lobe);
-  const Box box = Box::around(emitter.row(), emitter.col(), radius) & scene_->grid().box();
-  const auto& [residual, weight] = scene_->slopes();
   double surplus = 0;
-  for (int r = box.top; r < box.bottom; ++r) {
-    for (int c = box.left; c < box.right; ++c) {
-      surplus += *residual.at(r, c) * *residual.at(r, c) / (*weight.at(r, c) + 1e-30F) - 1;
+  double pixels = 0;
+  for (int p = 0; p < scene_->planes(); ++p) {
+    const Plane& plane = scene_->plane(p);
+    const Source seen = plane.projection(emitter);
+    const int radius = plane.table_of(emitter).at(emitter.z).radius(Reach::lobe);
+    const Box box = Box::around(seen.row(), seen.col(), radius) & plane.grid().box();
+    const auto& [residual, weight] = scene_->slopes(p);
+    for (int r = box.top; r < box.bottom; ++r) {
+      for (int c = box.left; c < box.right; ++c) {
+        surplus += *residual.at(r, c) * *residual.at(r, c) / (*weight.at(r, c) + 1e-30F) - 1;
+        ++pixels;
+      }
     }
   }
-  return !box.empty() && surplus > 3 * std::sqrt(2.0 * box.rows() * box.cols());
+  return surplus > 3 * std::sqrt(2 * pixels);
 }
 
 void Search::split_misfits() {
@@ -200,8 +202,9 @@ void Search::split_misfits() {
 
 void Search::add_emitters() {
   const double needed = needed_score();
-  for (const auto& [voxel, first] : evidence_->peaks(static_cast<float>(promising * needed))) {
-    const Emitter place = similarity_->emitter_at(voxel, 0);
+  for (const Suggestion& peak :
+       evidence_.peaks(static_cast<float>(promising * needed), static_cast<float>(needed))) {
+    const auto& [place, first] = peak;
     // One that nothing has changed has had the benefit of the doubt already.
     double share = 1;
     if (worth_visiting(place)) {
@@ -212,9 +215,9 @@ void Search::add_emitters() {
       continue;
     }
     // Most peaks are the rings of a wrong source, and have gone with the moves since.
-    const float score = changes_.empty() ? first : evidence_->fresh_score(voxel);
-    if (score >= least) {
-      attempt({{}, {similarity_->emitter_at(voxel, score * evidence_->deviation(voxel))}});
+    const Suggestion now = changes_.empty() ? peak : evidence_.afresh(place);
+    if (now.score >= least) {
+      attempt({{}, {now.emitter}});
     }
   }
 }

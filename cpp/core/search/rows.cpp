@@ -29,6 +29,7 @@ Row row_of(std::span<const Bead> beads, const Emitter& origin) {
   Column second{};  // and of xx, yy and xy.
   for (const auto& [index, e] : beads) {
     row.members.push_back(index);
+    row.streak.add_light_of(e);
     first += e.flux * Column{e.x, e.y, 1, 0};
     second += e.flux * Column{e.x * e.x + e.vx * e.vx / 12, e.y * e.y + e.vy * e.vy / 12,
                               e.x * e.y + e.vx * e.vy / 12, 0};
@@ -44,7 +45,9 @@ Row row_of(std::span<const Bead> beads, const Emitter& origin) {
                 Kind::moving,
                 0,
                 length * std::cos(angle),
-                length * std::sin(angle)};
+                length * std::sin(angle),
+                0,
+                row.streak.spectrum};
   row.scatter = std::sqrt(std::max(spread[0] + spread[1] - difference, 0.0) / 2);
   std::ranges::sort(row.members);
   return row;
@@ -75,11 +78,11 @@ void extend(std::span<const Bead> beads, double x, double y, double turn, std::v
 
 }  // namespace
 
-std::vector<Row> rows_through(const Scene& scene, const SimilarityTable& similarity, int index) {
+std::vector<Row> rows_through(const Scene& scene, const Similarity& similarity, int index) {
   const Emitter seed = scene.members()[index].emitter;
-  const int slice = similarity.voxel_of(seed).slice;
+  const int slice = similarity.slice_of(seed);
   const Emitter origin = similarity.moved_to(seed, slice);
-  const double turn = scene.plane().table_of(seed).at(seed.z).lateral_turn;
+  const double turn = similarity.turns(seed).lateral;
   const auto on_a_lobe = [&](const Emitter& e) {
     return e.flux / std::hypot(1, e.speed() * turn / 2.5);
   };
@@ -126,15 +129,14 @@ std::vector<Row> rows_through(const Scene& scene, const SimilarityTable& similar
   return rows;
 }
 
-double flux_beside(const Scene& scene, const SimilarityTable& similarity, const Row& row,
-                   int seed) {
+double flux_beside(const Scene& scene, const Similarity& similarity, const Row& row, int seed) {
   const Emitter& streak = row.streak;
   const Emitter& first = scene.members()[seed].emitter;
-  const double width = 4 * widest / scene.plane().table_of(first).at(first.z).lateral_turn;
+  const double width = 4 * widest / similarity.turns(first).lateral;
   double flux = 0;
   for (int i = 0; const Member& member : scene.members()) {
     const Emitter other =
-        similarity.moved_to(scene.beside(member.emitter, streak), similarity.voxel_of(first).slice);
+        similarity.moved_to(scene.beside(member.emitter, streak), similarity.slice_of(first));
     const double x = (other.x - streak.x) / streak.speed();
     const double y = (other.y - streak.y) / streak.speed();
     if (member.present && 2 * std::abs(x * streak.vx + y * streak.vy) < streak.speed() &&

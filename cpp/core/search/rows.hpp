@@ -15,9 +15,9 @@ struct Row {
 };
 
 // Those of two or more members through one of them, with the most light first.
-std::vector<Row> rows_through(const Scene& scene, const SimilarityTable& similarity, int index);
+std::vector<Row> rows_through(const Scene& scene, const Similarity& similarity, int index);
 
 // The flux of the other members beside a row, in a strip that is four times as wide.
-double flux_beside(const Scene& scene, const SimilarityTable& similarity, const Row& row, int seed);
+double flux_beside(const Scene& scene, const Similarity& similarity, const Row& row, int seed);
 
 }  // namespace rotloc

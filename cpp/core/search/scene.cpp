@@ -17,12 +17,15 @@ void copy_part(const Image& from, const Box& box, Image& to) {
 
 }  // namespace
 
-void Member::weigh(Fitter& fitter, int index) {
+void Member::weigh(Fitter& fitter, int index, int bands) {
   const auto worth = [](double value, double variance) {
     return value * value / (2 * std::abs(variance));
   };
-  flux_worth = worth(emitter.flux, fitter.covariance(index)(3, 3));
-  extent_worth = 0;
+  flux_worth = extent_worth = 0;
+  for (int band = 0; band < bands; ++band) {
+    const int k = emitter.flux_unknown(band);
+    flux_worth += worth(emitter.flux_in(band), fitter.covariance(index, k, k));
+  }
   if (emitter.kind == Kind::sized) {
     extent_worth = worth(emitter.size, fitter.covariance(index, 1)(0, 0));
   } else if (emitter.is_moving()) {  // A short streak's image is linear in its squared length.
@@ -32,11 +35,10 @@ void Member::weigh(Fitter& fitter, int index) {
   }
 }
 
-Scene::Scene(Plane plane, const Box& bounds, double max_streak) {
-  backup_.resize(plane.grid().rows, plane.grid().cols);
-  problem_.planes.push_back(std::move(plane));
-  problem_.bounds = bounds;
-  problem_.max_speed = max_streak;
+Scene::Scene(Problem problem) : problem_(std::move(problem)), changes_(planes()) {
+  for (int p = 0; p < planes(); ++p) {
+    changes_[p].backup.resize(plane(p).grid().rows, plane(p).grid().cols);
+  }
 }
 
 std::vector<Emitter> Scene::emitters() const {
@@ -49,18 +51,30 @@ std::vector<Emitter> Scene::emitters() const {
   return emitters;
 }
 
-Image Scene::background() const {
-  Image image = plane().fixed;
-  plane().surface.add(parameters_.background, image);
+std::ptrdiff_t Scene::first_coefficient(int p) const {
+  return p == 0 ? 0 : first_coefficient(p - 1) + plane(p - 1).surface.size();
+}
+
+Image Scene::background(int p) const {
+  Image image = plane(p).fixed;
+  plane(p).surface.add(std::span(parameters_.background).subspan(first_coefficient(p)), image);
   return image;
 }
 
-Image Scene::light_of(std::span<const Emitter> emitters) const {
-  Image image(grid());
+Image Scene::light_of(int p, std::span<const Emitter> emitters) const {
+  Image image(plane(p).grid());
   Placements placements;
-  placements.assign(problem_.planes, emitters);
-  placements.draw(0, grid(), image);
+  placements.assign({&plane(p), 1}, emitters);
+  placements.draw(0, plane(p).grid(), image);
   return image;
+}
+
+double Scene::misfit() const {
+  double total = 0;
+  for (int p = 0; p < planes(); ++p) {
+    total += fitter_.totals(p).misfit;
+  }
+  return total;
 }
 
 double Scene::objective() const {
@@ -71,26 +85,32 @@ double Scene::objective() const {
   return total;
 }
 
-void Scene::set_observation(Observation observation) {
-  problem_.planes[0].observation = std::move(observation);
+void Scene::set_observation(int p, Observation observation) {
+  problem_.planes[p].observation = std::move(observation);
 }
 
-void Scene::set_variance(Image variance) {
-  problem_.planes[0].observation.variance = std::move(variance);
-  draw();
-}
-
-// Brings the mean, the slopes and the totals up to date.
-void Scene::draw() {
-  if (!std::exchange(drawn_, true)) {
-    parameters_.emitters = emitters();
-    fitter_.draw(problem_, parameters_);
+void Scene::set_variance(int p, Image variance) {
+  problem_.planes[p].observation.variance = std::move(variance);
+  if (!draw()) {
+    fitter_.totals(p) = rescore(p, plane(p).grid().box());
   }
-  fitter_.totals(0) = rescore(grid().box());
 }
 
-void Scene::set_tables(std::shared_ptr<const PsfTables> tables) {
-  problem_.planes[0].tables = std::move(tables);
+// Brings the means, the slopes and the totals up to date. Returns whether they were not.
+bool Scene::draw() {
+  if (std::exchange(drawn_, true)) {
+    return false;
+  }
+  parameters_.emitters = emitters();
+  fitter_.draw(problem_, parameters_);
+  for (int p = 0; p < planes(); ++p) {
+    fitter_.totals(p) = rescore(p, plane(p).grid().box());
+  }
+  return true;
+}
+
+void Scene::set_tables(int p, std::shared_ptr<const PsfTables> tables) {
+  problem_.planes[p].tables = std::move(tables);
   drawn_ = false;
 }
 
@@ -102,14 +122,17 @@ void Scene::restart(std::span<const Emitter> emitters) {
   drawn_ = false;
 }
 
-void Scene::set_fixed(Image fixed) {
-  problem_.planes[0].fixed = std::move(fixed);
+void Scene::set_fixed(int p, Image fixed) {
+  problem_.planes[p].fixed = std::move(fixed);
   drawn_ = false;
 }
 
-void Scene::set_surface(Surface surface, std::vector<double> coefficients) {
-  problem_.planes[0].surface = std::move(surface);
-  parameters_.background = std::move(coefficients);
+void Scene::set_surface(int p, Surface surface, std::span<const double> coefficients) {
+  auto& all = parameters_.background;
+  const auto old = all.begin() + first_coefficient(p);
+  all.insert(all.erase(old, old + plane(p).surface.size()), coefficients.begin(),
+             coefficients.end());
+  problem_.planes[p].surface = std::move(surface);
   drawn_ = false;
 }
 
@@ -125,14 +148,12 @@ void Scene::gather_members() {
 
 FitOutcome Scene::refit(const FitOptions& options, const Checkpoint& checkpoint) {
   gather_members();
-  if (!drawn_) {
-    draw();
-  }
+  draw();
   const FitOutcome outcome = fitter_.resume(problem_, parameters_, options, checkpoint);
   const Source centre{(grid().cols - 1) / 2.0, (grid().rows - 1) / 2.0};
   for (int i = 0; i < std::ssize(members_); ++i) {
     members_[i].emitter = beside(parameters_.emitters[i], centre);
-    members_[i].weigh(fitter_, i);
+    members_[i].weigh(fitter_, i, problem_.bands());
   }
   return outcome;
 }
@@ -142,66 +163,80 @@ Fitter& Scene::linearised() {
   return fitter_;
 }
 
-SharedEquations Scene::shared_equations(std::span<const Image> terms) {
+SharedEquations Scene::shared_equations(int p, std::span<const Image> terms) {
   gather_members();
-  return fitter_.border(problem_, parameters_, {&slopes(), 1}, terms);
+  return fitter_.border(problem_, parameters_, p, terms);
 }
 
 double Scene::exchange(std::span<const int> leaving, std::span<const Member> joining,
                        double allowance) {
-  std::vector<Emitter> changes;
+  std::vector<Emitter> exchanged;
   for (const int index : leaving) {
-    changes.push_back(members_[index].emitter);
-    changes.back().flux *= -1;
+    exchanged.push_back(members_[index].emitter);
+    exchanged.back().flux *= -1;
   }
-  std::ranges::transform(joining, std::back_inserter(changes), &Member::emitter);
-  changes_.assign(problem_.planes, changes);
-  const Box box = lit_by(changes_);
+  std::ranges::transform(joining, std::back_inserter(exchanged), &Member::emitter);
+  exchanged_.assign(problem_.planes, exchanged);
+  double rise = 0;
+  for (int p = 0; p < planes(); ++p) {
+    rise += change(p);
+  }
 
-  Totals& whole = fitter_.totals(0);
-  const Totals before = grid().box().inside(box) ? whole : rescore(box);
-  Image& image = fitter_.mean(0);
-  copy_part(image, box, backup_);
-  changes_.draw(0, grid(), image);
-  const Totals after = rescore(box);
-  const Totals totals{whole.misfit + (after.misfit - before.misfit),
-                      whole.residual + (after.residual - before.residual),
-                      whole.weight + (after.weight - before.weight)};
-
-  const double rise = relaxed(totals) - relaxed(whole);
+  for (int p = 0; const auto& [box, totals, backup] : changes_) {
+    if (rise < allowance) {
+      fitter_.totals(p) = totals;
+    } else {
+      copy_part(backup, box, fitter_.mean(p));
+      rescore(p, box);
+    }
+    ++p;
+  }
   if (rise < allowance) {
-    whole = totals;
     for (const int index : leaving) {
       members_[index].present = false;
     }
     members_.insert(members_.end(), joining.begin(), joining.end());
-  } else {
-    copy_part(backup_, box, image);
-    rescore(box);
   }
   return rise;
 }
 
+// Draws the exchange on a plane, and returns the rise in its misfit.
+double Scene::change(int p) {
+  auto& [box, totals, backup] = changes_[p];
+  box = lit_by(p, exchanged_);
+  const Totals& whole = fitter_.totals(p);
+  const Totals before = plane(p).grid().box().inside(box) ? whole : rescore(p, box);
+  copy_part(mean(p), box, backup);
+  exchanged_.draw(p, plane(p).grid(), fitter_.mean(p));
+  const Totals after = rescore(p, box);
+  totals = {whole.misfit + (after.misfit - before.misfit),
+            whole.residual + (after.residual - before.residual),
+            whole.weight + (after.weight - before.weight)};
+  return relaxed(p, totals) - relaxed(p, whole);
+}
+
 // A box of whole lanes that holds every pixel which the images touch.
-Box Scene::lit_by(const Placements& placements) const {
+Box Scene::lit_by(int p, const Placements& placements) const {
   Box box;
   for (const Placement& placement : placements.all()) {
-    grid().for_each_piece(
-        placement.extent(), placement.source.row(), placement.source.col(),
-        [&](const Piece& piece) { box = box.empty() ? piece.box : box | piece.box; });
+    if (placement.plane == p) {
+      plane(p).grid().for_each_piece(
+          placement.extent(), placement.source.row(), placement.source.col(),
+          [&](const Piece& piece) { box = box.empty() ? piece.box : box | piece.box; });
+    }
   }
   return box;
 }
 
-Totals Scene::rescore(const Box& box) {
-  return score(plane().observation, mean(), box, fitter_.slopes(0));
+Totals Scene::rescore(int p, const Box& box) {
+  return score(plane(p).observation, mean(p), box, fitter_.slopes(p));
 }
 
 // A source's wings are partly interchangeable with a fitted background. Allowing for a Newton step
 // in its level keeps a move from looking dearer than it would be after a joint fit.
-double Scene::relaxed(const Totals& totals) const {
+double Scene::relaxed(int p, const Totals& totals) const {
   const double gain = totals.residual * totals.residual / (2 * totals.weight + 1e-30);
-  return plane().surface.size() == 0 ? totals.misfit : totals.misfit - gain;
+  return plane(p).surface.size() == 0 ? totals.misfit : totals.misfit - gain;
 }
 
 Emitter Scene::beside(Emitter moved, const Source& anchor) const {

@@ -1,4 +1,4 @@
-// The present explanation of a frame: its emitters, its background and the image that they make.
+// The present explanation of some planes: emitters, backgrounds and the images that they make.
 #pragma once
 
 #include <limits>
@@ -41,51 +41,54 @@ struct Member {
   bool present = true;     // Replaced members stay until the next joint fit, so that indices hold.
 
   // From the end of a fit, in which it has this index.
-  void weigh(Fitter& fitter, int index);
+  void weigh(Fitter& fitter, int index, int bands);
 };
 
 class Scene {
  public:
-  Scene(Plane plane, const Box& bounds, double max_streak);
+  explicit Scene(Problem problem);
 
   const Problem& problem() const { return problem_; }
-  const Plane& plane() const { return problem_.planes[0]; }
-  const Grid& grid() const { return plane().grid(); }
+  int planes() const { return static_cast<int>(problem_.planes.size()); }
+  const Plane& plane(int p) const { return problem_.planes[p]; }
+  // Emitters are in the first plane's pixels. Only a lone plane can be periodic.
+  const Grid& grid() const { return plane(0).grid(); }
+  const PsfTables& tables() const { return *plane(0).tables; }
   std::vector<Member>& members() { return members_; }
   const std::vector<Member>& members() const { return members_; }
   // Those of the members that are present.
   std::vector<Emitter> emitters() const;
-  const Image& mean() const { return fitter_.mean(0); }
-  const Slopes& slopes() const { return fitter_.slopes(0); }
+  const Image& mean(int p) const { return fitter_.mean(p); }
+  const Slopes& slopes(int p) const { return fitter_.slopes(p); }
   // The fixed light and the surface.
-  Image background() const;
-  Image light_of(std::span<const Emitter> emitters) const;
+  Image background(int p) const;
+  Image light_of(int p, std::span<const Emitter> emitters) const;
 
   Prices prices;
   bool may_be_star(const Member& member) const {
     return member.emitter.is_star() || member.star_cost < prices.proof;
   }
-  double misfit() const { return fitter_.totals(0).misfit; }
+  double misfit() const;
   // The misfit plus the emitters' prices.
   double objective() const;
 
-  // Of the observation. The mean and its slopes are then up to date.
-  void set_variance(Image variance);
+  // Of a plane's observation. Its mean and slopes are then up to date.
+  void set_variance(int p, Image variance);
   // That must follow this.
-  void set_observation(Observation observation);
+  void set_observation(int p, Observation observation);
   // These need that, or a joint fit, before the next move.
-  void set_tables(std::shared_ptr<const PsfTables> tables);
+  void set_tables(int p, std::shared_ptr<const PsfTables> tables);
   void restart(std::span<const Emitter> emitters);
-  void set_fixed(Image fixed);
-  void set_surface(Surface surface, std::vector<double> coefficients);
+  void set_fixed(int p, Image fixed);
+  void set_surface(int p, Surface surface, std::span<const double> coefficients);
 
   // Fits all emitters and the background together.
   FitOutcome refit(const FitOptions& options, const Checkpoint& checkpoint);
   // That of the last joint fit, made ready to give covariances. No move may have been made since.
   Fitter& linearised();
   Fitter& fitter() { return fitter_; }
-  // For unknowns with these derivatives of the mean.
-  SharedEquations shared_equations(std::span<const Image> terms);
+  // For unknowns with these derivatives of a plane's mean.
+  SharedEquations shared_equations(int p, std::span<const Image> terms);
 
   // Exchanges members for new ones if the whole frame's misfit rises by less than `allowance`.
   // Returns the rise.
@@ -95,18 +98,27 @@ class Scene {
   Emitter beside(Emitter moved, const Source& anchor) const;
 
  private:
+  // What an exchange has done to a plane, and what it takes to undo that.
+  struct Change {
+    Box box;
+    Totals totals;
+    Image backup;
+  };
+
   void gather_members();
-  void draw();
-  Box lit_by(const Placements& placements) const;
-  Totals rescore(const Box& box);
-  double relaxed(const Totals& totals) const;
+  bool draw();
+  double change(int p);
+  Box lit_by(int p, const Placements& placements) const;
+  Totals rescore(int p, const Box& box);
+  double relaxed(int p, const Totals& totals) const;
+  std::ptrdiff_t first_coefficient(int p) const;
 
   Problem problem_;
   Parameters parameters_;
   std::vector<Member> members_;
   Fitter fitter_;
-  Placements changes_;
-  Image backup_;
+  Placements exchanged_;
+  std::vector<Change> changes_;
   bool drawn_ = false;  // Whether the mean is the image of the present problem and members.
 };
 

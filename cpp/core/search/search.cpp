@@ -8,7 +8,7 @@
 
 namespace rotloc {
 
-Search::Search(Scene& scene, const SimilarityTable& similarity, std::unique_ptr<Evidence> evidence,
+Search::Search(Scene& scene, const Similarity& similarity, JointEvidence evidence,
                const Box& kept_area, const Checkpoint& checkpoint)
     : scene_(&scene),
       similarity_(&similarity),
@@ -34,10 +34,10 @@ int Search::prune() {
 int Search::explore() {
   visiting_ = std::exchange(changes_, {});
   moves_ = 0;
-  evidence_->measure(scene_->slopes(), everywhere_);
+  evidence_.measure(everywhere_);
   visit(&Search::repick_depth);
   visit(&Search::swap_depths);
-  if (evidence_->slices() > similarity_->dictionary().depths) {
+  if (evidence_.knows_stars()) {
     visit(&Search::change_kind);
   }
   stretch_all();

@@ -1,11 +1,10 @@
 // The moves that change a scene's emitters: how many there are, their depths and their kinds.
 #pragma once
 
-#include <memory>
 #include <span>
 #include <vector>
 
-#include "search/evidence.hpp"
+#include "search/joint_evidence.hpp"
 #include "search/rows.hpp"
 #include "search/scene.hpp"
 #include "search/trial.hpp"
@@ -17,8 +16,8 @@ class Search {
  public:
   // Emitters outside `kept_area` will be thrown away: they get one round, and moves among them are
   // not counted. Stars can be added only if the evidence has their slices.
-  Search(Scene& scene, const SimilarityTable& similarity, std::unique_ptr<Evidence> evidence,
-         const Box& kept_area, const Checkpoint& checkpoint);
+  Search(Scene& scene, const Similarity& similarity, JointEvidence evidence, const Box& kept_area,
+         const Checkpoint& checkpoint);
 
   // Adds an emitter at each clear peak, with no fit. That is a good start where sources seldom
   // overlap. If they do, it adds none and returns false.
@@ -76,6 +75,7 @@ class Search {
   bool replace(const std::vector<int>& group, bool by_star);
   void compare_with_stars(int index);
   void add_emitters();
+  bool are_sparse(std::span<const Suggestion> peaks) const;
   bool fits_badly(const Emitter& emitter) const;
 
   void stretch_all();
@@ -103,9 +103,9 @@ class Search {
   Emitter emitter(int index) const { return member(index).emitter; }
 
   Scene* scene_;
-  const SimilarityTable* similarity_;
+  const Similarity* similarity_;
   Trial trial_;
-  std::unique_ptr<Evidence> evidence_;
+  JointEvidence evidence_;
   Box kept_area_;
   bool everywhere_ = true;
   std::vector<Emitter> changes_;   // Where moves were made since the last round began.

@@ -1,63 +1,33 @@
-// Which placements of a PSF look alike. The search's moves come from this, for any PSF.
+// Which emitters look alike on all of a scene's planes together.
 #pragma once
 
-#include <cstdint>
 #include <span>
 #include <vector>
 
-#include "fit/emitter.hpp"
-#include "lattice/operator.hpp"
-#include "psf/dictionary.hpp"
+#include "search/similarity_table.hpp"
 
 namespace rotloc {
 
-// The shift that keeps an image most nearly still as it changes to another slice's.
-struct Alignment {
-  double x = 0;
-  double y = 0;
-  double correlation = 0;  // Of the image before with the image after.
+// Radians through which an image turns: for each pixel, and for each knot of depth.
+struct Turns {
+  double lateral = 0;
+  double depth = 0;
 };
 
-// A voxel whose kernel resembles that of a source at (slice, 0, 0), and so might hide in it.
-struct Relative {
-  Voxel voxel;
-  // The norm of the part of its kernel that no small change of the source can mimic.
-  float novelty = 0;
-};
-
-// Images that correlate more than this:
-inline constexpr float touching = 0.12F;  // a move of one is a reason to look at the other again;
-inline constexpr float overlapping = 0.25F;  // they are fitted together;
-inline constexpr float entangled = 0.4F;     // they can merge, or exchange their depths;
-inline constexpr float alike = 0.5F;         // one can hide in the other.
-
-// Immutable.
-class SimilarityTable {
+// Each plane counts by its share of an emitter's energy.
+class Similarity {
  public:
-  struct Slices {
-    int begin;
-    int end;
-  };
+  // There is a table for each plane. All have the same slices, and must outlive it.
+  Similarity(std::span<const Plane> planes, std::span<const SimilarityTable* const> tables);
 
-  // The dictionary must outlive it.
-  SimilarityTable(const SplinePsf& psf, const Dictionary& dictionary);
+  const SimilarityTable& on(int plane) const { return *views_[plane].table; }
+  const Dictionary& dictionary() const { return on(0).dictionary(); }
+  SimilarityTable::Slices slices_of(bool stars) const { return on(0).slices_of(stars); }
+  // An emitter's depth in slices, with and without fractions of one.
+  double place(const Emitter& emitter) const { return on(0).place(emitter); }
+  int slice_of(const Emitter& emitter) const { return on(0).voxel_of(emitter).slice; }
 
-  const Dictionary& dictionary() const { return *dictionary_; }
-  // The lobes of the unit-norm kernels.
-  const Stack& lobes() const { return lobes_; }
-  // In order of slice.
-  std::span<const Relative> relatives(int slice) const { return relatives_[slice]; }
-  // What a size adds to each kernel that no other change can mimic, at unit norm; and its norm.
-  const Stack& size_kernels() const { return size_kernels_; }
-  double size_norm(int slice) const { return size_norms_[slice]; }
-
-  Slices slices_of(bool stars) const;
-  // An emitter's depth in slices, and fractions of one.
-  double place(const Emitter& emitter) const;
-  Voxel voxel_of(const Emitter& emitter) const;
-  double amplitude_of(const Emitter& emitter) const;
-  Emitter emitter_at(const Voxel& voxel, double amplitude) const;
-
+  Turns turns(const Emitter& emitter) const;
   Alignment align(const Emitter& emitter, int slice) const;
   // The emitter at another slice of its own kind, with its image held still.
   Emitter moved_to(const Emitter& emitter, int slice) const;
@@ -67,35 +37,27 @@ class SimilarityTable {
   bool indistinct(const Emitter& a, const Emitter& b) const;
   // One emitter whose image is like that of the two together.
   Emitter merged(const Emitter& a, const Emitter& b) const;
-  // The correlation of two images, from 0 to 1.
-  float overlap(const Voxel& a, const Voxel& b) const;
+  // The correlation of two images, from 0 to 1. Spectra are ignored, since a fit can change them.
   float overlap(const Emitter& a, const Emitter& b) const {
-    return a.is_moving() || b.is_moving() ? overlap_of_paths(a, b)
-                                          : overlap(voxel_of(a), voxel_of(b));
+    return views_.size() == 1 ? on(0).overlap(a, b) : mean_overlap(a, b);
   }
   // The offset beyond which two images hardly correlate.
   int reach() const { return reach_; }
 
  private:
-  float overlap_of_paths(const Emitter& a, const Emitter& b) const;
-  void compare(int slice, const SplinePsf& table, const Operator& op);
-  std::size_t overlap_index(int from, const Voxel& to) const {
-    const std::size_t side = 2 * reach_ + 1;
-    return ((static_cast<std::size_t>(from) * dictionary_->slices() + to.slice) * side +
-            (to.row + reach_)) *
-               side +
-           (to.col + reach_);
-  }
+  struct View {
+    const SimilarityTable* table;
+    Projection projection;
+    Projection back;  // For shifts.
+    Box frame;
+  };
 
-  const Dictionary* dictionary_;
-  const SplinePsf* psf_;
-  Stack lobes_;
-  Stack size_kernels_;
-  std::vector<double> size_norms_;
-  int reach_;
-  std::vector<std::uint8_t> overlaps_;              // In 255ths.
-  std::vector<std::vector<Alignment>> alignments_;  // [from][to]
-  std::vector<std::vector<Relative>> relatives_;
+  template <class Term>
+  Column mean_over_planes(const Emitter& emitter, const Term& term) const;
+  float mean_overlap(const Emitter& a, const Emitter& b) const;
+
+  std::vector<View> views_;
+  int reach_ = 0;
 };
 
 }  // namespace rotloc

@@ -31,7 +31,7 @@ Emitter with_speed(Emitter streak, double speed) {
 }  // namespace
 
 double Search::turn_of(const Emitter& emitter) const {
-  return std::max(scene_->plane().table_of(emitter).at(emitter.z).lateral_turn, 1e-3);
+  return std::max(similarity_->turns(emitter).lateral, 1e-3);
 }
 
 int Search::find_streaks() {
@@ -96,8 +96,8 @@ void Search::lengthen(int index) {
   std::vector<Emitter> streaks;
   for (int k = 0; k < directions; ++k) {
     const double angle = std::numbers::pi * k / directions;
-    streaks.push_back(
-        {source, Kind::moving, 0, length * std::cos(angle), length * std::sin(angle)});
+    streaks.push_back({source, Kind::moving, 0, length * std::cos(angle), length * std::sin(angle),
+                       0, source.spectrum});
   }
   const auto candidates = trial_.compare({index}, streaks);
   attempt({{index}, {std::ranges::max(candidates, {}, &Candidate::gain).emitter}});
@@ -108,8 +108,8 @@ void Search::lengthen(int index) {
 std::vector<Candidate> Search::likely_depths(const std::vector<int>& leaving,
                                              const Emitter& streak) {
   std::vector<Emitter> everywhere;
-  for (int slice = similarity_->voxel_of(streak).slice % 2;
-       slice < similarity_->dictionary().depths; slice += 2) {
+  for (int slice = similarity_->slice_of(streak) % 2; slice < similarity_->dictionary().depths;
+       slice += 2) {
     everywhere.push_back(similarity_->moved_to(streak, slice));
   }
   const auto all = trial_.compare(leaving, everywhere);

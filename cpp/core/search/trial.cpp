@@ -27,9 +27,10 @@ void copy_box(const Image& from, const Box& box, Image& to) {
 
 }  // namespace
 
-Trial::Trial(const SimilarityTable& similarity, Scene& scene, Checkpoint checkpoint)
+Trial::Trial(const Similarity& similarity, Scene& scene, Checkpoint checkpoint)
     : similarity_(&similarity), scene_(&scene), checkpoint_(std::move(checkpoint)) {
-  window_.planes.resize(1);
+  window_.planes.resize(scene.planes());
+  slopes_.resize(scene.planes());
 }
 
 Verdict Trial::attempt(Move move) {
@@ -56,8 +57,8 @@ Verdict Trial::attempt(Move move) {
     return {false, after - before};
   }
   for (Member& member : newcomers_) {
-    member.emitter.x += box_.left;
-    member.emitter.y += box_.top;
+    member.emitter.x += corner_.x;
+    member.emitter.y += corner_.y;
   }
   const double allowed = allowance();
   const double cost = scene_->exchange(move.leaving, newcomers_, allowed - least_gain);
@@ -76,26 +77,35 @@ std::vector<Candidate> Trial::compare(const std::vector<int>& leaving,
                                       const std::vector<Emitter>& rivals) {
   focus_ = rivals[0];
   open_window({leaving, rivals});
-  const Plane& part = window_.planes[0];
-  const Image light = part.observation.data - part.fixed;
-  const Image pull = slopes_.weight * light;
-  const double present = total(
-      [](Lanes without, Lanes with, Lanes weight) {
-        return (without * without * weight - with * with / (weight + 1e-30F)) / 2;
-      },
-      light, slopes_.residual, slopes_.weight);
+  std::vector<Image> pulls;
+  double present = 0;
+  for (int p = 0; p < scene_->planes(); ++p) {
+    const Image light = window_.planes[p].observation.data - window_.planes[p].fixed;
+    pulls.push_back(slopes_[p].weight * light);
+    present += total(
+        [](Lanes without, Lanes with, Lanes weight) {
+          return (without * without * weight - with * with / (weight + 1e-30F)) / 2;
+        },
+        light, slopes_[p].residual, slopes_[p].weight);
+  }
   double saved = 0;
   for (const int index : leaving) {
     saved += scene_->prices.of(scene_->members()[index].emitter);
   }
   std::vector<Candidate> candidates;
   for (std::size_t k = 0; k < rivals.size(); ++k) {
-    image_.reset(box_.rows(), box_.cols());
     leaving_.assign(window_.planes, {&parameters_.emitters[k], 1});
-    leaving_.draw(0, part.grid(), image_);
-    const double information =
-        total([](Lanes h, Lanes weight) { return h * h * weight; }, image_, slopes_.weight);
-    const double scale = std::max(dot(image_, pull) / (information + 1e-30), 0.1);
+    double pull = 0;
+    double information = 0;
+    for (int p = 0; p < scene_->planes(); ++p) {
+      const Grid& grid = window_.planes[p].grid();
+      image_.reset(grid.rows, grid.cols);
+      leaving_.draw(p, grid, image_);
+      pull += dot(image_, pulls[p]);
+      information +=
+          total([](Lanes h, Lanes weight) { return h * h * weight; }, image_, slopes_[p].weight);
+    }
+    const double scale = std::max(pull / (information + 1e-30), 0.1);
     const double gain = scale * scale * information / 2;
     candidates.push_back(
         {rivals[k], gain, (gain + saved - scene_->prices.of(rivals[k])) / std::max(present, 1e-9)});
@@ -133,51 +143,69 @@ void Trial::enlist_neighbours(Move& move) const {
   }
 }
 
-// The cores of all that leave and join; or the whole frame, if they wrap round it.
-void Trial::choose_window(const Move& move) {
-  const Grid& grid = scene_->grid();
-  box_ = Box::around(focus_.row(), focus_.col(), 0);
+// The cores of all that leave and join; or the whole plane, if they wrap round it. A plane that
+// sees none of them keeps one pixel.
+Box Trial::choose_window(int p, const Move& move) {
+  const Plane& plane = scene_->plane(p);
+  const Grid& grid = plane.grid();
+  const Source focus = plane.projection(focus_);
+  Box box = Box::around(focus.row(), focus.col(), 0);
   const auto cover = [&](const Emitter& emitter) {
-    const Emitter near = scene_->beside(emitter, focus_);
-    const int radius = scene_->plane().table_of(near).at(near.z).radius(Reach::core);
+    const Emitter near = scene_->beside(emitter, focus_).through(plane.projection);
+    const int radius = plane.table_of(near).at(near.z).radius(Reach::core);
     const auto spread = static_cast<int>(std::ceil(2 * std::sqrt(near.size)));
     for (const Emitter& end : {near.at(-0.5), near.at(0.5)}) {
-      box_ = box_ | Box::around(end.row(), end.col(), radius + spread);
+      box = box | Box::around(end.row(), end.col(), radius + spread);
     }
   };
   std::ranges::for_each(move.joining, cover);
   for (const int index : move.leaving) {
     cover(scene_->members()[index].emitter);
   }
-  box_.right = box_.left + lanes_ceil(box_.cols());
-  const bool wraps = grid.periodic() && (box_.rows() > grid.rows || box_.cols() > grid.cols);
-  if (!grid.periodic() && !(box_ & grid.box()).empty()) {
-    box_ = box_ & grid.box();
-  } else if (wraps || !grid.periodic()) {
-    box_ = grid.box();
+  box.right = box.left + lanes_ceil(box.cols());
+  const bool wraps = grid.periodic() && (box.rows() > grid.rows || box.cols() > grid.cols);
+  if (wraps) {
+    box = grid.box();
+  } else if (!grid.periodic()) {
+    box = (box & grid.box()).empty() ? Box::around(0, 0, 0) : box & grid.box();
   }
-  window_.planes[0].observation.grid = {box_.rows(), box_.cols(),
+  window_.planes[p].observation.grid = {box.rows(), box.cols(),
                                         wraps ? Boundary::periodic : Boundary::open};
+  return box;
+}
+
+// Returns the misfit of the plane's pixels in the box.
+double Trial::cut_out(int p, const Box& box) {
+  const Plane& whole = scene_->plane(p);
+  Plane& part = window_.planes[p];
+  part.tables = whole.tables;
+  part.origin = {whole.origin[0] + box.left, whole.origin[1] + box.top};
+  part.projection = whole.projection;
+  part.projection.x[2] = whole.projection(corner_).x - box.left;
+  part.projection.y[2] = whole.projection(corner_).y - box.top;
+  part.observation.noise = whole.observation.noise;
+  for (const auto image : {&Observation::data, &Observation::variance, &Observation::observed}) {
+    copy_box(whole.observation.*image, box, part.observation.*image);
+  }
+  copy_box(scene_->mean(p), box, part.fixed);
+  slopes_[p].residual.resize(box.rows(), box.cols());
+  slopes_[p].weight.resize(box.rows(), box.cols());
+  return misfit(part.observation, part.fixed, slopes_[p]);
 }
 
 // Cuts out the pixels round the move as a problem of its own. Returns their misfit before it.
 double Trial::open_window(const Move& move) {
-  choose_window(move);
-  const Plane& whole = scene_->plane();
-  Plane& part = window_.planes[0];
-  part.tables = whole.tables;
-  part.origin = {whole.origin[0] + box_.left, whole.origin[1] + box_.top};
-  part.observation.noise = whole.observation.noise;
-  for (const auto image : {&Observation::data, &Observation::variance, &Observation::observed}) {
-    copy_box(whole.observation.*image, box_, part.observation.*image);
+  double before = 0;
+  for (int p = 0; p < scene_->planes(); ++p) {
+    const Box box = choose_window(p, move);
+    if (p == 0) {
+      corner_ = {1.0 * box.left, 1.0 * box.top};
+    }
+    before += cut_out(p, box);
   }
-  copy_box(scene_->mean(), box_, part.fixed);
-  window_.bounds = scene_->problem().bounds.shifted(-box_.top, -box_.left);
+  window_.bounds = scene_->problem().bounds.shifted(-corner_.row(), -corner_.col());
   window_.max_speed = scene_->problem().max_speed;
 
-  slopes_.residual.resize(box_.rows(), box_.cols());
-  slopes_.weight.resize(box_.rows(), box_.cols());
-  const double before = misfit(part.observation, part.fixed, slopes_);
   auto& emitters = parameters_.emitters;
   emitters.clear();
   for (const int index : move.leaving) {
@@ -185,7 +213,9 @@ double Trial::open_window(const Move& move) {
     emitters.back().flux *= -1;
   }
   leaving_.assign(window_.planes, emitters);
-  leaving_.draw(0, part.grid(), part.fixed);
+  for (int p = 0; Plane& part : window_.planes) {
+    leaving_.draw(p++, part.grid(), part.fixed);
+  }
   emitters.clear();
   for (const Emitter& emitter : move.joining) {
     emitters.push_back(in_window(emitter));
@@ -223,7 +253,7 @@ double Trial::shed_emitters(double misfit) {
     newcomers_.clear();
     for (int i = 0; const Emitter& emitter : parameters_.emitters) {
       newcomers_.push_back({emitter});
-      newcomers_.back().weigh(fitter_, i++);
+      newcomers_.back().weigh(fitter_, i++, window_.bands());
     }
     const auto weakest = std::ranges::min_element(newcomers_, {}, surplus);
     if (weakest == newcomers_.end() || surplus(*weakest) > 0) {
@@ -254,8 +284,8 @@ bool Trial::unmoved(const Move& move) const {
 
 Emitter Trial::in_window(const Emitter& emitter) const {
   Emitter near = scene_->beside(emitter, focus_);
-  near.x -= box_.left;
-  near.y -= box_.top;
+  near.x -= corner_.x;
+  near.y -= corner_.y;
   return near;
 }
 

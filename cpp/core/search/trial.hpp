@@ -37,8 +37,8 @@ inline constexpr double least_gain = 0.05;
 
 // Calls visit(index, correlation) for each other member whose image is near an emitter's.
 template <class Visit>
-void for_each_neighbour(const Scene& scene, const SimilarityTable& similarity,
-                        const Emitter& centre, const Visit& visit, int except = -1) {
+void for_each_neighbour(const Scene& scene, const Similarity& similarity, const Emitter& centre,
+                        const Visit& visit, int except = -1) {
   const Grid& grid = scene.grid();
   const auto apart = [&](double offset, double paths, int period) {
     const double reach = similarity.reach() + paths / 2;
@@ -57,7 +57,7 @@ void for_each_neighbour(const Scene& scene, const SimilarityTable& similarity,
 
 class Trial {
  public:
-  Trial(const SimilarityTable& similarity, Scene& scene, Checkpoint checkpoint);
+  Trial(const Similarity& similarity, Scene& scene, Checkpoint checkpoint);
 
   // Makes the move if it lowers the objective. Costs up to a rival's margin beyond that are
   // measured, and higher ones only estimated.
@@ -70,7 +70,8 @@ class Trial {
 
  private:
   void enlist_neighbours(Move& move) const;
-  void choose_window(const Move& move);
+  Box choose_window(int p, const Move& move);
+  double cut_out(int p, const Box& box);
   double open_window(const Move& move);
   double saving(const Move& move) const;
   double fit(Parameters& parameters, double target);
@@ -79,18 +80,18 @@ class Trial {
   bool unmoved(const Move& move) const;
   Emitter in_window(const Emitter& emitter) const;
 
-  const SimilarityTable* similarity_;
+  const Similarity* similarity_;
   Scene* scene_;
   Checkpoint checkpoint_;
 
   Source focus_;
   std::vector<Member> newcomers_;
-  Box box_;  // Of the window, in the frame.
+  Source corner_;  // Of the first plane's window, from which emitters count while they are in it.
   Problem window_;
   Parameters parameters_;
   Placements leaving_;
   Fitter fitter_;
-  Slopes slopes_;
+  std::vector<Slopes> slopes_;
   Image image_;
 };
 

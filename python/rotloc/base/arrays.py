@@ -15,6 +15,8 @@ Shape = tuple[int, int]
 Place = tuple[float, float]
 """x and y, in pixels."""
 
+Region = tuple[slice, slice]
+"""Rows and columns."""
 Bounds = tuple[int, int, int, int]
 """Top, left, bottom and right, in pixels."""
 FAR = 1 << 24

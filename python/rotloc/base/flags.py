@@ -28,3 +28,5 @@ class Flag(IntFlag):
     """No positive range explains its defocus. Its range and its position in metres are NaN."""
     STREAK = 1024
     """It is part of a streak that is longer than `max_streak`, and no source of its own."""
+    UNSEEN = 2048
+    """A channel with a free flux does not see it. That flux is NaN, and missing from the total."""

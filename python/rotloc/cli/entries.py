@@ -25,12 +25,8 @@ Kept = tuple[Columns, dict[str, NDArray[Any]]]
 
 
 def keep(lattice: bool, names: list[str], result: Result) -> Kept:
-    columns, images = result._columns(lattice), {}
-    for name in names:
-        part, (x, y) = getattr(result, name), result._origin
-        images[name] = np.full(columns.meta["shape"], np.nan, np.float32)
-        images[name][y : y + part.shape[0], x : x + part.shape[1]] = part
-    return columns, images
+    images = {name: result._layout.whole(getattr(result, name)) for name in names}
+    return result._columns(lattice), images
 
 
 def entries_of(outcomes: Iterable[Outcome]) -> Iterator[Entry]:

@@ -54,18 +54,15 @@ class Sensor:
         psf: core.Dictionary,
         shape: Shape,
         camera: Camera | None,
-        region: tuple[int, int, int, int] | None,
+        region: tuple[int, int, int, int],
         gaussian: bool,
         noise_level: float | None,
     ) -> None:
         self._shape = shape
         self._kernels = psf.kernels
         self._gaussian, self._noise_level = gaussian, noise_level
-        x, y, width, height = region or (0, 0, shape[1], shape[0])
-        if x + width > shape[1] or y + height > shape[0]:
-            raise InputError(f"the region {region} leaves a frame of shape {shape}")
+        x, y, width, height = region
         self.region = np.s_[y : y + height, x : x + width]
-        self.origin = x, y
         self.shape = height, width
         """Of the region."""
         camera = camera or Camera()
@@ -84,7 +81,7 @@ class Sensor:
     def read(
         self,
         frame: ArrayLike,
-        mask: ArrayLike | None = None,
+        mask: Booleans | None = None,
         median: Median | None = None,
         full: float | None = None,
     ) -> Readout:
@@ -142,14 +139,12 @@ class Sensor:
         exposure = Exposure(photons, observed, saturated, variance, excess, static)
         return without_defects(exposure, pixels, self._sharpness)
 
-    def _hidden(self, frame: ArrayLike, mask: ArrayLike | None) -> Booleans:
+    def _hidden(self, frame: ArrayLike, mask: Booleans | None) -> Booleans:
         hidden = _NOTHING
         if np.ma.isMaskedArray(frame):
             hidden = np.ma.getmaskarray(frame)[self.region]
         if mask is not None:
-            given = checks.real_array("the mask", mask, 2)
-            checks.fits_frame("the mask", given, self._shape)
-            hidden = hidden | given[self.region].astype(bool, copy=False)
+            hidden = hidden | mask[self.region]
         return hidden
 
     def _checked(self, readout: Readout, pooled: Photometry | None) -> Photometry:

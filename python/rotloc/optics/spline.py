@@ -1,5 +1,7 @@
 """A PSF's samples as a tricubic spline, which is all that the core knows of any PSF."""
 
+from copy import copy
+
 import numpy as np
 
 from ..base.arrays import Floats, Place, Shape, Singles
@@ -8,12 +10,17 @@ from ..base.runtime import core
 from .cubic import interpolation_weights, uniform_basis, uniform_coefficients
 from .nodes import Nodes
 
+EMITTER_COLUMNS = 9
+"""Without a spectrum."""
+_DEPTHS = slice(2, EMITTER_COLUMNS, 6)  # z, and the path in z if the rows have one.
+
 
 class Spline:
     """Interpolates a stack. The core counts depth in evenly spaced knots; this converts.
 
     Emitters are rows of x, y, z and flux; and perhaps of size, whether they are stars, and their
-    path during the exposure in x, y and z.
+    path during the exposure in x, y and z. Where channels have several fluxes, each one's share of
+    the total follows.
     """
 
     def __init__(self, stack: Floats, z: Floats, nodes: Nodes | None = None) -> None:
@@ -22,7 +29,7 @@ class Spline:
         span = z[-1] - z[0]
         intervals = min(round(span / np.diff(z).min()), 4 * (len(z) - 1), MAX_SLICES)
         step = float(span / intervals)
-        self._origin: Floats = np.array([0, 0, z[0], 0, 0, 0, 0, 0, 0])
+        self._first_z = float(z[0])
         self.units: Floats = np.array([1, 1, step, 1, 1, 1, 1, 1, step])
         """Of the core's columns."""
         mixing = _depth_mixing((z - z[0]) / step, intervals)
@@ -45,12 +52,24 @@ class Spline:
         )
         return across, down
 
+    def shifted(self, by: float) -> "Spline":
+        """The same images, at depths that are so much greater."""
+        shifted = copy(self)
+        shifted.z_range = self.z_range[0] + by, self.z_range[1] + by
+        shifted._first_z += by
+        return shifted
+
     def to_knots(self, emitters: Floats) -> Floats:
-        columns = emitters.shape[1]
-        return (emitters - self._origin[:columns]) / self.units[:columns]
+        rows = np.array(emitters, float)
+        rows[:, 2] -= self._first_z
+        rows[:, _DEPTHS] /= self.units[2]
+        return rows
 
     def from_knots(self, emitters: Floats) -> Floats:
-        return emitters * self.units + self._origin
+        rows = emitters.copy()
+        rows[:, _DEPTHS] *= self.units[2]
+        rows[:, 2] += self._first_z
+        return rows
 
     def render(self, emitters: Floats, grid: core.Grid, origin: Place = (0, 0)) -> Singles:
         """`origin` is the x and y of the grid's first pixel in the frame."""

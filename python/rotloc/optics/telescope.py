@@ -203,8 +203,7 @@ class Telescope:
             raise InputError(f"{name} must have two different ends, not {ends[0]:g} m twice")
         return float(self.defocus(max(ends))), float(self.defocus(min(ends)))
 
-    def _searched(self, psf: PSF, range_window: Any) -> PSF:
-        """The part of a PSF that lies in the window, if the PSF can be this telescope's."""
+    def _require_own(self, psf: PSF) -> None:
         if psf.z_unit not in (None, "rad"):
             raise InputError(f"a telescope's PSF has the defocus ζ as its depth, not {psf.z_unit}")
         if isinstance(psf, PupilPSF) and abs(psf.sampling / self.sampling - 1) > 0.02:
@@ -212,11 +211,11 @@ class Telescope:
                 f"the PSF's sampling is {psf.sampling:.3g}, but the telescope's is "
                 f"{self.sampling:.3g}: use telescope.psf()"
             )
-        if range_window is None:
-            return psf
-        low, high = np.clip(self._window("range_window", range_window), *psf.z_range)
+
+    def _depths_in(self, range_window: Any, z: Floats) -> Floats:
+        """Depths for the part of a PSF's `z` that lies in the window."""
+        low, high = np.clip(self._window("range_window", range_window), z[0], z[-1])
         if high - low < 1e-3:
-            far, near = np.nan_to_num(self.range(psf.z_range), nan=np.inf)
+            far, near = np.nan_to_num(self.range(z[[0, -1]]), nan=np.inf)
             raise InputError(f"the range window lies outside the PSF's {near:.4g} to {far:.4g} m")
-        z = np.linspace(low, high, max(int(((psf._z > low) & (psf._z < high)).sum()) + 2, 4))
-        return psf._resampled(z)
+        return np.linspace(low, high, max(int(((z > low) & (z < high)).sum()) + 2, 4))

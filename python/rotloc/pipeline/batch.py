@@ -3,7 +3,7 @@
 import math
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from itertools import chain, islice, tee
 from typing import Any
@@ -14,10 +14,9 @@ from ..base import checks
 from ..base.errors import InputError, collecting_warnings, topic_of, warn
 from ..base.failure import reading
 from ..base.parallel import in_order, threaded_map
-from ..detector.photometry import Photometry
-from ..detector.sensor import Readout
 from ..io.frames import Frames
 from ..methods.contract import Task
+from .intake import Pooled
 from .movie import LEAST_FRAMES, Clip, Shot, copies_of, with_medians
 from .result import Result
 from .stages import Stages
@@ -36,21 +35,19 @@ class Outcome:
 @dataclass(frozen=True)
 class Batch:
     stages: Stages
-    mask: ArrayLike | None
+    mask: Any
+    """As `Localizer` takes it."""
     median: int | None
     reduce: Callable[[Result], Any] | None = None
     """Takes what is wanted from a result, where it is made."""
     clip: Clip | None = None
-    pooled: Photometry | None = None
+    pooled: Pooled | None = None
 
     def __post_init__(self) -> None:
-        if self.mask is not None:
-            mask = checks.real_array("the mask", self.mask, 2)
-            checks.fits_frame("the mask", mask, self.stages.shape)
-            object.__setattr__(self, "mask", mask != 0)
+        object.__setattr__(self, "mask", self.stages.intake.checked(self.mask))
         if self.median is not None:
             checks.count("median", self.median, LEAST_FRAMES, checks.MAX_MEDIAN)
-            if self.stages.options.background is not None:
+            if any(inlet.background is not None for inlet in self.stages.intake):
                 raise InputError("give either a background or a temporal median, not both")
 
     def run(self, frames: Iterable[ArrayLike] | Clip, client: Any) -> Iterator[Outcome]:
@@ -83,24 +80,19 @@ class Batch:
         else:
             yield from batch._on_cluster(frames, shots, client)
 
-    def _pool(self, shots: Iterable[Shot]) -> Photometry | None:
-        def readouts() -> Iterator[Readout]:
-            with suppress(InputError):  # It is raised when the frame's own turn comes.
-                yield from (shot.read(sensor, self.mask) for shot in shots)
-
-        sensor = self.stages.sensor
-        return sensor.pool(readouts())
+    def _pool(self, shots: Iterable[Shot]) -> Pooled:
+        return self.stages.intake.pool(shots, self.mask)
 
     def _on_threads(self, frames: object, shots: Iterator[Shot]) -> Iterator[Outcome]:
         threads = self.stages.threads
         # A large frame has the threads to itself, for its tiles, and so has a lone one.
         lone = isinstance(frames, Clip) and len(frames.wanted) == 1
-        if lone or math.prod(self.stages.sensor.shape) > _PIXELS_A_THREAD * threads:
+        if lone or math.prod(self.stages.intake[0].sensor.shape) > _PIXELS_A_THREAD * threads:
             return (self._solve(shot, threads) for shot in shots)
         return threaded_map(self._solve, shots, threads)
 
     def _shots(self, frames: Iterable[ArrayLike] | Clip) -> Iterator[Shot]:
-        counts = self.stages.sensor.counts
+        counts = self.stages.intake.counts
         if isinstance(frames, Clip):
             return frames.shots(self.median, counts)
         shots = (Shot(number, frame) for number, frame in enumerate(frames))

@@ -1,6 +1,6 @@
 """From a frame to its sources."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,6 +9,8 @@ from ..base import checks
 from ..base.arrays import Shape
 from ..base.errors import InputError
 from ..detector.camera import Camera
+from ..instrument.channel import Channel
+from ..instrument.channels import Channels, are_channels
 from ..methods.lattice.models import Weights
 from ..optics.psf import PSF, require_psf
 from ..optics.rotating import paper_psf
@@ -24,8 +26,9 @@ class Localizer:
     """A plan for localizing frames of one shape. Immutable, thread-safe and picklable.
 
     Args:
-        psf: The instrument's PSF.
-        shape: Rows and columns of the frames.
+        psf: The instrument's PSF, or a list of its channels. A frame is then an image for each, or
+            one image of a sensor on which each has its region. Positions are the first channel's.
+        shape: Rows and columns of the frames, as they are recorded.
         method: "auto", or one of the paper's "kl-nc", "l2-cel0", "kl-l1", "l2-nc" and "l2-l1".
         noise: "poisson" or "gaussian".
         noise_level: The standard deviation of Gaussian noise. Estimated unless given.
@@ -50,7 +53,7 @@ class Localizer:
 
     def __init__(
         self,
-        psf: PSF,
+        psf: PSF | Sequence[Channel],
         shape: Shape,
         *,
         method: str = "auto",
@@ -86,25 +89,35 @@ class Localizer:
             stars=stars,
             max_streak=max_streak,
         )
-        self._stages = Stages(require_psf(psf), checks.frame_shape(shape), options)
+        instrument = Channels.of(psf) if are_channels(psf) else require_psf(psf)
+        self._stages = Stages(instrument, checks.frame_shape(shape), options)
 
-    def __getstate__(self) -> tuple[PSF, Shape, Options]:
-        return self.psf, self.shape, self._stages.options
+    def __getstate__(self) -> tuple[PSF | Channels, Shape, Options]:
+        return self._stages.instrument, self.shape, self._stages.options
 
-    def __setstate__(self, state: tuple[PSF, Shape, Options]) -> None:
+    def __setstate__(self, state: tuple[PSF | Channels, Shape, Options]) -> None:
         self._stages = Stages(*state)
 
     @property
     def psf(self) -> PSF:
-        return self._stages.psf
+        """With channels, the first one's."""
+        return self.channels[0].psf
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        return self._stages.channels.members
 
     @property
     def shape(self) -> Shape:
         return self._stages.shape
 
     def __call__(self, frame: ArrayLike, mask: ArrayLike | None = None) -> Result:
-        """Localize one frame, ignoring pixels that are true in `mask`, NaN or infinite."""
-        return self._stages(Shot(0, frame), mask, self._stages.threads)
+        """Localize one frame, ignoring pixels that are true in `mask`, NaN or infinite.
+
+        With channels, the mask is one image for all of them, or one for each.
+        """
+        stages = self._stages
+        return stages(Shot(0, frame), stages.intake.checked(mask), stages.threads)
 
     def map(
         self,
@@ -131,17 +144,23 @@ class Localizer:
         return results_of(Batch(self._stages, mask, median).run(frames, client))
 
     def __repr__(self) -> str:
-        return f"Localizer({self.psf!r}, {self.shape}, method={self._stages.options.method!r})"
+        instrument = self.psf if self._stages.lone else list(self.channels)
+        return f"Localizer({instrument!r}, {self.shape}, method={self._stages.options.method!r})"
 
 
 def localize(
-    frame: ArrayLike, psf: PSF | None = None, *, mask: ArrayLike | None = None, **options: Any
+    frame: ArrayLike,
+    psf: PSF | Sequence[Channel] | None = None,
+    *,
+    mask: ArrayLike | None = None,
+    **options: Any,
 ) -> Result:
     """Find the sources in one frame, by default through the rotating PSF of seven zones.
 
     The options are those of `Localizer`, which is quicker for more frames than one.
     """
-    rows, columns = checks.real_array("the frame", frame, 2).shape
+    image = Channels.of(psf).frames_of(frame)[0] if are_channels(psf) else frame
+    rows, columns = checks.real_array("the frame", image, 2).shape
     if psf is None:
         telescope = options.get("telescope")
         psf = telescope.psf() if isinstance(telescope, Telescope) else paper_psf()

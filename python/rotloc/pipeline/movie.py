@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..base.errors import InputError
-from ..detector.sensor import Readout, Sensor
 from ..detector.static_light import Median
 from ..io.frames import Frames
 from ..io.header import Stamp
 
 LEAST_FRAMES = 5
-Counts = Callable[[ArrayLike], NDArray[Any]]
+Counts = Callable[[ArrayLike], list[NDArray[Any]]]
+"""Gives those of each channel."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,8 @@ class Shot:
     frame: ArrayLike | InputError
     name: str = ""
     stamp: Stamp = field(default_factory=Stamp)
-    median: Median | None = None
-
-    def read(self, sensor: Sensor, mask: ArrayLike | None) -> Readout:
-        if isinstance(self.frame, InputError):
-            raise self.frame
-        return sensor.read(self.frame, mask, self.median, self.stamp.saturation)
+    medians: tuple[Median, ...] = ()
+    """Of each channel."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +86,6 @@ def with_medians(shots: Iterable[Shot], window: int, counts: Counts) -> Iterator
         images = [counts(s.frame) for s in recent if not isinstance(s.frame, InputError)]
         if len(images) < LEAST_FRAMES:
             raise InputError(f"a temporal median needs {LEAST_FRAMES} frames, not {len(images)}")
-        median = Median.of(images)
+        medians = tuple(Median.of(list(own)) for own in zip(*images, strict=True))
         for shot in block:
-            yield replace(shot, median=median)
+            yield replace(shot, medians=medians)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..base import checks
 from ..base.errors import InputError
@@ -58,8 +58,7 @@ class Options:
                 raise InputError("noise_level is for Gaussian noise, but noise is poisson")
         if self.background is not None:
             background = checks.finite_array("the background", self.background, 0, 2)
-            if self.noise == "poisson" and background.min() < 0:
-                raise InputError("the background must not be negative under Poisson noise")
+            self.require_possible(background)
             object.__setattr__(self, "background", background.astype(np.float32))
         for name in ("range_window", "pixel_size"):  # A list or Quantity can be changed.
             object.__setattr__(self, name, deepcopy(getattr(self, name)))
@@ -72,6 +71,10 @@ class Options:
             if self.method != "auto":
                 raise InputError(f"max_streak is for the default method, not {self.method}")
         checks.number("false_alarm_rate", self.false_alarm_rate, 1e-30)
+
+    def require_possible(self, background: NDArray[Any]) -> None:
+        if self.noise == "poisson" and background.min() < 0:
+            raise InputError("the background must not be negative under Poisson noise")
 
     @property
     def periodic(self) -> bool:

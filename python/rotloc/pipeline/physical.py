@@ -16,6 +16,8 @@ class FrameUnits:
 
     z_unit: str | None
     shape: Shape
+    channels: list[str] | None = None
+    """Their names."""
 
     def __call__(self, columns: Columns) -> None:
         known = {
@@ -23,6 +25,7 @@ class FrameUnits:
             "y": "pix",
             "z": self.z_unit,
             "flux": "ph",
+            **{f"flux_{k}": "ph" for k in range(len(self.channels or ()))},
             "size": "pix",
             **dict.fromkeys(STREAKS, "pix"),
             "background": "ph / pix",
@@ -31,6 +34,8 @@ class FrameUnits:
             if (unit := known.get(name.removesuffix("_err"))) is not None:
                 columns.units[name] = unit
         columns.meta["shape"] = list(self.shape)
+        if self.channels is not None:
+            columns.meta["channels"] = list(self.channels)
 
 
 @dataclass(frozen=True)

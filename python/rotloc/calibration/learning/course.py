@@ -40,12 +40,12 @@ class Course:
         patches = patches_of(tasks, 2 * max(psf.shape), self._options.periodic)
         radius = psf._spline.dictionary(11).radius(0.99)
         self._side = min(
-            next_fast_len(2 * radius + 8, real=True), *psf.shape, *tasks[0].exposure.shape
+            next_fast_len(2 * radius + 8, real=True), *psf.shape, *tasks[0].views[0].exposure.shape
         )
 
         self.first: list[Lesson] = []
         """Through the starting PSF."""
-        places = min(len({patch.origin for patch in patches}), _LEAST_PLACES)
+        places = min(len({patch.views[0].origin for patch in patches}), _LEAST_PLACES)
         sources = 0
         for seen, lesson in enumerate(self._lessons(psf, patches), 1):
             if len(lesson.sources):
@@ -72,7 +72,9 @@ class Course:
     def _lessons(self, psf: PSF, patches: list[Task]) -> Iterator[Lesson]:
         if not patches:
             return iter(())
-        (method,) = Stages(psf, self.frame, self._options).methods_for(patches[0].exposure.shape)
+        (method,) = Stages(psf, self.frame, self._options).methods_for(
+            [patches[0].views[0].exposure.shape], [(0, 0)]
+        )
 
         def localize(patch: Task) -> Lesson:
             return Lesson.of(patch, method(patch), self._options.periodic, self._side)

@@ -9,7 +9,7 @@ import numpy as np
 from ...base.arrays import Floats, Singles
 from ...base.parallel import threaded_map
 from ...optics.psf import PSF
-from ...pipeline.stages import POOR_PSF
+from ...pipeline.misfits import POOR_PSF
 from .blur import blurred, spread_of
 from .coverage import covered
 from .evidence import weigh

@@ -15,7 +15,7 @@ from ...base.arrays import Singles
 from ...base.errors import InputError, warn
 from ...base.parallel import without_blas_threads
 from ...optics.psf import PSF, SampledPSF, require_psf
-from ...pipeline.stages import POOR_PSF
+from ...pipeline.misfits import POOR_PSF
 from ..retrieval.stack import optics_of
 from .correction import correct
 from .course import Course

@@ -35,14 +35,16 @@ class Lesson:
     @classmethod
     def of(cls, task: Task, solution: Solution, periodic: bool, side: int) -> Self:
         """A wrong PSF scatters light round each source, which counts as noise."""
-        light = np.maximum(solution.model - solution.background, 0)
+        light = np.maximum(solution.views[0].model - solution.views[0].background, 0)
         error = solution.summary.psf_error or 0.0
         doubt = error**2 * (light * smooth(light) + ndimage.gaussian_filter(light, side / 8) ** 2)
-        exposure = solution.exposure
+        exposure = solution.views[0].exposure
         # A model that is far too dark somewhere must not make those pixels the surest.
-        level = np.maximum(solution.model, smooth(exposure.photons) / 2)
+        level = np.maximum(solution.views[0].model, smooth(exposure.photons) / 2)
         weights = exposure.observed / np.sqrt(exposure.variance_at(level) + doubt)
-        return cls(task, periodic, side, solution.sources, solution.background, weights, solution)
+        return cls(
+            task, periodic, side, solution.sources, solution.views[0].background, weights, solution
+        )
 
     def thinned(self) -> Self:
         """Without the sources that may only stand in for a brighter one's errors, and hide them."""
@@ -51,24 +53,26 @@ class Lesson:
         return replace(self, sources=self.sources[fluxes >= 0.6 * (fluxes * near).max(axis=1)])
 
     def light(self, psf: PSF) -> Singles:
-        grid = core.Grid(*self.task.exposure.shape, self.periodic)
-        return psf._spline.render(self.sources, grid, self.task.origin)
+        grid = core.Grid(*self.task.views[0].exposure.shape, self.periodic)
+        return psf._spline.render(self.sources, grid, self.task.views[0].origin)
 
     def residual(self, psf: PSF) -> Singles:
         """In standard deviations."""
-        return (self.task.exposure.photons - self.background - self.light(psf)) * self.weights
+        return (
+            self.task.views[0].exposure.photons - self.background - self.light(psf)
+        ) * self.weights
 
     @property
     def left_over(self) -> Singles:
         """By the solution, in standard deviations of the camera's noise alone."""
-        exposure, model = self.solution.exposure, self.solution.model
+        exposure, model = self.solution.views[0].exposure, self.solution.views[0].model
         deviations = exposure.residual(model) / np.sqrt(exposure.variance_at(model))
         return np.where(exposure.observed, deviations, np.nan)
 
     def psf_error(self, psf: PSF) -> Floats:
         """Two sums, whose ratio is its square. The blur that the solution fitted is part of it."""
         solution = self.solution
-        light = np.maximum(solution.model - solution.background, 0).astype(float)
+        light = np.maximum(solution.views[0].model - solution.views[0].background, 0).astype(float)
         energy, blur = (light**2).sum(), ((light - self.light(psf)) ** 2).sum()
         error = (solution.summary.psf_error or 0) ** 2 * energy
         return np.array([error + blur * any(solution.summary.blur), energy])
@@ -87,7 +91,7 @@ class Lesson:
     @cached_property
     def squares(self) -> Integers:
         """As (source, pixel of its square), indices into the flat patch; one past it if outside."""
-        height, width = self.task.exposure.shape
+        height, width = self.task.views[0].exposure.shape
         steps = np.arange(self.side) - self.side // 2
         rows = self.centres[:, 1, None, None] + steps[:, None]
         columns = self.centres[:, 0, None, None] + steps
@@ -103,7 +107,7 @@ class Lesson:
         return float(fluxes[np.searchsorted(told, told[-1] / 20)])
 
     def place(self, source: Floats) -> Place:
-        return self.task.origin[0] + source[0], self.task.origin[1] + source[1]
+        return self.task.views[0].origin[0] + source[0], self.task.views[0].origin[1] + source[1]
 
     def stamps(self, psf: PSF) -> Singles:
         """As (source, 7, row, column): derivatives by x, y, z, log flux and the three blurs."""
@@ -181,5 +185,5 @@ def _hats(lesson: Lesson) -> Any:
         distances = abs(np.linspace(0, nodes - 1, pixels)[:, None] - np.arange(nodes))
         return sparse.csr_array(np.maximum(1 - distances, 0).astype(np.float32))
 
-    rows, columns = lesson.task.exposure.shape
+    rows, columns = lesson.task.views[0].exposure.shape
     return sparse.kron(along(rows), along(columns), "csr")

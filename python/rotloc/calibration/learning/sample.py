@@ -46,17 +46,12 @@ def sample_of(frames: Any, median: int | None) -> tuple[Iterable[ArrayLike] | Cl
 def patches_of(tasks: list[Task], least_side: int, whole: bool) -> list[Task]:
     """All of one shape, and those with most to show first; but each part of the field in turn."""
     side = math.inf if whole else max(_SIDE, least_side)
-    spans = [list(_spans(pixels, side)) for pixels in tasks[0].exposure.shape]
+    spans = [list(_spans(pixels, side)) for pixels in tasks[0].views[0].exposure.shape]
     ranked = [
         sorted((_cut(task, *window) for task in tasks), key=_contrast, reverse=True)
         for window in product(*spans)
     ]
-    return [
-        patch
-        for turn in zip_longest(*ranked)
-        for patch in _spread_out(turn)
-        if patch.exposure.pixels
-    ]
+    return [patch for turn in zip_longest(*ranked) for patch in _spread_out(turn) if patch.pixels]
 
 
 def _spans(pixels: int, side: float) -> Iterator[slice]:
@@ -66,17 +61,12 @@ def _spans(pixels: int, side: float) -> Iterator[slice]:
 
 
 def _cut(task: Task, rows: slice, columns: slice) -> Task:
-    return replace(
-        task,
-        exposure=task.exposure.mapped(lambda image: image[rows, columns]),
-        background=None if task.background is None else task.background[rows, columns],
-        origin=(task.origin[0] + columns.start, task.origin[1] + rows.start),
-    )
+    return replace(task, views=[view.cut((rows, columns)) for view in task.views])
 
 
 def _contrast(patch: Task) -> float:
     """The energy of spots above the noise. It is cut off, so that one brilliant star is not all."""
-    exposure = patch.exposure
+    exposure = patch.views[0].exposure
     light = exposure.photons - (0 if exposure.static is None else exposure.static)
     means = binned(light, 4) / np.maximum(binned(exposure.observed, 4), 1)
     excess = (means - np.median(means)) * 4 / exposure.typical_noise
@@ -85,7 +75,7 @@ def _contrast(patch: Task) -> float:
 
 def _spread_out(patches: Sequence[Task]) -> list[Task]:
     """By contrast times the distance from those before, so that the first few span the frame."""
-    places = np.array([patch.origin for patch in patches], float)
+    places = np.array([patch.views[0].origin for patch in patches], float)
     merits, gaps = np.sqrt([_contrast(patch) + 1 for patch in patches]), np.full(len(places), 1e9)
     order = []
     for _ in patches:

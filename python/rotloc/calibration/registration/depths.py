@@ -9,9 +9,9 @@ from scipy.ndimage import label
 from ...base.arrays import Booleans, Floats
 from ...optics.cubic import interpolation_weights
 from ...optics.psf import PSF
-from ...pipeline.stages import POOR_PSF
 
 _STEPS = 400
+_ALIKE = 0.15  # Of an image's norm: a fair calibration may be so far off.
 _MOST_PAIRS = 2000
 _AS_GOOD = 0.8  # Of the best support. The true offset has all pairs', but for noise.
 
@@ -31,7 +31,7 @@ def aliases(psf: PSF, z: Floats, flagged: Booleans) -> Floats:
     others = np.where(peaks, likeness, 0)
     rows = np.searchsorted(grid, z).clip(0, _STEPS - 1)
     best = others.max(axis=1)[rows]
-    hidden = (flagged & (best > 0)) | (1 - best**2 < POOR_PSF**2)
+    hidden = (flagged & (best > 0)) | (1 - best**2 < _ALIKE**2)
     return np.where(hidden, grid[others.argmax(axis=1)[rows]], z)
 
 

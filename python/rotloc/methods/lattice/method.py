@@ -1,12 +1,14 @@
 """One of the paper's methods, from an exposure to its sources."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...base.arrays import Floats, Shape, Singles
 from ...base.runtime import core
 from ...detector.exposure import Exposure
 from ...optics.spline import Spline
-from ..contract import Solution, Summary, Task
+from ..contract import Rendering, Solution, Summary, Task
 from .flux import estimate_fluxes
 from .models import MODELS, Weights
 from .solver import LatticeSolver
@@ -18,15 +20,22 @@ FAINTEST_CLUSTER = 0.05  # As a share of the brightest.
 
 class PaperMethod:
     def __init__(
-        self, spline: Spline, name: str, weights: Weights | None, shape: Shape, periodic: bool
+        self,
+        spline: Spline,
+        name: str,
+        weights: Weights | None,
+        shapes: Sequence[Shape],
+        periodic: bool,
     ) -> None:
+        (shape,) = shapes
         self._model = MODELS[name]
         self._weights = weights
         self._spline = spline
         self._solver = LatticeSolver(spline, SLICES, shape, periodic)
 
     def __call__(self, task: Task) -> Solution:
-        exposure, background = task.exposure, task.background
+        (view,) = task.views
+        exposure, background = view.exposure, view.background
         assert background is not None, "the paper's methods take the background as known"
         known = background + self._spline.render(task.fixed_emitters, self._solver.grid)
         weights = self._weights or self._model.default_weights(exposure.typical_noise)
@@ -44,9 +53,7 @@ class PaperMethod:
         return Solution(
             sources=sources,
             details={},
-            exposure=exposure,
-            model=model,
-            background=background,
+            views=[Rendering(exposure, model, background)],
             lattice=self._solver.voxels(lattice),
             summary=Summary(
                 method=self._model.name,

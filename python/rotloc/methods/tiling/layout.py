@@ -1,89 +1,100 @@
 """Where the tiles lie."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 
-from ...base.arrays import FAR, Booleans, Bounds, Floats, Place, Shape
-from ..contract import offset
-
-Region = tuple[slice, slice]
+from ...base.arrays import FAR, Booleans, Bounds, Floats, Region, Shape
+from ...instrument import geometry
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Pane:
+    """What one view has of a tile."""
+
+    pixels: Region
+    matrix: Floats
+    """From the first view's pixels to this one's."""
+
+    def within(self, area: Bounds) -> Booleans:
+        return geometry.pixels_in(self.matrix, area, self.pixels)
+
+
+@dataclass(frozen=True, eq=False)
 class Tile:
-    window: Region
-    """The pixels that it sees."""
-    zone: Region
-    """Those that it answers for. The zones cover the frame once."""
+    """Its areas are in the first view's pixels. Outer tiles' take in all beyond the views."""
+
+    window: Bounds
+    """What it sees."""
+    zone: Bounds
+    """What it answers for. The zones cover everything once."""
     colour: int
     """Tiles of one colour are never neighbours, so they can be solved at the same time."""
+    panes: Sequence[Pane]
 
     @property
-    def key(self) -> tuple[int, int]:
-        return self.zone[0].start, self.zone[1].start
+    def corner(self) -> tuple[int, int]:
+        """The x and y from which places count while the tile is solved."""
+        return geometry.corner_of(self.panes[0].pixels)
 
-    @property
-    def corner(self) -> Floats:
-        """What turns a source's coordinates in the window into those in the frame."""
-        return offset(self.window[1].start, self.window[0].start)
-
-    def origin(self, whole: Place) -> Place:
-        """That of the window, if the frame has this one."""
-        return whole[0] + self.window[1].start, whole[1] + self.window[0].start
-
-    @property
-    def zone_in_window(self) -> Region:
-        rows, columns = (
-            slice(zone.start - window.start, zone.stop - window.start)
-            for zone, window in zip(self.zone, self.window, strict=True)
-        )
-        return rows, columns
-
-    def round_zone(self, reach: int, shape: Shape, limits: Bounds) -> Bounds:
-        """The zone and all within reach of it and the limits, in the window's coordinates."""
-        widened = _widened(self.zone, reach, shape)
+    def round_zone(self, reach: int, limits: Bounds) -> Bounds:
+        """The zone and all within reach of it and the limits, counted from the corner."""
+        widened = _widened(self.zone, reach)
         top, left = map(max, widened[:2], limits[:2])
         bottom, right = map(min, widened[2:], limits[2:])
-        row, column = (span.start for span in self.window)
-        return top - row, left - column, bottom - row, right - column
+        x, y = self.corner
+        return top - y, left - x, bottom - y, right - x
 
 
-def within(bounds: Bounds, sources: Floats) -> Booleans:
-    top, left, bottom, right = bounds
+def within(area: Bounds, sources: Floats, reach: int = 0) -> Booleans:
+    top, left, bottom, right = _widened(area, reach)
     x, y = sources[:, 0] + 0.5, sources[:, 1] + 0.5
     return (top <= y) & (y < bottom) & (left <= x) & (x < right)
 
 
-def near(region: Region, sources: Floats, reach: int, shape: Shape) -> Booleans:
-    """Which lie within reach of the region."""
-    return within(_widened(region, reach, shape), sources)
+def _widened(area: Bounds, reach: int) -> Bounds:
+    top, left, bottom, right = area
+    return top - reach, left - reach, bottom + reach, right + reach
 
 
-def _widened(region: Region, reach: int, shape: Shape) -> Bounds:
-    """At the frame's edges, it takes in all beyond them."""
-    (top, bottom), (left, right) = (
-        (span.start - reach if span.start else -FAR, span.stop + reach if span.stop < side else FAR)
-        for span, side in zip(region, shape, strict=True)
-    )
-    return top, left, bottom, right
+def lay_out(
+    shapes: Sequence[Shape], matrices: Sequence[Floats], largest: int, margin: int
+) -> list[Tile]:
+    """Windows of one shape, at most `largest` a side, that reach `margin` beyond their zones.
+
+    They cover all views, each of which has a shape and a map from the first.
+    """
+    views = list(zip(matrices, shapes, strict=True))
+    outlines = [geometry.outline(geometry.inverse(m), (0, 0, *shape)) for m, shape in views]
+    top, left, bottom, right = geometry.enclosing(outlines)
+    down = enumerate(_along(top, bottom, largest, margin))
+    across = enumerate(_along(left, right, largest, margin))
+
+    def opened(rows: range, columns: range) -> Bounds:
+        return (
+            rows.start if rows.start > top else -FAR,
+            columns.start if columns.start > left else -FAR,
+            rows.stop if rows.stop < bottom else FAR,
+            columns.stop if columns.stop < right else FAR,
+        )
+
+    tiles = []
+    for (i, (rows, zone_rows)), (j, (columns, zone_columns)) in product(down, across):
+        window = rows.start, columns.start, rows.stop, columns.stop
+        panes = [Pane(geometry.covering(m, window, shape), m) for m, shape in views]
+        colour = i % 2 * 2 + j % 2
+        tiles.append(Tile(opened(rows, columns), opened(zone_rows, zone_columns), colour, panes))
+    return tiles
 
 
-def lay_out(shape: Shape, largest: int, margin: int) -> list[Tile]:
-    """Windows of one shape, at most `largest` a side, that reach `margin` beyond their zones."""
-    down, across = (enumerate(_along(length, largest, margin)) for length in shape)
-    return [
-        Tile((rows[0], columns[0]), (rows[1], columns[1]), i % 2 * 2 + j % 2)
-        for (i, rows), (j, columns) in product(down, across)
-    ]
-
-
-def _along(length: int, largest: int, margin: int) -> list[tuple[slice, slice]]:
+def _along(low: int, high: int, largest: int, margin: int) -> list[tuple[range, range]]:
+    length = high - low
     count = max(math.ceil((length - 2 * margin) / (largest - 2 * margin)), 1)
     side = math.ceil((length - 2 * margin) / count) + 2 * margin
-    starts = [round(k * (length - side) / max(count - 1, 1)) for k in range(count)]
-    borders = [0, *((a + side + b) // 2 for a, b in pairwise(starts)), length]
+    starts = [low + round(k * (length - side) / max(count - 1, 1)) for k in range(count)]
+    borders = [low, *((a + side + b) // 2 for a, b in pairwise(starts)), high]
     return [
-        (slice(start, start + side), slice(*zone))
+        (range(start, start + side), range(*zone))
         for start, zone in zip(starts, pairwise(borders), strict=True)
     ]

@@ -1,15 +1,25 @@
 """The solution of a whole frame, as it grows from those of its tiles."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...base.arrays import Booleans, Floats
 from ...detector.exposure import Exposure
-from ..contract import Solution, Summary, no_emitters
-from .layout import Tile, near
+from ..contract import Rendering, Solution, Summary, joined, moved, no_emitters
+from .layout import Tile, within
+
+
+class _Outcome(NamedTuple):
+    """What is kept of a tile's solution, beside its emitters and images."""
+
+    summary: Summary
+    sources: int
+    psf_errors: list[float | None]
+    blurs: list[tuple[float, float, float]]
 
 
 class Mosaic:
@@ -19,52 +29,62 @@ class Mosaic:
     second estimate of it has to be matched with the first.
     """
 
-    def __init__(self, exposure: Exposure, band: int, reach: int) -> None:
-        self._exposure = exposure
+    def __init__(self, exposures: Sequence[Exposure], band: int, reach: int) -> None:
         self._band = band
         self._reach = reach
-        self._observed = exposure.observed.copy()
-        self.model = np.zeros_like(exposure.photons)
-        self._background = np.zeros_like(exposure.photons)
+        self.views = [
+            Rendering(
+                replace(exposure, observed=exposure.observed.copy()),
+                np.zeros_like(exposure.photons),
+                np.zeros_like(exposure.photons),
+            )
+            for exposure in exposures
+        ]
         self._sources, self._stars, self._lattice = no_emitters(), no_emitters(), no_emitters()
         self._details: dict[str, NDArray[Any]] = {}
-        self._summaries: dict[tuple[int, int], tuple[Summary, int]] = {}
-        self._assumed: dict[tuple[int, int], Floats] = {}
+        self._outcomes: dict[Tile, _Outcome] = {}
+        self._assumed: dict[Tile, Floats] = {}
         self._arrivals: list[tuple[Tile, Floats, Floats, Floats, dict[str, NDArray[Any]]]] = []
 
     def _near(self, tile: Tile, sources: Floats, bands: int) -> Booleans:
-        return near(tile.zone, sources, bands * self._band, self._exposure.shape)
+        return within(tile.zone, sources, bands * self._band)
 
     def _lights(self, tile: Tile) -> Floats:
         """The sources and stars whose light falls on the window."""
-        return np.vstack(
-            [
-                rows[near(tile.window, rows, self._reach, self._exposure.shape)]
-                for rows in (self._sources, self._stars)
-            ]
+        return joined(
+            *(rows[within(tile.window, rows, self._reach)] for rows in (self._sources, self._stars))
         )
 
     def fixed_emitters(self, tile: Tile) -> Floats:
-        """In the window's coordinates."""
-        lights = self._lights(tile)
-        return lights[~self._near(tile, lights, 1)] - tile.corner
+        """Counted from its corner."""
+        lights, (x, y) = self._lights(tile), tile.corner
+        return moved(lights[~self._near(tile, lights, 1)], -x, -y)
 
     def revisions(self, tile: Tile) -> Floats:
         """What is now known to light a solved tile, then what it assumed, with negative fluxes."""
-        known = self._lights(tile) - tile.corner
-        rows = np.vstack([known, self._assumed[tile.key]])
+        x, y = tile.corner
+        known = moved(self._lights(tile), -x, -y)
+        rows = joined(known, self._assumed[tile])
         rows[len(known) :, 3] *= -1
         return rows
 
     def receive(self, tile: Tile, solution: Solution) -> None:
         """The tile's sources stay apart until `merge`, so the order of arrival does not matter."""
-        self._observed[tile.zone] = solution.exposure.observed[tile.zone_in_window]
-        self.model[tile.zone] = solution.model[tile.zone_in_window]
-        self._background[tile.zone] = solution.background[tile.zone_in_window]
-        self._summaries[tile.key] = solution.summary, len(solution.sources)
-        self._assumed[tile.key] = np.vstack([self.fixed_emitters(tile), solution.sources])
+        for pane, whole, part in zip(tile.panes, self.views, solution.views, strict=True):
+            zone = pane.within(tile.zone)
+            np.copyto(whole.exposure.observed[pane.pixels], part.exposure.observed, where=zone)
+            np.copyto(whole.model[pane.pixels], part.model, where=zone)
+            np.copyto(whole.background[pane.pixels], part.background, where=zone)
+        self._outcomes[tile] = _Outcome(
+            solution.summary,
+            len(solution.sources),
+            [view.psf_error for view in solution.views],
+            [view.blur for view in solution.views],
+        )
+        self._assumed[tile] = joined(self.fixed_emitters(tile), solution.sources)
         sources, stars, lattice = (
-            rows + tile.corner for rows in (solution.sources, solution.stars, solution.lattice)
+            moved(rows, *tile.corner)
+            for rows in (solution.sources, solution.stars, solution.lattice)
         )
         # A second band keeps a source that was solved afresh and came out a little farther away.
         kept = self._near(tile, sources, 2)
@@ -91,9 +111,9 @@ class Mosaic:
             return ~replaced
 
         kept = standing(self._sources, 1)
-        self._sources = np.vstack([self._sources[kept], *sources])
-        self._stars = np.vstack([self._stars[standing(self._stars, 1)], *stars])
-        self._lattice = np.vstack([self._lattice[standing(self._lattice, 0)], *lattices])
+        self._sources = joined(self._sources[kept], *sources)
+        self._stars = joined(self._stars[standing(self._stars, 1)], *stars)
+        self._lattice = joined(self._lattice[standing(self._lattice, 0)], *lattices)
         self._details = {
             name: np.concatenate(
                 [self._details.get(name, column[:0])[kept], *(part[name] for part in details)]
@@ -102,18 +122,25 @@ class Mosaic:
         }
 
     def solution(self) -> Solution:
-        exposure = replace(self._exposure, observed=self._observed)
-        summaries, counts = zip(*self._summaries.values(), strict=True)
-        errors = [summary.psf_error for summary in summaries]
+        summaries, counts, errors, _ = zip(*self._outcomes.values(), strict=True)
+        fullest = max(self._outcomes.values(), key=lambda outcome: outcome.sources)
+        means = [
+            None if None in own else float(np.dot(own, counts) / max(sum(counts), 1))
+            for own in zip(*errors, strict=True)
+        ]
+        views = [
+            replace(view, psf_error=error, blur=blur)
+            for view, error, blur in zip(self.views, means, fullest.blurs, strict=True)
+        ]
+        pixels = [view.exposure.pixels for view in views]
+        squares = np.dot([view.exposure.chi_square(view.model) for view in views], pixels)
         summary = replace(
-            summaries[int(np.argmax(counts))],
+            fullest.summary,
             stop=max(summary.stop for summary in summaries),  # "converged" sorts first.
             iterations=sum(summary.iterations for summary in summaries),
             objective=sum(summary.objective for summary in summaries),
-            chi_square=exposure.chi_square(self.model),
-            psf_error=None
-            if None in errors
-            else float(np.dot(errors, counts) / max(sum(counts), 1)),
+            chi_square=float(squares) / max(sum(pixels), 1),
+            psf_error=max((error for error in means if error is not None), default=None),
             stars=len(self._stars),
             streak_parts=sum(summary.streak_parts for summary in summaries),
         )
@@ -121,9 +148,7 @@ class Mosaic:
             sources=self._sources,
             details=self._details,
             stars=self._stars,
-            exposure=exposure,
-            model=self.model,
-            background=self._background,
+            views=views,
             lattice=self._lattice,
             summary=summary,
         )

@@ -95,7 +95,11 @@ def follow(
         workers_of(client) if client else stages.threads,
     )
     schedule = Schedule(
-        lobes_of(stages._searched._spline), limits, timing.steps, stages.sensor.shape, length
+        lobes_of(stages.psfs[0]._spline),
+        limits,
+        timing.steps,
+        stages.intake[0].sensor.shape,
+        length,
     )
     schedule.check(*allowed)  # Before a long movie's headers are read, too.
     if isinstance(frames, Frames):

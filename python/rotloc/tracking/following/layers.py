@@ -37,9 +37,9 @@ class Layer:
             rows[still, SIZE] ** 2 + max(sum(solution.summary.blur[:2]) / 2, 0)
         )
         return cls(
-            replace(solution.exposure, static=None),
-            solution.model,
-            solution.background,
+            replace(solution.views[0].exposure, static=None),
+            solution.views[0].model,
+            solution.views[0].background,
             rows,
             solution.summary.psf_error or 0.0,
         )

@@ -72,9 +72,9 @@ def _jobs(layers: Iterator[Layer], schedule: Schedule) -> Iterator[_Job]:
 def _search(stages: Stages, job: _Job) -> list[Segment]:
     if not any(layer.exposure.pixels for layer in job.layers):
         return []
-    lobes, (x, y) = lobes_of(stages._searched._spline), stages.sensor.origin
+    lobes, (x, y) = lobes_of(stages.psfs[0]._spline), stages.intake[0].origin
     origin = x + job.tile.seen[1], y + job.tile.seen[0]
-    scene = Scene(stages._searched, job.layers, job.times, job.limits, origin)
+    scene = Scene(stages.psfs[0], job.layers, job.times, job.limits, origin)
     trials = Trials(lobes, job.limits, job.times - job.times.mean())
     top, left, bottom, right = job.tile.zone
     low, high = np.add([(left - _SLACK, top - _SLACK), (right + _SLACK, bottom + _SLACK)], (x, y))

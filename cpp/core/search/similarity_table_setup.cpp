@@ -4,13 +4,10 @@
 
 #include "base/pixelwise.hpp"
 #include "lattice/quadratic_model.hpp"
-#include "search/similarity.hpp"
+#include "search/similarity_table.hpp"
 
 namespace rotloc {
 namespace {
-
-// Less than this is within the error of rounding a source to its voxel.
-constexpr float least_novelty = 0.3F;
 
 // Takes out of the image what the orthonormal ones hold, scales it to unit norm, and returns the
 // norm that it had.
