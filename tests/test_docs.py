@@ -17,13 +17,13 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def follow(page, cli):
-    """Saves each configuration under the last name that the text gave, and runs the rest."""
+    """Saves each configuration or CSV under the last name that the text gave, and runs the rest."""
     text = page.read_text(encoding="utf-8")
     for block in re.finditer(r"(?ms)^```(\w+)\n(.*?)^```", text):
         language, code = block.groups()
-        if language == "toml":
-            names = re.findall(r"`(\w+\.toml)`", text[: block.start()])
-            Path(names[-1] if names else "unnamed.toml").write_text(code)
+        if language in ("toml", "csv"):
+            names = re.findall(rf"`(\w+\.{language})`", text[: block.start()])
+            Path(names[-1] if names else f"unnamed.{language}").write_text(code)
         elif language == "python":
             exec(code, {})
         else:
