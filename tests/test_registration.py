@@ -105,6 +105,16 @@ def test_regions_of_one_sensor_keep_their_cameras_and_masks(small_psf, rng):
     assert (found[1].camera, found[1].region) == (camera, given[1].region)
 
 
+def test_a_region_and_masks_choose_the_sources(unknown, frames):
+    masks = np.zeros((2, SIDE, SIDE), bool)
+    masks[1, 62:] = True
+    found = rotloc.register(frames, unknown, mask=masks, region=(25, 0, 55, SIDE))
+    assert found.pairs["x"].min() > 20
+    assert found.pairs["y"].max() < 67
+    assert error_of(found[1], turn(2)) < 0.1
+    assert found[1].mask is None
+
+
 def test_a_band_that_shares_nothing_with_the_first_is_tied_through_another(small_psf, rng):
     maps = [None, turn(-1, 1.02), turn(2, shift=(-4, 1))]
     truth = [Channel(small_psf, transform=m, z_offset=k - 1) for k, m in enumerate(maps)]
@@ -164,8 +174,45 @@ def test_what_cannot_be_registered_is_refused(unknown, frames):
         (frames[0, 0], unknown, {}, "only one image"),
         ([], unknown, {}, "no frames"),
         ("beads.tif", unknown, {}, "read_frames"),
-        (frames, unknown, {"mask": blank[0, 0]}, "a channel's own"),
+        (frames, unknown, {"region": (50, 0, 40, 40)}, "in channel 0, the region"),
         (frames, [unknown[0], replace(unknown[0], mask=[[1]])], {}, "in channel 1, the mask"),
     ]:
         with pytest.raises(InputError, match=words):
             rotloc.register(images, channels, **options)
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        "both.tif",
+        "left.tif right.tif --separate",
+        "sensor.tif --channel-region 0,0,80,80 --channel-region 80,0,80,80",
+    ],
+)
+def test_the_command_takes_channels_as_they_come(cli, small_psf, frames, inputs, tmp_path):
+    counts = (100 + 2 * frames).astype(np.uint16)
+    tifffile.imwrite("both.tif", counts, imagej=True, metadata={"axes": "TCYX"})
+    sides = counts[:, 0], counts[:, 1], np.concatenate([counts[:, 0], counts[:, 1]], axis=2)
+    for name, movie in zip(("left", "right", "sensor"), sides, strict=True):
+        tifffile.imwrite(f"{name}.tif", movie)
+    small_psf.save("psf.fits")
+    said = cli("register", *f"{inputs} --psf psf.fits --offset 100 --gain 0.5 -o c.fits".split())
+    _, second = rotloc.load_channels("c.fits")
+    assert error_of(second, turn(2)) < 0.06
+    assert second.camera.gain == 0.5
+    assert f"{second.transform[1, 2]:+.3f}" in said.out
+    assert "warning" not in said.err
+    assert (tmp_path / "c.png").exists()
+
+
+def test_the_command_writes_nothing_when_it_refuses(cli, small_psf, frames, tmp_path):
+    tifffile.imwrite("a.tif", frames[:2, 0].astype(np.uint16))
+    tifffile.imwrite("b.tif", frames[2:4, 1].astype(np.uint16))
+    small_psf.save("psf.fits")
+    for arguments, words in [
+        ("a.tif b.tif --separate -o c.fits", "different scenes"),
+        ("a.tif b.tif -o c.fits", "--separate"),
+        ("a.tif b.tif --separate -o psf.fits", "psf.fits"),
+    ]:
+        assert words in cli("register", *arguments.split(), "--psf", "psf.fits", status=2).err
+    assert {path.name for path in tmp_path.iterdir()} == {"a.tif", "b.tif", "psf.fits"}

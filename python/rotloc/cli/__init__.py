@@ -10,7 +10,20 @@ from typing import Any
 import typer
 
 from ..base.errors import InputError, RotlocWarning, topic_of
-from . import calibrate, classify, demo, follow, info, learn, localize, optics, plot, study, track
+from . import (
+    calibrate,
+    classify,
+    demo,
+    follow,
+    info,
+    learn,
+    localize,
+    optics,
+    plot,
+    register,
+    study,
+    track,
+)
 from .console import report, standard_output
 from .groups import with_groups
 
@@ -24,6 +37,7 @@ _COMMANDS: tuple[Callable[..., Any], ...] = (
     plot.plot,
     calibrate.calibrate,
     learn.learn,
+    register.register,
     optics.design,
     optics.mask,
     demo.demo,

@@ -50,11 +50,24 @@ class Points:
         rows = {name: values[usable] for name, values in rows.items()}
         position = columns_of("the sources", rows, "xyz") - (*origin, 0)
         covariance = covariances_of("the sources", rows)
+        # Beads beyond the range gather at its end in every channel, whatever the offset.
+        z_span, stuck = float(np.ptp(psf.z_range)), rows["flags"] & Flag.DEPTH_LIMIT > 0
+        covariance[stuck, 2, 2] += z_span**2
         alias = aliases(psf, position[:, 2], rows["flags"] & Flag.AMBIGUOUS_DEPTH > 0)
-        return cls(rows["frame"], position, covariance, alias, shape, float(np.ptp(psf.z_range)))
+        return cls(rows["frame"], position, covariance, alias, shape, z_span)
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def precise(self) -> "Points":
+        """Without the rows that weigh less than a tenth of what the best twentieth do."""
+        if not len(self):
+            return self
+        variance = self.covariance[:, 0, 0] + self.covariance[:, 1, 1]
+        kept = variance <= 10 * np.quantile(variance, 0.05)
+        columns = self.frame, self.position, self.covariance, self.alias
+        frame, position, covariance, alias = (column[kept] for column in columns)
+        return Points(frame, position, covariance, alias, self.shape, self.z_span)
 
     def depths(self, rows: Integers) -> Floats:
         """Both readings, as (row, 2)."""

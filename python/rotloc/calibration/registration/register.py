@@ -25,7 +25,11 @@ from .turning import orientation_of, turned
 
 @without_blas_threads()
 def register(
-    frames: Iterable[ArrayLike], channels: Sequence[Channel], **options: Any
+    frames: Iterable[ArrayLike],
+    channels: Sequence[Channel],
+    *,
+    mask: ArrayLike | None = None,
+    **options: Any,
 ) -> Registration:
     """Find each channel's `transform` and `z_offset` from the sources that the channels share.
 
@@ -37,12 +41,14 @@ def register(
             column) if the channels are regions of one sensor. Of a long movie, a sample is read.
         channels: Two or more. All else about them is kept, except that a PSF is flipped or turned
             if the frames call for it, with a warning.
-        options: Those of `Localizer`. The method is always the default one.
+        mask: One for all channels, or one for each. It adds to their own.
+        options: Those of `Localizer`. A `region` is of the first channel, and the method is always
+            the default one.
     """
     given = Channels.of(channels)
     if len(given) < 2:
         raise InputError("registration needs two or more channels")
-    registrar = _Registrar(given, Survey(frames, given, options))
+    registrar = _Registrar(given, Survey(frames, given, mask, options))
     try:
         while len(registrar.found) < len(given):
             registrar.tie_another()

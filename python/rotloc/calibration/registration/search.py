@@ -1,6 +1,7 @@
 """The one match between two channels, or the reason why there is none."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,18 @@ class NoMatchError(Exception):
 
 def find_match(first: Points, second: Points, hint: Floats | None) -> Match:
     """The hint, a 2 × 3 matrix, only chooses among those that are equally good."""
+    try:
+        return _match(first, second, hint)
+    except NoMatchError:
+        # Beads beyond the PSF's range fall into faint pieces, which may far outnumber the rest.
+        precise = first.precise(), second.precise()
+        if sum(map(len, precise)) < len(first) + len(second):
+            with suppress(NoMatchError):
+                return _match(*precise, hint)
+        raise
+
+
+def _match(first: Points, second: Points, hint: Floats | None) -> Match:
     counts = len(first.distinct), len(second.distinct)
     sources = "{} and {} distinct sources".format(*counts)
     too_few = f"show too few sources to be registered: they have {sources}; give more beads"

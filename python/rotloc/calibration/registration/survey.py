@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...base import checks
 from ...base.arrays import Shape
@@ -38,17 +39,18 @@ class View:
 
 
 class Survey:
-    def __init__(self, frames: Any, channels: Channels, options: dict[str, Any]) -> None:
-        for name in ("region", "mask", "background"):
-            if options.get(name) is not None:
-                raise InputError(f"a {name} is a channel's own: give Channel(psf, {name}=...)")
-        self._options = options | {"method": "auto", "weights": None}
+    def __init__(
+        self, frames: Any, channels: Channels, mask: ArrayLike | None, options: dict[str, Any]
+    ) -> None:
+        self._options: dict[str, Any] = options | {"method": "auto", "weights": None}
         self._movies = _movies_of(frames, channels)
+        each = mask is not None and checks.real_array("the mask", mask, 2, 3).ndim == 3
+        self._masks = channels.frames_of(mask, "masks") if each else [mask] * len(channels)
         self._rounds: list[range] = []
         readers = []
         for k, channel in enumerate(channels):
             with channels.naming(k):
-                readers.append(_Reader(self._movies[k], channel, self._options))
+                readers.append(self._reader(k, channel))
         for numbers in _rounds(len(self._movies[0])):
             self._rounds.append(numbers)
             for k, reader in enumerate(readers):
@@ -60,19 +62,33 @@ class Survey:
 
     def again(self, index: int, channel: Channel) -> View:
         """The same frames of one channel, as another description of it has them."""
-        reader = _Reader(self._movies[index], channel, self._options)
+        reader = self._reader(index, channel)
         for numbers in self._rounds:
             reader.read(numbers)
         return reader.view()
 
+    def _reader(self, index: int, channel: Channel) -> "_Reader":
+        shape, options = _shape_of(self._movies[index]), dict(self._options)
+        part = options.pop("region", None)  # Where the others have it is not yet known.
+        options["region"] = (
+            _within(channel, shape, part) if part is not None and not index else channel.region
+        )
+        for name in ("camera", "background"):
+            if (own := getattr(channel, name)) is not None:
+                options[name] = own
+        hidden = np.zeros(shape, bool)
+        for mask in (channel.mask, self._masks[index]):
+            if mask is not None:
+                checks.fits_frame("the mask", np.asarray(mask), shape)
+                hidden |= np.asarray(mask, bool)
+        batch = Batch(Localizer(channel.psf, shape, **options)._stages, hidden, None)
+        return _Reader(self._movies[index], channel, batch)
+
 
 class _Reader:
-    def __init__(self, movie: Movie, channel: Channel, options: dict[str, Any]) -> None:
-        own = {"camera": channel.camera, "region": channel.region, "background": channel.background}
-        options = options | {name: value for name, value in own.items() if value is not None}
-        stages = Localizer(channel.psf, _shape_of(movie), **options)._stages
-        self._movie, self._channel, self._sensor = movie, channel, stages.sensor
-        self._batch = Batch(stages, channel.mask, None)
+    def __init__(self, movie: Movie, channel: Channel, batch: Batch) -> None:
+        self._movie, self._channel, self._batch = movie, channel, batch
+        self._shape = channel._shape_on(batch.stages.shape)
         self._tables: dict[int, Columns] = {}
         self._warnings: dict[str, str] = {}
 
@@ -87,12 +103,22 @@ class _Reader:
     @property
     def has_enough(self) -> bool:
         rows = sum(len(table["x"]) for table in self._tables.values())
-        pixels = len(self._tables) * math.prod(self._sensor.shape)
+        pixels = len(self._tables) * math.prod(self._shape)
         return rows >= _ENOUGH_ROWS or pixels >= _ENOUGH_PIXELS
 
     def view(self) -> View:
-        points = Points.of(self._tables, self._sensor.origin, self._sensor.shape, self._channel.psf)
+        x, y, *_ = self._channel.region or (0, 0)
+        points = Points.of(self._tables, (x, y), self._shape, self._channel.psf)
         return View(self._channel, points, list(self._warnings.values()))
+
+
+def _within(channel: Channel, frame: Shape, region: Any) -> tuple[int, int, int, int]:
+    """A region of the channel's own pixels, as one of the recorded frame."""
+    (x, y, width, height), (rows, columns) = checks.region(region), channel._shape_on(frame)
+    if x + width > columns or y + height > rows:
+        raise InputError(f"the region {region} leaves a frame of shape {rows, columns}")
+    left, bottom, *_ = channel.region or (0, 0)
+    return left + x, bottom + y, width, height
 
 
 def _rounds(count: int) -> Iterator[range]:
