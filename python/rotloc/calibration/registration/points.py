@@ -65,9 +65,8 @@ class Points:
             return self
         variance = self.covariance[:, 0, 0] + self.covariance[:, 1, 1]
         kept = variance <= 10 * np.quantile(variance, 0.05)
-        columns = self.frame, self.position, self.covariance, self.alias
-        frame, position, covariance, alias = (column[kept] for column in columns)
-        return Points(frame, position, covariance, alias, self.shape, self.z_span)
+        columns = self.frame[kept], self.position[kept], self.covariance[kept], self.alias[kept]
+        return Points(*columns, self.shape, self.z_span)
 
     def depths(self, rows: Integers) -> Floats:
         """Both readings, as (row, 2)."""
