@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from .tables import has_column
 
 MATERIAL = "material"
+NUMBER = "material_number"
+"""Its place in the list `materials` of the table's metadata, or -1."""
 UNKNOWN = "unknown"
 """The material of a source that nothing in the library fits."""
 
@@ -18,3 +20,11 @@ def materials_of(table: Any) -> NDArray[np.str_] | None:
         return None
     names = np.ma.filled(np.ma.asarray(table[MATERIAL]).astype(str), "")
     return np.where(names == "", UNKNOWN, names)
+
+
+def numbered_materials(table: Any) -> NDArray[np.str_] | None:
+    """Each row's, from its number. None unless the table's metadata name them all."""
+    if NUMBER not in table.colnames or not isinstance(names := table.meta.get("materials"), list):
+        return None
+    known, numbers = dict(enumerate(names)) | {-1: UNKNOWN}, table[NUMBER].tolist()
+    return np.array([known[k] for k in numbers], str) if known.keys() >= set(numbers) else None

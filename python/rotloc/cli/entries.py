@@ -83,6 +83,8 @@ class Findings:
         self.head = Columns()
         """The table, without its rows."""
         self.rows = 0
+        self.image_shape: tuple[int, ...] = ()
+        """Of a frame's model or residual."""
         self.failures: list[str] = []
         for entry in journal:
             if "error" in entry.notes:
@@ -90,6 +92,8 @@ class Findings:
                 continue
             rows = entry.arrays["rows"]
             self.rows += len(rows)
+            for name in entry.arrays.keys() - {"rows"}:
+                self.image_shape = entry.arrays[name].shape[1:]
             for name in rows.dtype.names or ():
                 self.head.add(name, np.empty(0, rows.dtype[name]), entry.notes["units"].get(name))
             self.head.meta = self.head.meta or entry.notes["meta"]
@@ -114,7 +118,8 @@ class Findings:
             start = stop
         return Columns(arrays, self.head.units, self.head.meta)
 
-    def images(self, name: str, blank: NDArray[Any]) -> Iterator[NDArray[Any]]:
-        """One for each frame: `blank` for those that could not be used."""
+    def images(self, name: str) -> Iterator[NDArray[Any]]:
+        """One for each frame: NaN for those that could not be used."""
+        blank = np.full(self.image_shape, np.nan, np.float32)
         for entry in self._journal:
             yield from entry.arrays.get(name, blank).reshape(-1, *blank.shape)

@@ -7,7 +7,6 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..base.atomic import Outputs, format_of
@@ -118,11 +117,12 @@ class Job:
     def _add_images(self, outputs: Outputs, found: Findings) -> None:
         from ..io.tables import provenance_cards
 
-        blank = np.full(self.frames.shape, np.nan, np.float32)
-        shape = (len(self.frames), *blank.shape) if len(self.frames) > 1 else blank.shape
+        # Channels keep the axis of frames even for one, or they would pass for a movie.
+        plain = len(self.frames) == 1 and len(found.image_shape) == 2
+        shape = found.image_shape if plain else (len(self.frames), *found.image_shape)
         cards = {"BUNIT": "photon", **provenance_cards(found.head.meta)}
         for name, path in self.images.items():
-            write_stack(outputs, path, found.images(name, blank), shape, cards)
+            write_stack(outputs, path, found.images(name), shape, cards)
 
 
 def _add_table(outputs: Outputs, found: Findings, output: Path | None) -> None:

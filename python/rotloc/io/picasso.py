@@ -14,6 +14,7 @@ from ..base.atomic import Outputs
 from ..base.errors import InputError, warn
 from ..base.failure import reading
 from ..base.lengths import is_length, lateral_scale, pixel_size_of, positions_in
+from ..base.materials import MATERIAL, numbered_materials
 from ..base.tables import frames_of
 from .microscopy import PATHS, SIZES, depths, floats, other_columns, require_pixel_size
 from .text import decode
@@ -22,6 +23,7 @@ PROGRAM = "Picasso"
 _LATTICE_ERROR = 12**-0.5  # In pixels, for methods that give no errors: Picasso needs some.
 _UNITS = {"pix": ("x", "y", "lpx", "lpy", *SIZES), "nm": ("z", "lpz"), "photon": ("photons",)}
 _NAMES = {"flux": "photons", "background": "bg", "x_err": "lpx", "y_err": "lpy", "z_err": "lpz"}
+_LISTS_OF_NAMES = ("channels", "materials")
 # A channel that did not see a source has NaN in these columns, for which the file has 0.
 _OF_CHANNELS = re.compile(r"flux_(\d+)(?:_err|_(\d+)_corr)?")
 
@@ -40,6 +42,8 @@ def read(path: Path) -> Table:
     if (beside := path.with_suffix(".yaml")).is_file():
         with reading(beside):
             table.meta |= _history(decode(beside.read_bytes()))
+    if MATERIAL not in table.colnames and (materials := numbered_materials(table)) is not None:
+        table[MATERIAL] = materials
     return table
 
 
@@ -68,7 +72,13 @@ def _history(text: str) -> dict[str, Any]:
         meta["shape"] = [int(float(facts[side])) for side in ("Height", "Width")]
     if "Frames" in facts:
         meta["frames"] = int(float(facts["Frames"]))
+    if isinstance(ours := facts.get("rotloc"), dict):
+        meta |= {key: ours[key] for key in _LISTS_OF_NAMES if _is_names(ours.get(key))}
     return meta
+
+
+def _is_names(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(name, str) for name in value)
 
 
 def write(outputs: Outputs, table: Table, path: Path) -> None:
@@ -121,7 +131,7 @@ def _columns(table: Table, pixel: float | None, returning: bool) -> dict[str, ND
 
     columns: dict[str, NDArray[Any]] = {"frame": frames.astype("<u4")}
     columns |= {name: values.astype("<f4") for name, values in measures.items()}
-    for name in other_columns(table, PROGRAM):
+    for name in other_columns(_without_known_names(table), PROGRAM):
         values = floats(table, name) if np.ma.is_masked(table[name]) else np.asarray(table[name])
         if name in PATHS or (name in SIZES and is_length(table[name].unit)):
             values = values * lateral_scale(table, name, units.pix, pixel)
@@ -133,3 +143,11 @@ def _columns(table: Table, pixel: float | None, returning: bool) -> dict[str, ND
             warn(f"column {name!r} is left out, since Picasso would drop the rows that lack it")
     order = [*(has if returning else ()), *columns]
     return {_NAMES.get(name, name): columns[name] for name in order if name in columns}
+
+
+def _without_known_names(table: Table) -> Table:
+    """Materials' names need no column if their numbers and the history give them back."""
+    names = numbered_materials(table) if MATERIAL in table.colnames else None
+    if names is None or names.tolist() != table[MATERIAL].tolist():
+        return table
+    return table[[name for name in table.colnames if name != MATERIAL]]

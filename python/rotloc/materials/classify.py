@@ -10,7 +10,7 @@ from scipy.special import softmax
 from ..base import checks
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..base.materials import MATERIAL, UNKNOWN
+from ..base.materials import MATERIAL, NUMBER, UNKNOWN
 from ..base.tables import as_table
 from .fluxes import Fluxes, Objects
 from .library import Library
@@ -66,7 +66,7 @@ def classify(
         MATERIAL: np.array([*names, UNKNOWN])[number],
         "material_probability": np.where(number < 0, 0, posterior.max(axis=0)),
         "material_p_value": p_value,
-        "material_number": number,
+        NUMBER: number,
     }
     if mixtures:
         columns |= mixture_columns(likelihood, names, spectra, tolerance)
