@@ -1,6 +1,7 @@
 """Commands on several channels, as files hold them and as users describe them."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -103,10 +104,12 @@ def test_the_table_is_the_same_however_the_channels_are_stored(cli, movie, expec
 
 
 def test_each_channel_takes_the_camera_of_its_own_header(cli, movie, expected):
-    for name, counts, gain in (("b", movie[:, 0], 2), ("r", 2.0 * movie[:, 1], 1)):
-        cards = {"EGAIN": gain, "BIASLVL": 200 / gain, "RDNOISE": 1}
+    for name, counts, gain in (("b", movie[:, 0], 2), ("r", 2.0 * movie[:, 1] - 100, 1)):
+        cards = {"EGAIN": gain, "RDNOISE": 1}
         fits.writeto(f"{name}.fits", counts, fits.Header(cards))
-    Path("bare.toml").write_text(LISTED.replace(COMMON, 'psf = "psf.fits"\nseparate = true\n'))
+    Path("bare.toml").write_text(
+        LISTED.replace(COMMON, 'psf = "psf.fits"\noffset = 100\nseparate = true\n')
+    )
     said = cli("localize", "b.fits", "r.fits", "--config", "bare.toml", "-o", "t.csv").err
     assert "header of channel red" in said
     assert_same("t.csv", expected, ["x", "y", "flux_0", "flux_1"], rtol=1e-3)
@@ -145,9 +148,9 @@ def test_masks_and_a_region_reach_each_channel(cli, movie):
     common[20], own[:, 30] = 1, 1
     np.save("common.npy", common)
     np.save("own.npy", own)
-    Path("masked.toml").write_text(LISTED + 'mask = "own.npy"\n')
-    options = "--mask common.npy --region 4 0 44 40 --residual r.npy"
-    cli(*f"localize movie.tif --config masked.toml {options}".split())
+    np.save("none.npy", 0 * own)
+    masks = "--mask common.npy --channel-mask none.npy --channel-mask own.npy"
+    cli(*f"localize movie.tif {masks} --region 4 0 44 40 --residual r.npy".split(), *SAVED)
     blue, red = np.isnan(np.load("r.npy")[0])
     column = np.arange(SHAPE[1])
     np.testing.assert_array_equal(blue, common | (column < 4))
@@ -171,7 +174,7 @@ def test_a_run_is_resumed_only_with_the_same_channels(cli, monkeypatch, movie, c
         patch.setattr(Journal, "add", failing)
         cli(*first, status=130)
         cli(*second, status=130)
-    rotloc.save_channels(channels[::1], "channels.fits")
+    rotloc.save_channels([channels[0], replace(channels[1], z_offset=1)], "channels.fits")
     assert "channels.fits changed" in cli(*second, "--resume", status=2).err
     Path("listed.toml").write_text(listed.replace("1.5]", "1.6]"))
     assert "--channels changed" in cli(*first, "--resume", status=2).err
@@ -283,6 +286,7 @@ def test_a_picture_is_the_same_however_the_channels_are_stored(cli, movie):
     [
         ("blue.tif --channels channels.fits", "2 channels, but the frames of blue.tif have 1"),
         ("movie.tif --channels channels.fits --channel 1", "2 channels, but --channel chooses 1"),
+        ("movie.tif", "--channel 0 to 1, or all"),
         ("movie.tif --channel 0,0", "channels 0 and 1 are the same pixels of movie.tif"),
         ("--separate blue.tif ./blue.tif", "the same pixels"),
         ("--separate blue.tif red_0.npy", "number of frames: 6 in blue.tif, 1 in red_0.npy"),

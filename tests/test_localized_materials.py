@@ -8,12 +8,13 @@ import rotloc
 from rotloc.base.tables import concatenate
 
 SHAPE = (40, 40)
+CAMERA = rotloc.Camera(offset=0, gain=1)
 LIBRARY = {"grey": (1, 1, 1), "warm": (0.8, 1, 1.2), "dark": (0, 1, 1)}
 
 
 @pytest.fixture(scope="module")
 def channels(small_psf):
-    return [rotloc.Channel(small_psf, rotloc.Camera(), name=name) for name in "bgr"]
+    return [rotloc.Channel(small_psf, CAMERA, name=name) for name in "bgr"]
 
 
 def localized(channels, frames):
@@ -72,7 +73,7 @@ def test_a_mixture_has_its_fractions(channels):
 
 @pytest.mark.parametrize("ending", [".csv", ".fits"])
 def test_spectra_name_a_source_that_one_channel_does_not_see(cli, tmp_path, channels, ending):
-    away = rotloc.Channel(channels[1].psf, rotloc.Camera(), [[1, 0, 30], [0, 1, 0]], name="g")
+    away = rotloc.Channel(channels[1].psf, CAMERA, [[1, 0, 30], [0, 1, 0]], name="g")
     # Over bands of 100 nm, the rising line has its values at 450, 550 and 650 nm.
     found = one_source([channels[0], away, channels[2]], (500, 1500, 2500), 3, x=30.3)
     assert np.isnan(found["flux_1"]).all()

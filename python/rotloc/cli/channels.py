@@ -62,6 +62,9 @@ class ChannelFlags(Group):
     channel_share: Annotated[
         list[float] | None, Option(metavar="SHARE", help="Its fixed share of the flux, likewise.")
     ]
+    channel_mask: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Its own --mask, likewise.")
+    ]
     channel_name: Annotated[list[str] | None, Option(metavar="NAME", help="Its name, likewise.")]
 
     def make(

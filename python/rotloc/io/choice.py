@@ -104,6 +104,8 @@ def template_of(image: Stored, choice: Choice) -> Template:
             )
             unnamed = set(axes).isdisjoint("cz") and len(series) + (flag == "channel") > 1
             hint = f", or name an axis of channels with --{choice.prefix}axes" * unnamed
+            if flag == "channel" and wanted is None and not choice.prefix:
+                hint += ", or all to localize them together"
             raise choice.ask(found, flag, f"0 to {count - 1}{hint}")
         if axis:
             template[axis[0]] = wanted or 0
