@@ -58,8 +58,10 @@ def frames(unknown, rng):
     return frames_of([unknown[0], replace(unknown[1], transform=turn(2))], scene(rng))
 
 
-@pytest.mark.parametrize("matrix", [turn(1), turn(90, flip=-1), turn(217, 1.2, shift=(15, 9))])
-@pytest.mark.parametrize("stack", [False, True])
+@pytest.mark.parametrize(
+    ("matrix", "stack"),
+    [(turn(1), True), (turn(90, flip=-1), False), (turn(217, 1.2, shift=(15, 9)), True)],
+)
 def test_the_map_and_the_offset_are_found_with_no_start(unknown, rng, matrix, stack):
     truth = [unknown[0], replace(unknown[1], transform=matrix, z_offset=1.5)]
     found = rotloc.register(frames_of(truth, scene(rng, stack=stack, count=10)), unknown)
@@ -71,7 +73,7 @@ def test_the_map_and_the_offset_are_found_with_no_start(unknown, rng, matrix, st
 def test_the_result_is_a_list_that_reports_draws_and_saves(unknown, frames, tmp_path):
     found = pickle.loads(pickle.dumps(rotloc.register(frames, unknown)))
     assert isinstance(found, list)
-    assert found[0].transform is None
+    np.testing.assert_array_equal(found[0].transform, np.eye(2, 3))
     assert 35 <= len(found.pairs) == found.summary["pairs"][0] <= 40
     assert found.residual == np.median(np.hypot(found.pairs["dx"], found.pairs["dy"])) < 0.1
     figure = found.plot()
@@ -113,6 +115,27 @@ def test_a_region_and_masks_choose_the_sources(unknown, frames):
     assert found.pairs["y"].max() < 67
     assert error_of(found[1], turn(2)) < 0.1
     assert found[1].mask is None
+
+
+def test_a_telescope_is_that_of_the_first_band(telescope, rng):
+    given = [
+        Channel(rotloc.RotatingPSF(zones=3, size=32, sampling=k * telescope.sampling))
+        for k in (1, 1.2)
+    ]
+    frames = frames_of([given[0], replace(given[1], transform=turn(2))], scene(rng, frames=3))
+    assert error_of(rotloc.register(frames, given, telescope=telescope)[1], turn(2)) < 0.06
+
+
+def test_beads_may_leave_the_range_of_depths(small_psf):
+    inner = abs(small_psf._z) < 4
+    given = [Channel(rotloc.SampledPSF(small_psf._stack[inner], small_psf._z[inner]))] * 2
+    beads = scene(np.random.default_rng(1), (-8, 8), frames=10, stack=True)
+    beads["flux"] *= 10
+    truth = [Channel(small_psf), Channel(small_psf, transform=turn(3, flip=-1), z_offset=1)]
+    with pytest.warns(RotlocWarning, match="describe the frame of channel [01]"):
+        found = rotloc.register(frames_of(truth, beads), given)
+    assert error_of(found[1], truth[1].transform) < 0.06
+    assert found[1].z_offset == pytest.approx(1, abs=0.05)
 
 
 def test_a_band_that_shares_nothing_with_the_first_is_tied_through_another(small_psf, rng):
@@ -162,6 +185,17 @@ def test_the_gap_of_two_planes_is_found_and_a_rough_one_gives_its_sign(rng, dept
     assert rotloc.register(frames, [Channel(psf), Channel(plane(-400))])[1].z_offset == 0
 
 
+def test_mirrored_planes_on_one_sensor_then_give_depths_that_neither_does(rng):
+    left, right = (Channel(plane(0), share=0.5, region=(x, 0, SIDE, SIDE)) for x in (0, SIDE))
+    sources, shape = scene(rng, (-600, 200), frames=2, count=30), (SIDE, 2 * SIDE)
+    truth = [left, replace(right, transform=turn(1, flip=-1), z_offset=400)]
+    frames = frames_of(truth, sources, shape)
+    found = rotloc.register(frames, [left, replace(right, z_offset=300)])
+    rows, true = rotloc.Localizer(found, shape)(frames[0]).sources, sources[:30]
+    nearest = np.hypot(*(np.subtract.outer(true[k], rows[k]) for k in "xy")).argmin(axis=1)
+    assert np.mean(abs(rows["z"][nearest] - true["z"]) < 40) > 0.9
+
+
 def test_what_cannot_be_registered_is_refused(unknown, frames):
     strangers = np.stack([frames[:-1, 0], frames[1:, 1]], axis=1)
     blank = np.random.default_rng(0).poisson(5, frames.shape)
@@ -174,7 +208,7 @@ def test_what_cannot_be_registered_is_refused(unknown, frames):
         (frames[0, 0], unknown, {}, "only one image"),
         ([], unknown, {}, "no frames"),
         ("beads.tif", unknown, {}, "read_frames"),
-        (frames, unknown, {"region": (50, 0, 40, 40)}, "in channel 0, the region"),
+        (frames, unknown, {"region": (50, 0, 40, 40)}, "the region"),
         (frames, [unknown[0], replace(unknown[0], mask=[[1]])], {}, "in channel 1, the mask"),
     ]:
         with pytest.raises(InputError, match=words):

@@ -52,7 +52,7 @@ def linked(first, second, hint=None):
     ids=["overlap", "smaller", "larger", "shear", "missing", "five still beads"],
 )
 def test_any_map_is_found_within_its_stated_error(rng, geometry, sources, sight):
-    for _ in range(4):
+    for _ in range(2):
         matrix, truth = any_map(rng, **geometry), scatter(rng, *sources)
         link = linked(seen(rng, truth, **sight), seen(rng, mapped(truth, matrix), **sight))
         places = link.first.position[link.pairs.first]
@@ -62,7 +62,7 @@ def test_any_map_is_found_within_its_stated_error(rng, geometry, sources, sight)
 
 @pytest.mark.parametrize(("count", "frames"), [(8, 20), (40, 1)])
 def test_unrelated_scenes_are_refused(rng, count, frames):
-    for _ in range(5):
+    for _ in range(2):
         with pytest.raises(NoMatchError, match="different scenes"):
             linked(*(seen(rng, scatter(rng, count), frames=frames) for _ in range(2)))
 

@@ -35,9 +35,10 @@ def warn_of_misfits(
     error = solution.summary.psf_error or 0
     if error > POOR_PSF and fluxes[streaked].sum() <= POOR_PSF * fluxes.sum():
         whose, maps = "", ""
-        if channels is not None and len(channels) > 1:
+        if channels is not None:
             worst = int(np.argmax([view.psf_error or 0 for view in solution.views]))
             whose = f" of channel {channels[worst]}"
+        if len(solution.views) > 1:
             maps = ". A wrong share or transform looks the same, and register finds transforms"
         warn(
             f"the PSF does not describe the frame{whose} well: it is {error:.0%} off, which the "

@@ -39,16 +39,14 @@ class Points:
     z_span: float
 
     @classmethod
-    def of(
-        cls, tables: Mapping[int, Columns], origin: tuple[int, int], shape: Shape, psf: PSF
-    ) -> "Points":
+    def of(cls, tables: Mapping[int, Columns], shape: Shape, psf: PSF) -> "Points":
         """From each frame's table. Parts of streaks and rows without errors are of no use."""
         numbers = sorted(tables)
         rows = {name: np.concatenate([tables[n][name] for n in numbers]) for name in _COLUMNS}
         rows["frame"] = np.repeat(numbers, [len(tables[n]["x"]) for n in numbers])
         usable = np.isfinite(list(rows.values())).all(axis=0) & (rows["flags"] & Flag.STREAK == 0)
         rows = {name: values[usable] for name, values in rows.items()}
-        position = columns_of("the sources", rows, "xyz") - (*origin, 0)
+        position = columns_of("the sources", rows, "xyz")
         covariance = covariances_of("the sources", rows)
         # Beads beyond the range gather at its end in every channel, whatever the offset.
         z_span, stuck = float(np.ptp(psf.z_range)), rows["flags"] & Flag.DEPTH_LIMIT > 0

@@ -62,7 +62,7 @@ class _Registrar:
     def __init__(self, given: Channels, survey: Survey) -> None:
         self._given, self._survey, self._views = given, survey, list(survey.views)
         self._refusals: dict[tuple[int, int], NoMatchError] = {}
-        self.found = {0: given[0]}
+        self.found = {0: replace(given[0], transform=np.eye(2, 3))}
         self.ties: dict[int, tuple[int, Link]] = {}
         """For each channel, the one that it is tied to, and how."""
 
@@ -80,9 +80,14 @@ class _Registrar:
 
     def warn(self) -> None:
         for k, view in enumerate(self._views):
+            for message in view.warnings:
+                warn(message)
             with self._given.naming(k):
-                doubts = doubts_about(self.ties[k][1]) if k in self.ties else ()
-                for message in (*view.warnings, *doubts):
+                if view.channel.psf is not self._given[k].psf:
+                    warn(
+                        "the PSF was flipped or turned as the frames are: the channels agree better so"
+                    )
+                for message in doubts_about(self.ties[k][1]) if k in self.ties else ():
                     warn(message)
 
     def _tie(self, known: int, new: int) -> None:
@@ -120,8 +125,7 @@ class _Registrar:
         # Each pair's log-odds vary by about 1 between two PSFs that are as good.
         if other.log_odds < link.log_odds + GATE * math.sqrt(len(link.pairs.first)):
             return None
-        note = "the PSF was flipped or turned as the frames are: the channels agree better so"
-        self._views[new] = replace(view, warnings=[note, *view.warnings])
+        self._views[new] = view
         return other
 
 

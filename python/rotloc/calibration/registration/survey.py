@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -24,6 +24,7 @@ from .points import Points
 _FRAMES_A_ROUND, _MOST_ROUNDS = 16, 16
 # So many sources that are each 0.5 px off fix the corners of a map to 0.05 px.
 _ENOUGH_ROWS, _ENOUGH_PIXELS = 1500, 2**25
+_OF_THE_FIRST = ["region", "telescope", "range_window"]
 
 Movie = Frames | Sequence[Any]
 """One channel's recorded frames."""
@@ -46,16 +47,13 @@ class Survey:
         self._movies = _movies_of(frames, channels)
         each = mask is not None and checks.real_array("the mask", mask, 2, 3).ndim == 3
         self._masks = channels.frames_of(mask, "masks") if each else [mask] * len(channels)
+        self._names = channels.names
         self._rounds: list[range] = []
-        readers = []
-        for k, channel in enumerate(channels):
-            with channels.naming(k):
-                readers.append(self._reader(k, channel))
+        readers = [self._reader(k, channel) for k, channel in enumerate(channels)]
         for numbers in _rounds(len(self._movies[0])):
             self._rounds.append(numbers)
-            for k, reader in enumerate(readers):
-                with channels.naming(k):
-                    reader.read(numbers)
+            for reader in readers:
+                reader.read(numbers)
             if all(reader.has_enough for reader in readers):
                 break
         self.views = [reader.view() for reader in readers]
@@ -68,27 +66,18 @@ class Survey:
         return reader.view()
 
     def _reader(self, index: int, channel: Channel) -> "_Reader":
-        shape, options = _shape_of(self._movies[index]), dict(self._options)
-        part = options.pop("region", None)  # Where the others have it is not yet known.
-        options["region"] = (
-            _within(channel, shape, part) if part is not None and not index else channel.region
-        )
-        for name in ("camera", "background"):
-            if (own := getattr(channel, name)) is not None:
-                options[name] = own
-        hidden = np.zeros(shape, bool)
-        for mask in (channel.mask, self._masks[index]):
-            if mask is not None:
-                checks.fits_frame("the mask", np.asarray(mask), shape)
-                hidden |= np.asarray(mask, bool)
-        batch = Batch(Localizer(channel.psf, shape, **options)._stages, hidden, None)
-        return _Reader(self._movies[index], channel, batch)
+        unused = [name for name in ("camera", "background") if getattr(channel, name) is not None]
+        unused += _OF_THE_FIRST if index else []
+        options = {name: value for name, value in self._options.items() if name not in unused}
+        alone = replace(channel, transform=None, share=None, z_offset=0, name=self._names[index])
+        stages = Localizer([alone], _shape_of(self._movies[index]), **options)._stages
+        return _Reader(self._movies[index], channel, Batch(stages, self._masks[index], None))
 
 
 class _Reader:
     def __init__(self, movie: Movie, channel: Channel, batch: Batch) -> None:
         self._movie, self._channel, self._batch = movie, channel, batch
-        self._shape = channel._shape_on(batch.stages.shape)
+        self._shape = batch.stages.intake[0].shape
         self._tables: dict[int, Columns] = {}
         self._warnings: dict[str, str] = {}
 
@@ -107,18 +96,8 @@ class _Reader:
         return rows >= _ENOUGH_ROWS or pixels >= _ENOUGH_PIXELS
 
     def view(self) -> View:
-        x, y, *_ = self._channel.region or (0, 0)
-        points = Points.of(self._tables, (x, y), self._shape, self._channel.psf)
+        points = Points.of(self._tables, self._shape, self._channel.psf)
         return View(self._channel, points, list(self._warnings.values()))
-
-
-def _within(channel: Channel, frame: Shape, region: Any) -> tuple[int, int, int, int]:
-    """A region of the channel's own pixels, as one of the recorded frame."""
-    (x, y, width, height), (rows, columns) = checks.region(region), channel._shape_on(frame)
-    if x + width > columns or y + height > rows:
-        raise InputError(f"the region {region} leaves a frame of shape {rows, columns}")
-    left, bottom, *_ = channel.region or (0, 0)
-    return left + x, bottom + y, width, height
 
 
 def _rounds(count: int) -> Iterator[range]:
