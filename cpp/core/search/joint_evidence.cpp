@@ -42,29 +42,42 @@ Suggestion JointEvidence::afresh(const Emitter& place) const {
 }
 
 // One plane says little of a faint source's depth. So the others are asked along the depths that
-// keep its lobe still there, and then round the best of those.
-Suggestion JointEvidence::summit_near(int plane, const Voxel& voxel) const {
+// keep its lobe still there, and then round the best of those. Where it scores less than `least`,
+// a summit would be another plane's to find.
+Suggestion JointEvidence::summit_near(int plane, const Voxel& voxel, float least) const {
   const auto read = [&](int p, const Voxel& at) { return planes_[p]->read(at); };
   const Emitter start = place_of(plane, voxel);
   Suggestion best = tally(start, read).at(start);
   if (scene_->planes() == 1) {
     return best;
   }
-  const auto consider = [&](const Emitter& place) {
+  const auto consider = [&](const Voxel& at) {
+    if (read(plane, at).score < least) {
+      return false;
+    }
+    const Emitter place = place_of(plane, at);
     if (const Tally sum = tally(place, read); sum.score() > best.score) {
       best = sum.at(place);
     }
+    return true;
   };
   const SimilarityTable& table = similarity_->on(plane);
-  for (auto [slice, end] = table.slices_of(start.is_star()); slice < end; ++slice) {
+  const auto at_depth = [&](int slice) {
     const Alignment shift = table.align(start, slice);
-    consider(place_of(plane, {slice, voxel.row + static_cast<int>(std::lround(shift.y)),
-                              voxel.col + static_cast<int>(std::lround(shift.x))}));
+    return Voxel{slice, voxel.row + static_cast<int>(std::lround(shift.y)),
+                 voxel.col + static_cast<int>(std::lround(shift.x))};
+  };
+  const auto [begin, end] = table.slices_of(start.is_star());
+  for (const int step : {-1, 1}) {
+    for (int slice = voxel.slice + step;
+         begin <= slice && slice < end && consider(at_depth(slice));) {
+      slice += step;
+    }
   }
   const auto [slice, row, col] = voxel_of(plane, best.emitter);
   for (int r = row - 1; r <= row + 1; ++r) {
     for (int c = col - 1; c <= col + 1; ++c) {
-      consider(place_of(plane, {slice, r, c}));
+      consider({slice, r, c});
     }
   }
   return best;
@@ -75,18 +88,21 @@ std::vector<Suggestion> JointEvidence::peaks(float threshold, float needed) cons
   std::vector<Suggestion> peaks;
   for (int p = 0; p < scene_->planes(); ++p) {
     for (const Evidence::Peak& own : planes_[p]->peaks(alone)) {
-      if (const Suggestion peak = summit_near(p, own.voxel); peak.score > threshold) {
+      if (const Suggestion peak = summit_near(p, own.voxel, alone); peak.score > threshold) {
         peaks.push_back(peak);
       }
     }
   }
   std::ranges::stable_sort(peaks, std::ranges::greater(), &Suggestion::score);
   if (scene_->planes() > 1) {  // Several of them may have led to one source.
+    std::vector<Voxel> higher;
     std::vector<Suggestion> distinct;
     for (const Suggestion& peak : peaks) {
-      if (std::ranges::none_of(distinct, [&](const Suggestion& higher) {
-            return similarity_->indistinct(higher.emitter, peak.emitter);
+      const Voxel own = voxel_of(0, peak.emitter);
+      if (std::ranges::none_of(higher, [&](const Voxel& other) {
+            return similarity_->on(0).overlap(other, own) > std::cos(linear_angle);
           })) {
+        higher.push_back(own);
         distinct.push_back(peak);
       }
     }

@@ -42,7 +42,7 @@ Alignment SimilarityTable::align(const Emitter& emitter, int slice) const {
   const Alignment& b = alignments_[below + 1][slice];
   const double t = at - below;
   // With several lobes, the best shift can jump from one to another between slices.
-  if (2 * std::hypot(a.x - b.x, a.y - b.y) > -lobes_.extent().top) {
+  if (std::pow(a.x - b.x, 2) + std::pow(a.y - b.y, 2) > std::pow(lobes_.extent().top / 2.0, 2)) {
     return t < 0.5 ? a : b;
   }
   return {std::lerp(a.x, b.x, t), std::lerp(a.y, b.y, t),
