@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from astropy.table import Table
+from astropy.table import Table, vstack
 
 import rotloc
 from helpers import rows, table
@@ -19,7 +19,7 @@ PLACES = [(14.2, 15.7, -4), (33.6, 17.1, 1), (22.4, 33.3, 5)]
 
 @pytest.fixture(scope="module")
 def bands(small_psf):
-    wider = rotloc.RotatingPSF(3, size=32, oversampling=2.4)
+    wider = rotloc.RotatingPSF(3, size=32, sampling=4.8)
     return [
         Channel(small_psf, name="blue"),
         Channel(wider, transform=MIRROR, name="green"),
@@ -138,7 +138,8 @@ def test_regions_of_one_sensor_are_like_separate_images(biplane):
     halves = [replace(c, region=(50 * k, 0, 48, 48)) for k, c in enumerate(biplane)]
     sensor = np.hstack([images[0], np.zeros((48, 2)), images[1]])
     np.testing.assert_array_equal(
-        rows(rotloc.localize(sensor, halves).sources), rows(rotloc.localize(images, biplane).sources)
+        rows(rotloc.localize(sensor, halves).sources),
+        rows(rotloc.localize(images, biplane).sources),
     )
 
 
@@ -178,20 +179,20 @@ def test_a_star_on_every_channel_is_no_source(psf):
 
 
 def test_a_median_removes_each_channels_pattern_after_pickling(bands):
-    simulation = rotloc.simulate(bands, SHAPE, sources=1, frames=9, flux=9000, seed=4)
+    simulation = rotloc.simulate(bands, SHAPE, sources=1, frames=15, flux=4000, seed=4)
     pattern = np.zeros((3, *SHAPE))
     pattern[1, 20:24] = 40
     movie = simulation.frames + np.random.default_rng(0).poisson(pattern, simulation.frames.shape)
     localize = rotloc.Localizer(bands, SHAPE, camera=rotloc.Camera(offset=0, gain=1))
-    results = list(pickle.loads(pickle.dumps(localize)).map(movie, median=9))
-    assert [len(result.sources) for result in results] == [1] * 9
+    results = list(pickle.loads(pickle.dumps(localize)).map(movie, median=15))
+    assert_found(vstack([result.sources for result in results]), simulation.truth, "xyz")
 
 
 @pytest.mark.parametrize("shift", [0.6, 1.2, 4])
 def test_a_wrong_transform_is_blamed(bands, shift):
     images = images_of(bands, coloured(PLACES, (8000, 6000, 6000)))
-    wrong = [*bands[:2], replace(bands[2], transform=QUARTER_TURN + [[0, 0, shift], [0, 0, 0]])]
-    with pytest.warns(rotloc.RotlocWarning, match="channel red.*register"):
+    wrong = [*bands[:2], replace(bands[2], transform=QUARTER_TURN + shift * np.eye(2, 3, 2))]
+    with pytest.warns(rotloc.RotlocWarning, match=r"channel red.*register"):
         rotloc.localize(images, wrong)
 
 
@@ -223,5 +224,5 @@ def test_counts_and_shapes_must_agree(bands):
     localize = rotloc.Localizer(bands, SHAPE)
     with pytest.raises(rotloc.InputError, match="3 channels"):
         localize(np.zeros((2, *SHAPE)))
-    with pytest.raises(rotloc.InputError, match="green.*shape"):
+    with pytest.raises(rotloc.InputError, match=r"green.*shape"):
         localize([np.zeros(SHAPE), np.zeros((48, 40)), np.zeros(SHAPE)])

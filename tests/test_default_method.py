@@ -233,3 +233,11 @@ def test_a_few_sources_bring_no_false_ones_with_them(small_psf):
     scene = rotloc.simulate(small_psf, (120, 120), sources=3, frames=40, seed=1)
     results = rotloc.Localizer(small_psf, (120, 120)).map(scene.frames)
     assert sum(len(result.sources) for result in results) <= 121
+
+
+def test_a_lobe_in_a_corner_of_a_mask_is_no_haze(small_psf):
+    y, x = np.indices((96, 96))
+    frame = frame_of(small_psf, (64, 47, 0, 20000), (20, 20, 3, 3000), shape=(96, 96))
+    mask = (x > 50) & (abs(y - 47) > 3) | (x > 68)
+    background = rotloc.localize(frame, small_psf, mask=mask).background
+    np.testing.assert_allclose(background[~mask], 5, atol=0.15)

@@ -162,6 +162,32 @@ int BackgroundLadder::choose(const Image& sums, double variance, const Image& do
   return std::min(best + (best >= first_curved ? 1 : 0), static_cast<int>(rungs_.size()) - 1);
 }
 
+// From wide blurs to narrow ones, each of which gives way to the last where it reaches no pixel.
+Image BackgroundLadder::filled_in(const Image& sums, const Image& observed) const {
+  const Image seen =
+      pixelwise([](Lanes count) { return min(count, broadcast(1)); }, bin_sums(observed));
+  if (sum_of(seen) == seen.rows() * seen.cols()) {
+    return sums;
+  }
+  const Image means =
+      pixelwise([](Lanes sum, Lanes area) { return sum / max(area, 1); }, sums * seen, areas_);
+  Image filling =
+      pixelwise([mean = static_cast<float>(sum_of(means) / std::max(sum_of(seen), 1.0))](
+                    Lanes) { return broadcast(mean); },
+                means);
+  for (int width = std::max(sums.rows(), sums.cols()) / 2; width > 0; width /= 2) {
+    constexpr float hardly = 0.01F;
+    assign(
+        filling,
+        [](Lanes sum, Lanes weight, Lanes last) {
+          return (sum + hardly * last) / (weight + hardly);
+        },
+        gaussian_filtered(means, width), gaussian_filtered(seen, width), filling);
+  }
+  return pixelwise([](Lanes sum, Lanes in, Lanes other) { return in > 0 ? sum : other; }, sums,
+                   seen, filling * areas_);
+}
+
 BackgroundLadder::Guess BackgroundLadder::first_guess(const Exposure& exposure,
                                                       const Image& known) const {
   const Image counts = bin_sums(exposure.observed);
@@ -185,12 +211,13 @@ BackgroundLadder::Guess BackgroundLadder::first_guess(const Exposure& exposure,
   const double width = finest_ / bin;
   const auto radius = static_cast<int>(std::lround(width / 2));
   const auto opened = [&](const Image& image) {
-    const float highest = *std::max_element(image.at(), image.at(image.rows()));
-    const Image eroded = dilated(
-        pixelwise([=](Lanes mean, Lanes in) { return in > 0 ? -mean : broadcast(-highest); }, image,
-                  seen),
-        radius);
-    return dilated(pixelwise([](Lanes value) { return -value; }, eroded), radius);
+    // A mask counts as the frame's edge does. Squares that were centred on it would fit in a lobe.
+    const auto negated = [&](const Image& values) {
+      const float highest = *std::max_element(values.at(), values.at(values.rows()));
+      return pixelwise([=](Lanes value, Lanes in) { return in > 0 ? -value : broadcast(-highest); },
+                       values, seen);
+    };
+    return dilated(negated(dilated(negated(image), radius)), radius);
   };
   // Where lobes crowd, their wings raise that floor by up to twice their own mean light.
   const auto lobes_above = [&](const Image& low) {
@@ -206,7 +233,7 @@ BackgroundLadder::Guess BackgroundLadder::first_guess(const Exposure& exposure,
 
   // It also takes off the top of a slope at the frame's edge, where sources would then stand in. A
   // plane that explains less than half of the floor is only the lopsidedness of some glow.
-  const Image sums = floor * areas_;
+  const Image sums = filled_in(floor * areas_, exposure.observed);
   const bool sloping = 2 * explained(1, sums) > explained(0, sums) + dot(floor, sums);
   const auto tilt = coefficients(1, sloping ? sums : Image(sums.rows(), sums.cols()));
   Image slope(means.rows(), means.cols());

@@ -27,6 +27,9 @@ class BackgroundLadder {
   // given.
   int choose(const Image& sums, double variance, const Image& doubtful = {}) const;
 
+  // With each bin that has no observed pixel filled in from those round it.
+  Image filled_in(const Image& sums, const Image& observed) const;
+
   struct Guess {
     int rung = 0;
     std::vector<double> coefficients;

@@ -139,8 +139,11 @@ bool Conditions::revise_background(Scene& scene, const Lights& lights) {
   }
   const BackgroundLadder& ladder = plan().backgrounds();
   const Image& known = view().known_light;
-  const Image surface =
-      known.empty() ? bin_sums(lights.sky) : bin_sums(lights.sky) - bin_sums(known);
+  Image surface = known.empty() ? bin_sums(lights.sky) : bin_sums(lights.sky) - bin_sums(known);
+  // Under a wide mask nothing holds a curved surface, and its swings there are no evidence.
+  if (rung_ >= BackgroundLadder::first_curved) {
+    surface = ladder.filled_in(surface, exposure().observed);
+  }
   const auto typical =
       static_cast<float>(exposure().total_variance(lights.sky) / std::max(pixels_, 1.0) + 1e-30);
   // The frame less its sources, with the residual shrunk where they make it noisy.

@@ -9,11 +9,15 @@ from ..base.flags import Flag
 from ..methods.contract import Solution
 
 POOR_PSF = 0.15  # A mirrored frame of the rotating PSF shows more, and a fair calibration less.
+_CLEAR = 4  # Standard errors.
+_LEAST_DOUBLES = 3  # Two pairs may share an offset, to a pixel, by chance.
 
 
 def warn_of_misfits(
     solution: Solution, max_streak: float | None, channels: Sequence[str] | None
 ) -> None:
+    if channels is not None and len(solution.views) > 1:
+        _warn_of_doubles(solution, channels)
     flags = solution.details.get("flags", np.zeros(len(solution.sources), int))
     fluxes, streaked = solution.sources[:, 3], (flags & Flag.STREAK) > 0
     if solution.summary.streak_parts:
@@ -39,10 +43,37 @@ def warn_of_misfits(
             worst = int(np.argmax([view.psf_error or 0 for view in solution.views]))
             whose = f" of channel {channels[worst]}"
         if len(solution.views) > 1:
-            maps = ". A wrong share or transform looks the same, and register finds transforms"
+            maps = ". Any channel's wrong share or transform looks the same: see register"
         warn(
             f"the PSF does not describe the frame{whose} well: it is {error:.0%} off, which the "
             "errors allow for; check its depths, its pixel size, and that the frame is not "
             f"mirrored or transposed{maps}. If the instrument has aberrations, learn_psf or "
             "`rotloc learn` finds them"
         )
+
+
+def _warn_of_doubles(solution: Solution, channels: Sequence[str]) -> None:
+    """Under a wrong transform, free fluxes let a source be two: one there, and one elsewhere."""
+    details, places = solution.details, solution.sources[:, :3]
+    scores = np.array(
+        [details[f"flux_{k}"] / details[f"flux_{k}_err"] for k in range(len(channels))]
+    )
+    lit, dark = scores > _CLEAR, scores <= _CLEAR  # One that is unseen is neither.
+    for k in reversed(range(len(channels))):
+        there, elsewhere = lit[k] & (lit.sum(axis=0) == 1), dark[k]
+        if min(there.sum(), elsewhere.sum()) < _LEAST_DOUBLES:
+            continue
+        shifts = []
+        for place, error in zip(places[there], details["z_err"][there], strict=True):
+            offsets = place - places[elsewhere]
+            level = abs(offsets[:, 2]) < _CLEAR * np.hypot(error, details["z_err"][elsewhere])
+            shifts += sorted(offsets[level, 0] + 1j * offsets[level, 1], key=abs)[:1]
+        shift = np.median(np.real(shifts or [0])) + 1j * np.median(np.imag(shifts or [0]))
+        doubles = np.count_nonzero(abs(np.subtract(shifts, shift)) < 1)
+        if doubles >= max(_LEAST_DOUBLES, there.sum() / 2):
+            warn(
+                f"channel {channels[k]} may have a wrong transform: sources that it alone shows "
+                f"lie {abs(shift):.1f} px from others that it does not show, at the same depths. "
+                "If they are the same, they are listed twice; register finds the transform"
+            )
+            return
