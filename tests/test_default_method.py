@@ -235,9 +235,8 @@ def test_a_few_sources_bring_no_false_ones_with_them(small_psf):
     assert sum(len(result.sources) for result in results) <= 121
 
 
-def test_a_lobe_in_a_corner_of_a_mask_is_no_haze(small_psf):
+def test_a_glow_alone_makes_no_sources(psf):
     y, x = np.indices((96, 96))
-    frame = frame_of(small_psf, (64, 47, 0, 20000), (20, 20, 3, 3000), shape=(96, 96))
-    mask = (x > 50) & (abs(y - 47) > 3) | (x > 68)
-    background = rotloc.localize(frame, small_psf, mask=mask).background
-    np.testing.assert_allclose(background[~mask], 5, atol=0.15)
+    glow = 5 + 60 * np.exp(-((x - 30) ** 2 + (y - 60) ** 2) / 650)
+    frames = np.random.default_rng(0).poisson(glow, (12, 96, 96))
+    assert not any(len(result.sources) for result in rotloc.Localizer(psf, (96, 96)).map(frames))

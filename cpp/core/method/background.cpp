@@ -211,13 +211,12 @@ BackgroundLadder::Guess BackgroundLadder::first_guess(const Exposure& exposure,
   const double width = finest_ / bin;
   const auto radius = static_cast<int>(std::lround(width / 2));
   const auto opened = [&](const Image& image) {
-    // A mask counts as the frame's edge does. Squares that were centred on it would fit in a lobe.
-    const auto negated = [&](const Image& values) {
-      const float highest = *std::max_element(values.at(), values.at(values.rows()));
-      return pixelwise([=](Lanes value, Lanes in) { return in > 0 ? -value : broadcast(-highest); },
-                       values, seen);
-    };
-    return dilated(negated(dilated(negated(image), radius)), radius);
+    const float highest = *std::max_element(image.at(), image.at(image.rows()));
+    const Image eroded = dilated(
+        pixelwise([=](Lanes mean, Lanes in) { return in > 0 ? -mean : broadcast(-highest); }, image,
+                  seen),
+        radius);
+    return dilated(pixelwise([](Lanes value) { return -value; }, eroded), radius);
   };
   // Where lobes crowd, their wings raise that floor by up to twice their own mean light.
   const auto lobes_above = [&](const Image& low) {

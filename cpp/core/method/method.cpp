@@ -146,6 +146,9 @@ class Solver {
     explanation_.set_prices(heat);
     const double asked = scene().prices.source;
     const int pruned = search_->prune();
+    if (pruned > 0 && scene().has_curved_background()) {
+      explanation_.refit();  // Or the hollows that they leave in it would call them back.
+    }
     const int moves = search_->explore();
     // In a sparse frame, a few moves hardly change the other emitters, or what all share. So that
     // is revised after the last of them, and not even then if it was right before.

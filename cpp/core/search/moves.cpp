@@ -28,6 +28,9 @@ void Search::drop(int index) {
     move = {{index, partner},
             {similarity_->merged(dropped, other)},
             similarity_->indistinct(dropped, other)};
+  } else if (overlap < overlapping && scene_->has_curved_background()) {
+    // That has made room for it, and a trial would hold the hollow still. The joint fit does not.
+    move.forced = member(index).flux_worth < scene_->prices.of(dropped);
   }
   // The quadratic estimate of its worth can be half as much again as the truth.
   const bool doubtful = member(index).flux_worth < 1.5 * scene_->prices.of(dropped);

@@ -61,6 +61,12 @@ Image Scene::background(int p) const {
   return image;
 }
 
+bool Scene::has_curved_background() const {
+  constexpr int tilted = 4;  // Coefficients.
+  return std::ranges::any_of(problem_.planes,
+                             [](const Plane& plane) { return plane.surface.size() > tilted; });
+}
+
 Image Scene::light_of(int p, std::span<const Emitter> emitters) const {
   Image image(plane(p).grid());
   Placements placements;
