@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from .base.flags import Flag
     from .calibration.calibrate import calibrate
     from .calibration.calibrated import CalibratedPSF
-    from .calibration.learning.learn import LearnedPSF, learn_psf
+    from .calibration.learning.learn import learn_psf
+    from .calibration.learning.learned import LearnedPSF
     from .calibration.registration.register import register
     from .calibration.registration.report import Registration
     from .detector.camera import Camera
@@ -95,7 +96,8 @@ __all__ = [
 _MODULES = {
     ".calibration.calibrate": ("calibrate",),
     ".calibration.calibrated": ("CalibratedPSF",),
-    ".calibration.learning.learn": ("LearnedPSF", "learn_psf"),
+    ".calibration.learning.learn": ("learn_psf",),
+    ".calibration.learning.learned": ("LearnedPSF",),
     ".calibration.registration.register": ("register",),
     ".calibration.registration.report": ("Registration",),
     ".detector.camera": ("Camera",),

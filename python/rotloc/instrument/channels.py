@@ -143,3 +143,10 @@ class Channels(Sequence[Channel]):
 def are_channels(instrument: object) -> bool:
     """Whether what was given in the place of a PSF is meant as channels."""
     return isinstance(instrument, Channel | Channels | list | tuple)
+
+
+def recorded_shape(frame: Any, instrument: object, label: str = "the frame") -> Shape:
+    """The rows and columns of a frame's images, for a PSF or for channels."""
+    image = Channels.of(instrument).frames_of(frame)[0] if are_channels(instrument) else frame
+    rows, columns = checks.real_array(label, image, 2).shape
+    return rows, columns

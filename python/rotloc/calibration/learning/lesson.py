@@ -12,16 +12,17 @@ from scipy.sparse.linalg import splu
 from ...base.arrays import Floats, Integers, Place, Singles
 from ...base.filters import binned, smooth
 from ...base.runtime import core
-from ...methods.contract import Solution, Task
+from ...methods.contract import Rendering, Solution
 from ...optics.psf import PSF
 from .blur import blur_slopes, blurred, spread_of
+from .sample import Patch
 
 _BIN = 4  # Pixels: about the grain of a PSF's errors.
 
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
-    task: Task
+    patch: Patch
     periodic: bool
     side: int
     """Of the square round each source in which its derivatives are taken."""
@@ -29,22 +30,21 @@ class Lesson:
     background: Singles
     weights: Singles
     """Of the residual: one over its standard deviation, or zero."""
-    solution: Solution
-    """Where the sources and the background first came from."""
+    found: Rendering
+    """What the method made of it, where the sources and the background first came from."""
+    stars: int
 
     @classmethod
-    def of(cls, task: Task, solution: Solution, periodic: bool, side: int) -> Self:
+    def of(cls, patch: Patch, solution: Solution, periodic: bool, side: int) -> Self:
         """A wrong PSF scatters light round each source, which counts as noise."""
-        light = np.maximum(solution.views[0].model - solution.views[0].background, 0)
-        error = solution.summary.psf_error or 0.0
+        (found,), stars = solution.views, solution.summary.stars
+        light, error = np.maximum(found.model - found.background, 0), found.psf_error or 0.0
         doubt = error**2 * (light * smooth(light) + ndimage.gaussian_filter(light, side / 8) ** 2)
-        exposure = solution.views[0].exposure
+        exposure = found.exposure
         # A model that is far too dark somewhere must not make those pixels the surest.
-        level = np.maximum(solution.views[0].model, smooth(exposure.photons) / 2)
+        level = np.maximum(found.model, smooth(exposure.photons) / 2)
         weights = exposure.observed / np.sqrt(exposure.variance_at(level) + doubt)
-        return cls(
-            task, periodic, side, solution.sources, solution.views[0].background, weights, solution
-        )
+        return cls(patch, periodic, side, solution.sources, found.background, weights, found, stars)
 
     def thinned(self) -> Self:
         """Without the sources that may only stand in for a brighter one's errors, and hide them."""
@@ -53,29 +53,27 @@ class Lesson:
         return replace(self, sources=self.sources[fluxes >= 0.6 * (fluxes * near).max(axis=1)])
 
     def light(self, psf: PSF) -> Singles:
-        grid = core.Grid(*self.task.views[0].exposure.shape, self.periodic)
-        return psf._spline.render(self.sources, grid, self.task.views[0].origin)
+        grid = core.Grid(*self.found.exposure.shape, self.periodic)
+        return psf._spline.render(self.sources, grid, self.patch.view.origin)
 
     def residual(self, psf: PSF) -> Singles:
         """In standard deviations."""
-        return (
-            self.task.views[0].exposure.photons - self.background - self.light(psf)
-        ) * self.weights
+        return (self.patch.view.exposure.photons - self.background - self.light(psf)) * self.weights
 
     @property
     def left_over(self) -> Singles:
         """By the solution, in standard deviations of the camera's noise alone."""
-        exposure, model = self.solution.views[0].exposure, self.solution.views[0].model
+        exposure, model = self.found.exposure, self.found.model
         deviations = exposure.residual(model) / np.sqrt(exposure.variance_at(model))
         return np.where(exposure.observed, deviations, np.nan)
 
     def psf_error(self, psf: PSF) -> Floats:
         """Two sums, whose ratio is its square. The blur that the solution fitted is part of it."""
-        solution = self.solution
-        light = np.maximum(solution.views[0].model - solution.views[0].background, 0).astype(float)
+        found = self.found
+        light = np.maximum(found.model - found.background, 0).astype(float)
         energy, blur = (light**2).sum(), ((light - self.light(psf)) ** 2).sum()
-        error = (solution.summary.psf_error or 0) ** 2 * energy
-        return np.array([error + blur * any(solution.summary.blur), energy])
+        error = (found.psf_error or 0) ** 2 * energy
+        return np.array([error + blur * any(found.blur), energy])
 
     def overdispersion(self, psf: PSF) -> Floats:
         """Two sums, whose ratio is the variance of the residual's patches where the light is."""
@@ -91,7 +89,7 @@ class Lesson:
     @cached_property
     def squares(self) -> Integers:
         """As (source, pixel of its square), indices into the flat patch; one past it if outside."""
-        height, width = self.task.views[0].exposure.shape
+        height, width = self.found.exposure.shape
         steps = np.arange(self.side) - self.side // 2
         rows = self.centres[:, 1, None, None] + steps[:, None]
         columns = self.centres[:, 0, None, None] + steps
@@ -107,7 +105,7 @@ class Lesson:
         return float(fluxes[np.searchsorted(told, told[-1] / 20)])
 
     def place(self, source: Floats) -> Place:
-        return self.task.views[0].origin[0] + source[0], self.task.views[0].origin[1] + source[1]
+        return self.patch.view.origin[0] + source[0], self.patch.view.origin[1] + source[1]
 
     def stamps(self, psf: PSF) -> Singles:
         """As (source, 7, row, column): derivatives by x, y, z, log flux and the three blurs."""
@@ -185,5 +183,5 @@ def _hats(lesson: Lesson) -> Any:
         distances = abs(np.linspace(0, nodes - 1, pixels)[:, None] - np.arange(nodes))
         return sparse.csr_array(np.maximum(1 - distances, 0).astype(np.float32))
 
-    rows, columns = lesson.task.views[0].exposure.shape
+    rows, columns = lesson.weights.shape
     return sparse.kron(along(rows), along(columns), "csr")
