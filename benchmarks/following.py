@@ -1,8 +1,9 @@
 """Recall against photons for one frame and for sixteen, and the paths that noise makes.
 
-python benchmarks/following.py
+python benchmarks/following.py [bands]
 """
 
+import sys
 import time
 
 import numpy as np
@@ -12,9 +13,18 @@ import rotloc
 
 PSF = rotloc.RotatingPSF(zones=7)
 SHAPE, FRAMES, OBJECTS, SEQUENCES = (96, 96), 16, 4, 12
+BANDS = [
+    rotloc.Channel(rotloc.RotatingPSF(zones=7, sampling=PSF.sampling * stretch), transform=matrix)
+    for stretch, matrix in (
+        (1.0, None),
+        (1.15, [[1, -0.02, 2.3], [0.02, 1, -1.6]]),
+        (1.35, [[0.99, 0.01, -1.2], [-0.01, 0.99, 2.4]]),
+    )
+]
+LIBRARY = {"grey": (1, 1, 1), "red": (1, 2, 3), "blue": (3, 2, 1)}  # Invented.
 
 
-def passing(flux: float, seed: int) -> rotloc.Simulation:
+def passing(flux: float, seed: int, banded: bool = False) -> rotloc.Simulation:
     """Straight paths at up to 1.5 pixels and 0.25 rad a frame, on a background of 5."""
     rng = np.random.default_rng(seed)
     middle = rng.uniform([22, 22, -17], [73, 73, 17], (OBJECTS, 3))
@@ -22,7 +32,10 @@ def passing(flux: float, seed: int) -> rotloc.Simulation:
     velocity = np.column_stack([lateral.real, lateral.imag, rng.uniform(-0.25, 0.25, OBJECTS)])
     rows = [(k, *at, flux) for k in range(FRAMES) for at in middle + (k - FRAMES // 2) * velocity]
     truth = Table(rows=rows, names=("frame", "x", "y", "z", "flux"))
-    return rotloc.simulate(PSF, SHAPE, sources=truth, seed=seed)
+    if not banded:
+        return rotloc.simulate(PSF, SHAPE, sources=truth, seed=seed)
+    truth["material"] = np.tile(rng.choice(list(LIBRARY), OBJECTS), FRAMES)
+    return rotloc.simulate(BANDS, SHAPE, sources=truth, library=LIBRARY, seed=seed)
 
 
 def scores(tables: list[Table], scenes: list[rotloc.Simulation]) -> str:
@@ -62,5 +75,28 @@ def main() -> None:
     print(f"{false} paths in {count} empty sequences at a false-alarm rate of {rate}")
 
 
+def bands() -> None:
+    print("| Photons a frame | First band | All three | Materials right | Seconds |")
+    print("|---|---|---|---|---|")
+    for flux in (150, 250):
+        scenes = [passing(flux, 1000 * flux + k, banded=True) for k in range(SEQUENCES)]
+        alone = [rotloc.follow(scene.frames[:, 0], PSF, threads=1).sources for scene in scenes]
+        start = time.process_time()
+        together = [rotloc.follow(scene.frames, BANDS, threads=1).sources for scene in scenes]
+        seconds = (time.process_time() - start) / SEQUENCES
+        right = np.concatenate(list(map(named_rightly, together, scenes)))
+        row = flux, scores(alone, scenes), scores(together, scenes), f"{100 * right.mean():.0f}"
+        print("|", " | ".join(map(str, row)), f"| {seconds:.1f} |", flush=True)
+
+
+def named_rightly(table: Table, scene: rotloc.Simulation) -> np.ndarray:
+    """For each row of the middle frame that is within two pixels of an object."""
+    named = rotloc.classify(table, LIBRARY)
+    found, true = (rows[rows["frame"] == FRAMES // 2] for rows in (named, scene.truth))
+    apart = np.hypot(*(np.subtract.outer(found[axis].data, true[axis].data) for axis in "xy"))
+    ours, theirs = np.nonzero(apart < 2)
+    return np.asarray(found["material"][ours] == true["material"][theirs])
+
+
 if __name__ == "__main__":
-    main()
+    bands() if sys.argv[1:] == ["bands"] else main()

@@ -132,6 +132,12 @@ def test_an_object_with_a_size_is_one_path(small_psf):
     assert found.tracks["flux"][0] == pytest.approx(3000, rel=0.08)
 
 
+def test_a_slow_object_with_a_size_is_no_star(small_psf):
+    objects, times = [straight(16, 18, 2, 2000, 0.4, 0.1)], STEPS[4:12]
+    frames = noisy(gaussian_filter(light(small_psf, objects, times), (0, 1.2, 1.2)))
+    assert are_found(follow(frames, small_psf, max_speed=0.7), objects, times)
+
+
 def test_depth_may_change_fast_if_that_is_allowed(small_psf):
     objects = [straight(24, 24, 0, 90, 0.3, 0, 0.9)]
     found = follow(noisy(light(small_psf, objects)), small_psf, max_speed=0.5, max_depth_speed=1)

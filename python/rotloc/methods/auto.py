@@ -15,7 +15,7 @@ from ..base.tables import ERRORS, correlation_columns
 from ..instrument.geometry import between
 from .contract import Rendering, Solution, Summary, Task, View
 from .fluxes import flux_columns
-from .projection import Projection
+from .projection import Projection, fluxes_of
 
 Places = tuple[Place | None, ...]
 
@@ -135,7 +135,9 @@ class AutoMethod:
             columns |= {"streak_x": x, "streak_y": y, "streak_x_err": x_err, "streak_y_err": y_err}
             columns["streak_xy_corr"] = np.where(x_err > 0, correlation, 0)
         if self._each_flux:
-            columns |= flux_columns(self._projections, sources, details["flux_covariance"])
+            columns |= flux_columns(
+                self._projections, fluxes_of(sources), details["flux_covariance"]
+            )
         return columns
 
 

@@ -6,16 +6,13 @@ from itertools import combinations
 import numpy as np
 
 from ..base.arrays import Floats
-from ..optics.spline import EMITTER_COLUMNS
 from .projection import Projection
 
 
 def flux_columns(
-    projections: Sequence[Projection], sources: Floats, covariance: Floats
+    projections: Sequence[Projection], fluxes: Floats, covariance: Floats
 ) -> dict[str, Floats]:
     """`covariance` is that of the sources' fitted fluxes, and zero for one that is not seen."""
-    spectra = sources[:, EMITTER_COLUMNS:] if sources.shape[1] > EMITTER_COLUMNS else 1
-    fluxes = sources[:, [3]] * spectra
     errors = np.sqrt(np.einsum("nii->ni", covariance))
     columns = {"flux_err": np.sqrt(covariance.sum(axis=(1, 2)))}
     for k, channel in enumerate(projections):

@@ -27,12 +27,21 @@ class Projection:
 
     def render(self, emitters: Floats, grid: core.Grid, first: Place, own: Place) -> Singles:
         """On pixels that start at `own`, for emitters whose places count from `first`."""
-        matrix, seen = between(self.matrix, first, own), emitters[:, :EMITTER_COLUMNS].copy()
-        linear = matrix[:, :2]
-        seen[:, :2] = seen[:, :2] @ linear.T + matrix[:, 2]
-        seen[:, 3] *= self.share
-        if emitters.shape[1] > EMITTER_COLUMNS:
-            seen[:, 3] *= emitters[:, EMITTER_COLUMNS + self.flux]
-        seen[:, 4] *= np.sqrt(abs(np.linalg.det(linear)))
-        seen[:, 6:8] = seen[:, 6:8] @ linear.T
+        seen = projected(emitters, between(self.matrix, first, own), self.share, self.flux)
         return self.spline.render(seen, grid, own)
+
+
+def fluxes_of(emitters: Floats) -> Floats:
+    """As (emitter, flux). A lone flux has no column for its share."""
+    spectra = emitters[:, EMITTER_COLUMNS:]
+    return emitters[:, [3]] * (spectra if spectra.shape[1] else 1)
+
+
+def projected(emitters: Floats, matrix: Floats, share: float, flux: int) -> Floats:
+    """Their rows in a channel's own pixels, with its share of one of their fluxes."""
+    seen, linear = emitters[:, :EMITTER_COLUMNS].copy(), matrix[:, :2]
+    seen[:, :2] = seen[:, :2] @ linear.T + matrix[:, 2]
+    seen[:, 3] = share * fluxes_of(emitters)[:, flux]
+    seen[:, 4] *= np.sqrt(abs(np.linalg.det(linear)))
+    seen[:, 6:8] = seen[:, 6:8] @ linear.T
+    return seen

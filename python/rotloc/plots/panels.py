@@ -41,9 +41,9 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def title(axes: Axes, text: str) -> None:
+def title(axes: Axes, *lines: str) -> None:
     """Sets text as it is: a dollar sign in a file's name starts no formula."""
-    axes.set_title(printable(text), fontsize=11, parse_math=False)
+    axes.set_title("\n".join(map(printable, lines)), fontsize=11, parse_math=False)
 
 
 def label_axes(axes: Axes, table: Any, names: Sequence[str]) -> None:

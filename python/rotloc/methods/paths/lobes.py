@@ -6,15 +6,15 @@ to a rotating PSF is to move its lobe, so paths are sought by their lobes: along
 still, few depths need to be tried.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 
-from ...base.arrays import Floats, Place, Singles
-from ...base.runtime import core
+from ...base.arrays import Floats
+from ...instrument.channels import MOST_FLUXES
 from ...optics.spline import Spline
 
 LINEAR_ANGLE = 0.65
@@ -28,8 +28,9 @@ _ENERGY = 0.99  # The share of an image's squares that its stamp holds.
 class Lobes:
     """The arrays are by depth, at even steps that resolve the ripples of a likelihood."""
 
-    spline: Spline
     depths: Floats
+    metrics: Floats
+    """The squared angle is this quadratic form of a change of x, y and z."""
     offsets: Floats
     """From a source to its lobe, in x and y."""
     angles: Floats
@@ -37,8 +38,21 @@ class Lobes:
     lateral_turns: Floats
     """Radians for each pixel."""
     norms: Floats
-    radius: int
+    radius: int = 0
     """Of a stamp round the lobe."""
+    bands: int = 1
+    """How many fluxes are free. Their ratios turn the image too."""
+
+    @classmethod
+    def traced(cls, depths: Floats, metrics: Floats, centres: Floats, norms: Floats) -> "Lobes":
+        """The lobe drifts so that the image turns least, and stays near the light's centres."""
+        drift = (np.linalg.pinv(metrics[:, :2, :2]) @ metrics[:, :2, 2:])[..., 0]
+        offsets = cumulative_trapezoid(drift, depths, axis=0, initial=0)
+        offsets += np.mean(centres - offsets, axis=0)
+        turns = np.sqrt(np.maximum(metrics[:, 2, 2] - np.vecdot(drift, metrics[:, :2, 2]), 1e-30))
+        angles = cumulative_trapezoid(turns, depths, initial=0)
+        lateral_turns = np.maximum(np.linalg.det(metrics[:, :2, :2]), 1e-12) ** 0.25
+        return cls(depths, metrics, offsets, angles, lateral_turns, norms)
 
     @property
     def turn(self) -> float:
@@ -61,15 +75,8 @@ class Lobes:
         """The lobes of rows that start x, y and z."""
         return rows[..., :2] + self.offset(rows[..., 2])
 
-    def images(self, depths: Floats, offsets: Floats, place: Place) -> Singles:
-        """Stamps of unit flux near a place in the frame, centred on these offsets."""
-        grid = core.Grid(2 * self.radius + 1, 2 * self.radius + 1, False)
-        origin = place[0] - self.radius, place[1] - self.radius
-        rows = np.column_stack([self.radius - offsets, depths, np.ones(len(depths))])
-        return np.array([self.spline.render(row[None], grid, origin) for row in rows])
 
-
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=MOST_FLUXES)
 def lobes_of(spline: Spline) -> Lobes:
     knots = round(np.ptp(spline.z_range) / spline.units[2])
     depths = np.linspace(*spline.z_range, int(np.clip(2 * knots + 1, 9, _MOST_DEPTHS)))
@@ -85,22 +92,10 @@ def lobes_of(spline: Spline) -> Lobes:
         squares.append(images[3] ** 2 / gram[3, 3])
         centres.append([squares[-1] @ x.ravel(), squares[-1] @ y.ravel()])
 
-    metric = np.array(metrics)
-    drift = (np.linalg.pinv(metric[:, :2, :2]) @ metric[:, :2, 2:])[..., 0]
-    offsets = cumulative_trapezoid(drift, depths, axis=0, initial=0)
-    offsets += np.mean(centres - offsets, axis=0)
-    turns = np.sqrt(np.maximum(metric[:, 2, 2] - np.vecdot(drift, metric[:, :2, 2]), 1e-30))
-
+    lobes = Lobes.traced(depths, np.array(metrics), np.array(centres), np.array(norms))
     by_ring = np.zeros(sum(spline.shape))
-    for (across, down), energy in zip(offsets, squares, strict=True):
+    for (across, down), energy in zip(lobes.offsets, squares, strict=True):
         rings = np.maximum(abs(x - across), abs(y - down)).round().astype(int).ravel()
         by_ring += np.bincount(rings, energy, len(by_ring))[: len(by_ring)]
-    return Lobes(
-        spline,
-        depths,
-        offsets,
-        cumulative_trapezoid(turns, depths, initial=0),
-        np.maximum(np.linalg.det(metric[:, :2, :2]), 1e-12) ** 0.25,
-        np.array(norms),
-        max(int(np.searchsorted(np.cumsum(by_ring), _ENERGY * len(depths))), 4),
-    )
+    radius = int(np.searchsorted(np.cumsum(by_ring), _ENERGY * len(depths)))
+    return replace(lobes, radius=max(radius, 4))

@@ -79,16 +79,20 @@ class Trials:
         """The most pixels between a lobe and its place at the mean time."""
         return math.ceil(self.speed * (float(abs(self.times).max()) + self.limits.exposure / 2))
 
+    @property
+    def _maps(self) -> int:
+        return (len(self.depths) + 1) * len(self.times) * self.lobes.bands
+
     def additions(self, shape: Shape) -> float:
         """The work of one search."""
         pixels = (shape[0] + 2.0 * self.travel) * (shape[1] + 4.0 * self.travel)
         velocities = math.pi * (self.speed / self.step) ** 2
-        return pixels * velocities * self.rate_count * (len(self.depths) + 1) * len(self.times)
+        return pixels * velocities * self.rate_count * self._maps
 
     def bytes(self, shape: Shape) -> float:
         """The memory of its maps."""
         pixels = (shape[0] + 4.0 * self.travel) * (shape[1] + 4.0 * self.travel)
-        return 4 * pixels * (len(self.depths) + 1) * len(self.times)
+        return 4 * pixels * self._maps
 
     def threshold(self, false_alarms: float, shape: Shape) -> float:
         """The significance that noise lets so many fitted paths exceed."""
@@ -99,7 +103,7 @@ class Trials:
         # A fit's rate of depth is free, and may stray a step beyond the limit.
         rates = 2 * (lobes.depth_turn * spread * self.limits.depth_speed + LINEAR_ANGLE)
         sides = height, width, lobes.angles[-1], rates
-        return peak_height(false_alarms, sides, radius)
+        return peak_height(false_alarms, sides, radius, lobes.bands)
 
     def lowered(self, threshold: float) -> float:
         """What the nearest trial shows of a path at the threshold, less a deviation of that."""
@@ -109,14 +113,14 @@ class Trials:
         return kept * threshold - math.sqrt(1 - kept**2)
 
 
-def peak_height(count: float, sides: Sequence[float], radius: float = 0.0) -> float:
+def peak_height(count: float, sides: Sequence[float], radius: float = 0.0, bands: int = 1) -> float:
     """That which so many peaks of noise exceed, in the product of a box and a disc, in radians.
 
     The significance of a trial is a smooth Gaussian field. Its peaks above u number Σ L_j ρ_j(u),
     the expected Euler characteristic (Adler and Taylor, Random Fields and Geometry). The L_j are
     the set's intrinsic volumes, and those of a product multiply as a polynomial's coefficients do.
     """
-    volumes = np.array([1, math.pi * radius, math.pi * radius**2])
+    volumes = np.convolve([1, math.pi * radius, math.pi * radius**2], _spectra(bands))
     for side in sides:
         volumes = np.convolve(volumes, [1, side])
     terms = volumes[1:] / (2 * math.pi) ** (np.arange(2, len(volumes) + 1) / 2)
@@ -125,3 +129,21 @@ def peak_height(count: float, sides: Sequence[float], radius: float = 0.0) -> fl
         peaks = float(hermite_e.hermeval(u, terms))
         u = max(math.sqrt(2 * math.log(max(peaks / count, 1))), _TAIL)
     return u
+
+
+def _spectra(bands: int) -> Floats:
+    """The intrinsic volumes that free fluxes add, of which none may be negative.
+
+    Noise makes n of them positive by a binomial chance, and those then point anywhere on a sphere
+    in n dimensions.
+    """
+
+    def area(n: int) -> float:
+        return float(2 * math.pi ** (n / 2) / math.gamma(n / 2))
+
+    volumes = np.zeros(bands)
+    for n in range(1, bands + 1):
+        for j in range(n - 1, -1, -2):
+            sphere = 2 * math.comb(n - 1, j) * area(n) / area(n - j)
+            volumes[j] += math.comb(bands, n) / 2**bands * sphere
+    return volumes

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...methods.paths.lobes import LINEAR_ANGLE, Lobes
-from .path import FLUX, VELOCITY, Path
+from .path import VELOCITY, Path, set_fluxes
 from .scene import Scene
 from .stamps import Stamps
 
@@ -27,15 +27,15 @@ _TOO_FAST = 5.0  # The price of a rate of depth beyond the limit, which only cle
 def best_fit(scene: Scene, stamps: Stamps, path: Path, thorough: bool) -> Path:
     """The likeliest at any depth on this one's lobe, or else from the likeliest ripple."""
     times, limit = path.times - path.epoch, scene.limits.depth_speed
-    starts = Ripples.of(scene, stamps, path, 0.0, max(limit, abs(path.row[8]))).starts()
-    fits = [stamps.fit(start) for start in starts[: _STARTS if thorough else 1]]
+    ripples = Ripples.of(scene, stamps, path, 0.0, max(limit, abs(path.row[8])))
+    fits = [stamps.fit(start) for start in ripples.starts()[: _STARTS if thorough else 1]]
     if not fits:
         return replace(path, gain=0.0)
-    turn = scene.lobes.depth_turn * times.std()
+    turn = ripples.lobes.depth_turn * times.std()
     # To bring its rate back to the limit would cost a fit this much of its gain.
     costs = [fit.gain * (turn * max(abs(fit.row[8]) - limit, 0)) ** 2 for fit in fits]
     worths = np.array([fit.gain for fit in fits]) - np.minimum(costs, _TOO_FAST)
-    angles = scene.lobes.angle(np.array([fit.row[2] for fit in fits]))
+    angles = ripples.lobes.angle(np.array([fit.row[2] for fit in fits]))
     best = int(np.argmax(worths))
     rivals = worths[abs(angles - angles[best]) > _BASIN]
     return replace(fits[best], ambiguous=bool((rivals > worths[best] - _AMBIGUOUS).any()))
@@ -50,24 +50,33 @@ class Ripples:
     rates: Floats
     gains: Floats
     fluxes: Floats
+    """With a first axis for the band."""
 
     @classmethod
     def of(cls, scene: Scene, stamps: Stamps, path: Path, middle: float, reach: float) -> "Ripples":
         """Over the rates within `reach` of a `middle` one."""
-        depths, times = scene.lobes.depths, path.times - path.epoch
+        lobes = scene.lobes_for(path)
+        depths, times = lobes.depths, path.times - path.epoch
         step = depths[1] - depths[0]
         count = min(2 * int(2 * reach * times.std() / step) + 3, _MOST_RATES)
         rates = middle + np.linspace(-reach, reach, count)
-        kernels = scene.kernels.reshape(len(depths), -1)
-        data, weights = (images.reshape(len(times), -1) for images in stamps.aligned(path))
-        tables = data.astype("f") @ kernels.T, weights @ (kernels**2).T
+        tables = np.zeros((2, scene.lobes.bands, len(times), len(depths)))
+        for strip in stamps.strips:
+            kernels = strip.footage.kernels_round(lobes).reshape(len(depths), -1)
+            data, weights = (
+                images.reshape(len(times), -1) for images in strip.aligned(path, lobes)
+            )
+            sums = data.astype("f") @ kernels.T, weights @ (kernels**2).T
+            tables[:, strip.footage.projection.band] += sums
         passed = depths + rates[:, None, None] * times[:, None]
-        scores, information = (
-            sum(np.interp(passed[:, k], depths, row) for k, row in enumerate(table))
-            for table in tables
-        )
+
+        def along(table: Floats) -> Floats:
+            frames = [np.interp(passed[:, k], depths, row) for k, row in enumerate(table)]
+            return np.asarray(np.sum(frames, axis=0))
+
+        scores, information = (np.array([along(band) for band in each]) for each in tables)
         fluxes = np.maximum(scores, 0) / (information + 1e-300)
-        return cls(scene.lobes, path, rates, fluxes * scores / 2, fluxes)
+        return cls(lobes, path, rates, np.sum(fluxes * scores, axis=0) / 2, fluxes)
 
     def starts(self) -> list[Path]:
         """At the highest depths that a fit would not reach from one another, best first."""
@@ -76,7 +85,7 @@ class Ripples:
         paths = []
         while profile[k := profile.argmax()] > least:
             paths.append(self.moved(self.lobes.depths[k], self.rates[rates[k]]))
-            paths[-1].rows[:, FLUX] = self.fluxes[rates[k], k]
+            set_fluxes(paths[-1].rows, self.fluxes[:, rates[k], k])
             profile[abs(angles - angles[k]) < LINEAR_ANGLE] = 0
         return paths
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...base.arrays import Booleans, Floats
 from ...methods.paths.trials import Trials
 from .depths import best_fit
-from .path import FLUX, LEAST_FRAMES, Path
+from .path import LEAST_FRAMES, STAR, Path, emitter
 from .scene import Scene
 from .segment import Segment, describe
 from .shapes import price, shaped
@@ -50,7 +50,7 @@ class Finder:
                     self._refit(member)
         scene, paths = self._scene, [m.path for m in self._members if not m.path.is_star]
         return [
-            describe(scene, Stamps(scene, path, scene.mean - scene.light_of(path)), path, paths)
+            describe(scene, Stamps(scene, path, scene.light_of(path)), path, paths)
             for path in paths
         ]
 
@@ -58,9 +58,9 @@ class Finder:
         """Whether it found anything."""
         scene, stacker, count = self._scene, self._stacker, len(self._members)
         least, evidence = self._trials.lowered(self._threshold), scene.evidence()
-        for candidate in stacker.candidates(*evidence, least):
+        for candidate in stacker.candidates(evidence, least):
             changed = len(self._members) > count
-            if changed and candidate.rescored(*evidence, stacker.least_weight) < least:
+            if changed and candidate.rescored(evidence) < least:
                 continue
             if self._is_new(candidate) and (member := self._fitted(candidate.path)):
                 self._add(member)
@@ -83,7 +83,7 @@ class Finder:
 
     def _add(self, member: _Member) -> None:
         scene = self._scene
-        scene.mean += scene.light_of(member.path) - scene.detected(member.claims)
+        scene.exchange(scene.detected(member.claims), scene.light_of(member.path))
         scene.unclaimed &= ~member.claims
         self._members.append(member)
 
@@ -91,7 +91,7 @@ class Finder:
         """Now that its neighbours are known. It goes if they explain it."""
         scene = self._scene
         self._members = [other for other in self._members if other is not member]
-        scene.mean += scene.detected(member.claims) - scene.light_of(member.path)
+        scene.exchange(scene.light_of(member.path), scene.detected(member.claims))
         scene.unclaimed |= member.claims
         if (again := self._fitted(member.path)) is not None:
             self._add(again)
@@ -103,7 +103,7 @@ class Finder:
             if (seen := self._in_view(path)) is None:
                 return None
             claims = scene.claims(seen)
-            stamps = Stamps(scene, seen, scene.mean - scene.detected(claims))
+            stamps = Stamps(scene, seen, scene.detected(claims))
             path = stamps.fit(seen) if seen.is_star else best_fit(scene, stamps, seen, thorough)
             threshold = self._threshold * self._stacker.noise.along(scene.lobes.of(path.rows))
             if path.significance < self._trials.lowered(threshold):
@@ -111,7 +111,7 @@ class Finder:
 
         if not path.is_star and len((part := _present(stamps, path)).frames) < len(path.frames):
             claims = scene.claims(part)
-            stamps = Stamps(scene, part, scene.mean - scene.detected(claims))
+            stamps = Stamps(scene, part, scene.detected(claims))
             path = best_fit(scene, stamps, part, True)
         if path.is_star or (path := self._or_star(stamps, path)).is_star:
             return _Member(path, claims)
@@ -120,11 +120,11 @@ class Finder:
         return _Member(shaped(stamps, _sized(scene, stamps, path), scene.lobes).path, claims)
 
     def _in_view(self, path: Path) -> Path | None:
-        """Straight through all the frames that hold its lobe."""
+        """Straight through all the frames in which any channel holds its lobe."""
         scene = self._scene
         whole = Path.straight(np.arange(len(scene.times)), scene.times, path.row, path.epoch)
-        lobes = whole.rows[:, :2] if path.is_star else scene.lobes.of(whole.rows)
-        inside = np.flatnonzero(((lobes > -1) & (lobes < scene.shape[::-1])).all(axis=1))
+        insets = np.max([footage.inset(whole.rows) for footage in scene.channels], axis=0)
+        inside = np.flatnonzero(insets > -1)
         return whole[inside[0] : inside[-1] + 1] if len(inside) >= LEAST_FRAMES else None
 
     def _or_star(self, stamps: Stamps, path: Path) -> Path:
@@ -132,10 +132,21 @@ class Finder:
         places = lobes.of(path.rows)
         if not self._stars or lobes.turn * np.hypot(*(places[-1] - places[0])) > _STILL_ANGLE:
             return path
-        row = np.array([[*places.mean(axis=0), _STAR_WIDTH, path.row[FLUX] / 2, 0, 1, 0, 0, 0]])
-        start = Path.straight(path.frames, path.times, lobes.spline.from_knots(row)[0], path.epoch)
-        star = stamps.fit(start)
-        return star if star.gain > path.gain - _PATH_PRICE else path
+        # A star is in one place in all channels, so it may be under the lobe of any.
+        first = self._scene.channels[0].projection
+        width = first.psf._spline.from_knots(np.array([[0, 0, _STAR_WIDTH]]))[0, 2]
+        stars = []
+        for projection in (footage.projection for footage in self._scene.channels):
+            place = projection.backward(projection.lobes_at(path.rows).mean(axis=0))
+            row = emitter([*place, width - first.z_offset], path.fluxes.mean(axis=0) / 2)
+            row[STAR] = 1
+            stars.append(stamps.fit(Path.straight(path.frames, path.times, row, path.epoch)))
+        star = max(stars, key=lambda each: each.gain)
+        if star.gain <= path.gain - _PATH_PRICE:
+            return path
+        # A star has a width, so it may beat a point for that alone.
+        sized = _sized(self._scene, stamps, path)
+        return star if star.gain > sized.gain - _PATH_PRICE - price(1) else path
 
 
 def _sized(scene: Scene, stamps: Stamps, path: Path) -> Path:

@@ -1,7 +1,7 @@
 """From a sequence of frames to the paths through it."""
 
 import inspect
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -9,15 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...base import checks
+from ...base.arrays import Shape
 from ...base.errors import InputError
 from ...base.parallel import without_blas_threads
+from ...instrument.channel import Channel
+from ...instrument.channels import recorded_shape
 from ...io.frames import Frames
 from ...methods.paths.lobes import lobes_of
+from ...methods.paths.rig import LocalProjection, Rig
 from ...methods.paths.trials import DEPTH_SHARE, Limits
 from ...optics.psf import PSF
 from ...pipeline.batch import Batch
 from ...pipeline.localizer import Localizer
 from ...pipeline.options import LONGEST_STREAK
+from ...pipeline.stages import Stages
 from .layers import Layer, layers_of
 from .path import LEAST_FRAMES
 from .result import Following
@@ -34,7 +39,7 @@ _NOT_FOR_PATHS = ("method", "weights", "max_streak", "shape")
 @without_blas_threads()
 def follow(
     frames: Any,
-    psf: PSF,
+    psf: PSF | Sequence[Channel],
     *,
     max_speed: float = 2.0,
     max_depth_speed: float | None = None,
@@ -52,7 +57,8 @@ def follow(
 
     Args:
         frames: A stack or list of images, or those of `read_frames`, which bring their times.
-        psf: The instrument's PSF.
+        psf: The instrument's PSF; or its channels, which are searched together. A frame is then
+            as for `Localizer`.
         max_speed: Across the frame, in pixels for each usual interval between frames.
         max_depth_speed: Likewise in the PSF's unit of depth. By default, an eighth of its range
             in 16 frames.
@@ -69,7 +75,7 @@ def follow(
             telescope, stars and threads. `false_alarm_rate` is here the mean number of paths
             found in a whole movie that has none.
     """
-    count, shape = _count_and_shape(frames)
+    count, shape = _count_and_shape(frames, psf)
     known = inspect.signature(Localizer).parameters.keys() - {*_NOT_FOR_PATHS, "psf"}
     if unknown := sorted(options.keys() - known):
         raise InputError(f"follow has no option {unknown[0]}")
@@ -79,11 +85,12 @@ def follow(
     false_alarms = checks.number("false_alarm_rate", options.pop("false_alarm_rate", 0.005), 1e-30)
     stages = Localizer(psf, shape, **options)._stages
 
+    depths = float(np.ptp(stages.channels.z_range))
     if max_depth_speed is None:
-        max_depth_speed = DEPTH_SHARE * float(np.ptp(psf.z_range))
+        max_depth_speed = DEPTH_SHARE * depths
     limits = Limits(
         checks.number("max_speed", max_speed, 0, _FASTEST),
-        checks.number("max_depth_speed", max_depth_speed, 0, float(np.ptp(psf.z_range))),
+        checks.number("max_depth_speed", max_depth_speed, 0, depths),
         0.0,
         false_alarms,
     )
@@ -94,13 +101,7 @@ def follow(
         checks.positive("max_time", max_time),
         workers_of(client) if client else stages.threads,
     )
-    schedule = Schedule(
-        lobes_of(stages.psfs[0]._spline),
-        limits,
-        timing.steps,
-        stages.intake[0].sensor.shape,
-        length,
-    )
+    schedule = Schedule(_rig_of(stages), limits, timing.steps, length)
     schedule.check(*allowed)  # Before a long movie's headers are read, too.
     if isinstance(frames, Frames):
         timing = timing.with_headers(frames)
@@ -119,7 +120,17 @@ def follow(
     return Following(tracks_of(segments, schedule), stages, timing)
 
 
-def _count_and_shape(frames: Any) -> tuple[int, tuple[int, int]]:
+def _rig_of(stages: Stages) -> Rig:
+    projections = [
+        LocalProjection(
+            psf, lobes_of(psf._spline), to.matrix, (0, 0), c.z_offset, to.share, to.flux
+        )
+        for psf, to, c in zip(stages.psfs, stages.projections, stages.channels, strict=True)
+    ]
+    return Rig.of(projections, [inlet.pixels for inlet in stages.intake])
+
+
+def _count_and_shape(frames: Any, instrument: object) -> tuple[int, Shape]:
     if not isinstance(frames, Sized) or not isinstance(frames, Iterable):
         raise InputError(
             "frames must be a stack, a list or what read_frames gives, whose length is known, "
@@ -129,8 +140,7 @@ def _count_and_shape(frames: Any) -> tuple[int, tuple[int, int]]:
         raise InputError(f"a path needs {LEAST_FRAMES} frames or more, not {count}")
     if isinstance(frames, Frames):
         return count, frames.shape
-    rows, columns = checks.real_array("a frame", next(iter(frames)), 2).shape
-    return count, (rows, columns)
+    return count, recorded_shape(next(iter(frames)), instrument, "a frame")
 
 
 def _share_of_interval(exposure: float, timing: Timing) -> float:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Bounds, Floats, Singles
+from ...base.arrays import Bounds, Floats, Region, Singles
 from ...base.errors import InputError, topic_of, warn
 from ...detector.exposure import Exposure
+from ...methods.contract import Rendering, moved
+from ...methods.paths.rig import Rig
 from ...pipeline.batch import Outcome
 from ...pipeline.result import Result
-from .path import SIZE, VELOCITY
 
 _STREAKED = (
     "the frames have streaks that were not fitted: give the length of the exposure, and a "
@@ -19,45 +20,50 @@ _STREAKED = (
 
 
 @dataclass(frozen=True)
-class Layer:
+class Cutout:
+    """Of one channel."""
+
     exposure: Exposure
     model: Singles
     background: Singles
     """With the stars that the frame shows."""
-    detections: Floats
-    """Emitters' rows, whose sizes take in the blur that they share."""
+    blur: float
+    """The variance that the detections share."""
     psf_error: float
 
     @classmethod
-    def of(cls, result: Result) -> "Layer":
-        solution = result._solution
-        rows = solution.sources.copy()
-        still = ~rows[:, VELOCITY].any(axis=1)
-        rows[still, SIZE] = np.sqrt(
-            rows[still, SIZE] ** 2 + max(sum(solution.summary.blur[:2]) / 2, 0)
-        )
-        return cls(
-            replace(solution.views[0].exposure, static=None),
-            solution.views[0].model,
-            solution.views[0].background,
-            rows,
-            solution.summary.psf_error or 0.0,
-        )
+    def of(cls, view: Rendering) -> "Cutout":
+        exposure, blur = replace(view.exposure, static=None), max(sum(view.blur[:2]) / 2, 0)
+        return cls(exposure, view.model, view.background, blur, view.psf_error or 0.0)
 
-    def cut(self, bounds: Bounds) -> "Layer":
+    def cut(self, part: Region) -> "Cutout":
+        exposure = self.exposure.mapped(lambda image: image[part])
+        return Cutout(exposure, self.model[part], self.background[part], self.blur, self.psf_error)
+
+
+@dataclass(frozen=True)
+class Layer:
+    cutouts: list[Cutout]
+    detections: Floats
+    """Emitters' rows."""
+
+    @classmethod
+    def of(cls, result: Result) -> "Layer":
+        solution, origin = result._solution, result._layout.origins[0]
+        return cls(list(map(Cutout.of, solution.views)), moved(solution.sources, *origin))
+
+    def blur_beyond_the_sharpest(self, channel: int) -> float:
+        """As a variance, in that channel's pixels."""
+        return self.cutouts[channel].blur - min(cutout.blur for cutout in self.cutouts)
+
+    def cut(self, rig: Rig, bounds: Bounds) -> "Layer":
+        """To a part of the rig's grid, from whose corner the detections then count."""
         top, left, bottom, right = bounds
-        part = np.s_[top:bottom, left:right]
-        rows = self.detections.copy()
-        rows[:, :2] -= left, top
+        rows = moved(self.detections, -rig.origin[0] - left, -rig.origin[1] - top)
         reach = max(bottom - top, right - left) / 8  # A source just outside may shine in.
         near = (rows[:, :2] > -reach) & (rows[:, :2] < np.add((right - left, bottom - top), reach))
-        return Layer(
-            self.exposure.mapped(lambda image: image[part]),
-            self.model[part],
-            self.background[part],
-            rows[near.all(axis=1)],
-            self.psf_error,
-        )
+        cutouts = list(map(Cutout.cut, self.cutouts, rig.cuts(bounds)))
+        return Layer(cutouts, rows[near.all(axis=1)])
 
 
 def layers_of(outcomes: Iterable[Outcome]) -> Iterator[Layer]:

@@ -3,15 +3,33 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...base.arrays import Floats, Integers
+from ...methods.projection import fluxes_of
+from ...optics.spline import EMITTER_COLUMNS
 
 LEAST_FRAMES = 3
 """Any two flashes lie on a straight path."""
 
 FLUX, SIZE, STAR = 3, 4, 5
-PLACE, VELOCITY = slice(0, 3), slice(6, 9)
+PLACE, VELOCITY, SPECTRUM = slice(0, 3), slice(6, 9), slice(EMITTER_COLUMNS, None)
 """Columns of an emitter's row."""
+
+
+def emitter(place: ArrayLike, fluxes: Floats) -> Floats:
+    """A still point, with a flux in each band."""
+    row = np.zeros(EMITTER_COLUMNS + (len(fluxes) if len(fluxes) > 1 else 0))
+    row[PLACE] = place
+    set_fluxes(row, fluxes)
+    return row
+
+
+def set_fluxes(rows: Floats, fluxes: Floats) -> None:
+    """The bands are the last axis. Not all of them may be dark."""
+    rows[..., FLUX] = fluxes.sum(axis=-1)
+    if fluxes.shape[-1] > 1:
+        rows[..., SPECTRUM] = fluxes / rows[..., FLUX, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +63,15 @@ class Path:
     def row(self) -> Floats:
         """At the epoch, were it straight."""
         return np.asarray(self.rows.mean(axis=0))
+
+    @property
+    def fluxes(self) -> Floats:
+        """By frame and band."""
+        return fluxes_of(self.rows)
+
+    @property
+    def flickers(self) -> bool:
+        return bool(np.ptp(self.rows[:, FLUX]))
 
     @property
     def is_star(self) -> bool:

@@ -1,5 +1,6 @@
 """What `follow` returns."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from ...base.tables import JOINT_FIT
 from ...pipeline.stages import Stages
 from ..track import Tracking
 from .segment import Segment
-from .tables import Pick, tabulate
+from .tables import Pick, mean_fluxes, tabulate
 from .timing import Timing
 
 if TYPE_CHECKING:
@@ -47,28 +48,30 @@ class Following(Tracking):
         best = [self._best(track) for track in range(len(table))]
         at = table.colnames.index("detections") + 1
         table.add_column(np.array([fit.significance for fit in best], float), at, "significance")
-        table.add_column(np.array([fit.states[:, 6].mean() for fit in best], float), at, "flux")
-        table["flux"].unit = "ph"
+        for name, fluxes in reversed(mean_fluxes(best, self._stages).items()):
+            table.add_column(fluxes, at, name)
+            table[name].unit = "ph"
         return table
 
     def stack(self, track: int) -> Singles:
         """The mean of the frames along a track's lobe, in photons, less all other light.
 
-        It is that of the track's most significant window.
+        It is that of the track's most significant window. With channels, there is one for each.
         """
-        return np.array(self._best(track).pictures[1])
+        stacks = self._best(track).pictures[:, 1]
+        return np.array(stacks[0] if self._stages.lone else stacks)
 
     def plot_stacks(self, *tracks: int) -> "Figure":
-        """One frame, the stack and its model, for these tracks or else the six faintest."""
+        """One frame, the stack and its model, for these tracks or else the faintest few."""
         from ...plots.stacks import draw_stacks
 
-        faintest = np.sort(np.argsort(self.tracks["significance"])[:_MOST_STACKS]).tolist()
+        channels = self._stages.channels
+        count = math.ceil(_MOST_STACKS / len(channels))
+        faintest = np.sort(np.argsort(self.tracks["significance"])[:count]).tolist()
         fits = {track: self._best(track) for track in tracks or faintest}
         return draw_stacks(
-            [
-                (track, fit.pictures, len(fit.frames), fit.significance)
-                for track, fit in fits.items()
-            ]
+            [(k, fit.pictures, len(fit.frames), fit.significance) for k, fit in fits.items()],
+            None if self._stages.lone else channels.names,
         )
 
     def write_tdm(self, path: Any, *, observer: str = "TELESCOPE", start: Any = None) -> None:

@@ -21,8 +21,11 @@ class Scatter:
 
     @classmethod
     def of(cls, maps: Singles, turn: float) -> "Scatter":
-        """`maps` has each frame's scores at several depths, and then their variance."""
-        frame, still = _measured(maps), _measured(maps.sum(axis=0, keepdims=True))
+        """`maps` has, by frame and band, scores at several depths and then their variance."""
+        frame, still = (
+            max(map(_measured, each.swapaxes(0, 1)))
+            for each in (maps, maps.sum(axis=0, keepdims=True))
+        )
         frame = frame if frame > _PLAIN_FRAME else 1.0
         return cls(frame, still if still > _PLAIN_SUM * frame else frame, turn)
 

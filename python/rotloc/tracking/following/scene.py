@@ -1,26 +1,24 @@
-"""One tile of one window: its frames, and the light that is expected in them so far.
+"""One tile of one window: each channel's footage, and what single frames show in it.
 
 What single frames show is taken out from the start, each detection by its own fit. So a flash, or
 an object too fast to follow, disturbs nothing. A path then claims the detections that are its own.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter, grey_opening
 
-from ...base.arrays import Booleans, Floats, Integers, Place, Singles
-from ...base.runtime import core
-from ...methods.paths.lobes import lobes_of
+from ...base.arrays import Booleans, Bounds, Floats, Singles
+from ...methods.paths.lobes import Lobes
+from ...methods.paths.rig import Rig, joint_lobes
 from ...methods.paths.trials import Limits
-from ...optics.psf import PSF
-from ...optics.spline import Spline
+from .footage import Footage
 from .layers import Layer
 from .path import FLUX, LEAST_FRAMES, VELOCITY, Path
-from .sizes import blurred
+
+Evidence = list[tuple[Singles, Singles]]
+"""Each channel's weighted residual, and its weights."""
 
 # The significance to which the search sees a detection dimmed. Four frames of it make a candidate,
 # and the paths that merely cross a bright object do not.
@@ -29,46 +27,65 @@ _HINT = 6.0
 _MARGINAL = 8.0
 _GLINT = 4.0  # A detection so many times brighter than a path is something else.
 _CLAIMED_ANGLE = 1.5  # Lobes within it correlate by more than a third.
-_UNSEEN_PSF_ERROR = 0.04  # As much as a frame's residual may hide.
 
 
 class Scene:
-    """Images are stacked by frame. `origin` is the x and y of their first pixel in the frame."""
+    """`origin` is the x and y of its first pixel in the first channel's frame."""
 
     def __init__(
-        self, psf: PSF, layers: Sequence[Layer], times: Floats, limits: Limits, origin: Place
+        self, rig: Rig, bounds: Bounds, layers: Sequence[Layer], times: Floats, limits: Limits
     ) -> None:
-        self.psf, self.times, self.limits, self.origin = psf, times, limits, origin
-        self.lobes = lobes = lobes_of(psf._spline)
+        self.lobes, self.times, self.limits = rig.lobes, times, limits
         self.exposure = limits.exposure
-        self.photons = np.array([layer.exposure.photons for layer in layers])
-        self.observed = np.array([layer.exposure.observed for layer in layers])
-        self.saturated = np.array([layer.exposure.saturated for layer in layers])
-        self.variance = np.array([layer.exposure.variance for layer in layers])
-        self.excess = np.array([layer.exposure.excess for layer in layers], np.float32)
-        side = 2 * lobes.radius + 1
-        self.sky = np.array([grey_opening(layer.background, (side, side)) for layer in layers])
-        """The background without its stars."""
-        self.mean = np.array([layer.model for layer in layers])
-        self.shape = layers[0].exposure.shape
-        self.centre = origin[0] + self.shape[1] / 2, origin[1] + self.shape[0] / 2
-        self._grid = core.Grid(*self.shape, False)
+        top, left, bottom, right = bounds
+        self.origin = rig.origin[0] + left, rig.origin[1] + top
+        self.shape = bottom - top, right - left
+        self.channels = [
+            Footage(projection, layers, k, rig.lobes)
+            for k, projection in enumerate(rig.cut(bounds))
+        ]
 
         self.detections = np.concatenate([layer.detections for layer in layers])
         self._frame_of = np.repeat(np.arange(len(layers)), [len(one.detections) for one in layers])
         self.unclaimed = np.ones(len(self.detections), bool)
-        errors = [layer.psf_error for layer in layers if len(layer.detections)]
-        self.psf_error = float(np.median(errors)) if errors else 0.0
+        self._squared_heights = self._squared_significances()
+        self._heights = np.sqrt(self._squared_heights.sum(axis=0))
 
-        level, steady = (np.median(part[:, ::4, ::4], (1, 2)) for part in (self.sky, self.variance))
-        self.sky_weights = 1 / (steady + self.excess * np.maximum(level, 0))
-        norms = np.interp(self.detections[:, 2], lobes.depths, lobes.norms)
-        self._heights = self.detections[:, FLUX] * norms * self.sky_weights[self._frame_of] ** 0.5
+    def _squared_significances(self) -> Floats:
+        """Of each detection, by channel. A flux means little where its lobe is not seen."""
+        squares, seen = [], []
+        for footage in self.channels:
+            rows, lobes = footage.projection.seen(self.detections), footage.projection.lobes
+            norms = np.interp(rows[:, 2], lobes.depths, lobes.norms)
+            squares.append((rows[:, FLUX] * norms) ** 2 * footage.sky_weights[self._frame_of])
+            seen.append(footage.sees(self.detections, self._frame_of))
+        return np.asarray(squares * (seen | ~np.any(seen, axis=0)))
 
-    @cached_property
-    def kernels(self) -> Singles:
-        """A stamp round the lobe at each depth."""
-        return self.lobes.images(self.lobes.depths, self.lobes.offsets, self.centre)
+    def bands_seen(self, path: Path) -> Booleans:
+        """By frame, those that have pixels on its lobe."""
+        seen = np.zeros((len(path.frames), self.lobes.bands), bool)
+        for footage in self.channels:
+            seen[:, footage.projection.band] |= footage.sees(path.rows, path.frames)
+        return seen
+
+    def lobes_for(self, path: Path) -> Lobes:
+        """Those of the channels in which it shows, which meet the scene's at its depth.
+
+        Depth moves a mirrored channel's lobe the other way, so it matters where the light is.
+        """
+        if len(self.channels) == 1:
+            return self.lobes
+        emphasis = [
+            np.mean(
+                path.fluxes[:, footage.projection.band] ** 2
+                * footage.sky_weights[path.frames]
+                * footage.on_lobes(footage.observed, path.rows, path.frames)
+            )
+            for footage in self.channels
+        ]
+        projections, z = [footage.projection for footage in self.channels], path.row[2]
+        own = joint_lobes(projections, np.add(emphasis, 1e-30))
+        return replace(own, offsets=own.offsets + self.lobes.offset(z) - own.offset(z))
 
     def exposed(self, rows: Floats) -> Floats:
         """With their paths during an exposure for their velocities, as the core draws them."""
@@ -76,67 +93,38 @@ class Scene:
         rows[..., VELOCITY] *= self.exposure
         return rows
 
-    def spline(self, rung: int) -> Spline:
-        return blurred(self.psf, rung, self.centre)
+    def light_of(self, path: Path) -> list[Singles]:
+        rows = self.exposed(path.rows)
+        return [footage.draw(rows, path.frames, path.rung) for footage in self.channels]
 
-    def draw(self, rows: Floats, frames: Integers, rung: int = 0) -> Singles:
-        light = np.zeros_like(self.mean)
-        for frame in np.unique(frames):
-            light[frame] = self.spline(rung).render(rows[frames == frame], self._grid, self.origin)
-        return light
+    def detected(self, which: Booleans) -> list[Singles]:
+        rows, frames = self.detections[which], self._frame_of[which]
+        return [footage.detected(rows, frames) for footage in self.channels]
 
-    def light_of(self, path: Path) -> Singles:
-        return self.draw(self.exposed(path.rows), path.frames, path.rung)
-
-    def detected(self, which: Booleans) -> Singles:
-        return self.draw(self.detections[which], self._frame_of[which])
+    def exchange(self, old: Sequence[Singles], new: Sequence[Singles]) -> None:
+        """In each channel's expected light."""
+        for footage, before, after in zip(self.channels, old, new, strict=True):
+            footage.mean += after - before
 
     def claims(self, path: Path) -> Booleans:
         """The unclaimed detections on its lobe, at whatever depth, unless they outshine it."""
         index = self._frame_of - path.frames[0]
         during = (index >= 0) & (index < len(path.frames))
-        own = path.rows[index * during]
-        lobes = own[:, :2] if path.is_star else self.lobes.of(own)
-        reach = _CLAIMED_ANGLE / self.lobes.turn + np.hypot(*self.exposed(own)[:, 6:8].T) / 2
-        apart = np.hypot(*(self.lobes.of(self.detections) - lobes).T)
-        near = self.unclaimed & during & (apart < reach)
+        own, angles = path.rows[index * during], []
+        for projection in (footage.projection for footage in self.channels):
+            apart = np.hypot(*(projection.lobes_at(self.detections) - projection.lobes_at(own)).T)
+            streak = np.hypot(*projection.seen(self.exposed(own))[:, 6:8].T)
+            angles.append((apart - streak / 2) * projection.lobes.turn)
+        # Each channel counts as far as the detection shows in it.
+        angle = np.average(angles, axis=0, weights=self._squared_heights + 1e-30)
+        near = self.unclaimed & during & (angle < _CLAIMED_ANGLE)
         fluxes = np.bincount(index[near], self.detections[near, FLUX], LEAST_FRAMES)
         usual = np.sort(fluxes)[-LEAST_FRAMES]
         faint = (self.detections[:, FLUX] <= _GLINT * usual) | (self._heights <= _MARGINAL)
         return np.asarray(near & faint)
 
-    def doubt(self, light: Singles) -> Singles:
-        """The variance that stands for the errors in the images of all that is bright.
-
-        They are the same in every frame, so they do not average out as noise does.
-        """
-        light = np.maximum(light, 0)
-        width = 1 / self.lobes.turn
-        light = np.maximum(light, gaussian_filter(light, (0, width, width), truncate=2.5))
-        error = max(2 * self.psf_error, _UNSEEN_PSF_ERROR)
-        return np.asarray(len(self.times) * (error * light) ** 2, np.float32)
-
-    def evidence(self) -> tuple[Singles, Singles]:
-        """The weighted residual, with a hint of each unclaimed detection; and the weights."""
-        shot = self.excess[:, None, None] * np.maximum(self.mean, 0)
-        weights = self.observed / (self.variance + shot + self.doubt(self.mean - self.sky))
+    def evidence(self) -> Evidence:
+        """With a hint of each unclaimed detection."""
         hints, frames = self.detections[self.unclaimed], self._frame_of[self.unclaimed]
-        dimming = _HINT / np.maximum(self._heights[self.unclaimed], _HINT)
-        hints[:, FLUX] *= dimming * self.sky_weights[frames]
-        hinted = self.draw(hints, frames) * (self.observed | self.saturated)
-        return (self.photons - self.mean) * weights + hinted, weights
-
-
-def stamps_of(
-    images: NDArray[Any], frames: Integers, centres: Integers, radius: int
-) -> NDArray[Any]:
-    """Squares round an x and y in each of these frames, with zeros beyond the edges."""
-    side, (height, width) = 2 * radius + 1, images.shape[1:]
-    stamps = np.zeros((len(frames), side, side), images.dtype)
-    for stamp, frame, (x, y) in zip(stamps, frames, (centres - radius).tolist(), strict=True):
-        top, left, bottom, right = max(y, 0), max(x, 0), min(y + side, height), min(x + side, width)
-        if top < bottom and left < right:
-            stamp[top - y : bottom - y, left - x : right - x] = images[
-                frame, top:bottom, left:right
-            ]
-    return stamps
+        hints[:, FLUX] *= _HINT / np.maximum(self._heights[self.unclaimed], _HINT)
+        return [footage.evidence(footage.detected(hints, frames)) for footage in self.channels]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.arrays import FAR, Bounds, Floats, Shape
 from ...base.errors import InputError, warn
-from ...methods.paths.lobes import Lobes
+from ...methods.paths.rig import Rig
 from ...methods.paths.trials import Limits, Trials
 from .path import LEAST_FRAMES
 
@@ -34,10 +34,9 @@ class Tile:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    lobes: Lobes
+    rig: Rig
     limits: Limits
     times: Floats
-    shape: Shape
     length: int
     """Of a window, in frames."""
 
@@ -55,11 +54,11 @@ class Schedule:
 
     def trials(self, window: range) -> Trials:
         times = self.times[window.start : window.stop]
-        return Trials(self.lobes, self.limits, times - times.mean())
+        return Trials(self.rig.lobes, self.limits, times - times.mean())
 
     def tiles(self, window: range) -> list[Tile]:
-        margin = self.trials(window).travel + self.lobes.radius
-        down, across = (_spans(side, margin) for side in self.shape)
+        margin = self.trials(window).travel + self.rig.lobes.radius
+        down, across = (_spans(side, margin) for side in self.rig.shape)
         return [
             Tile(
                 (rows[0], columns[0], rows[1], columns[1]),
@@ -100,7 +99,8 @@ class Schedule:
     def _cost(self, window: range) -> tuple[float, float]:
         trials, shapes = self.trials(window), [tile.shape for tile in self.tiles(window)]
         seconds = sum(map(trials.additions, shapes)) * _SECONDS_AN_ADDITION
-        seconds += sum(map(math.prod, shapes)) * len(window) * trials.rate_count * _SECONDS_A_PIXEL
+        images = len(window) * len(self.rig.projections)
+        seconds += sum(map(math.prod, shapes)) * images * trials.rate_count * _SECONDS_A_PIXEL
         return seconds, max(map(trials.bytes, shapes))
 
 

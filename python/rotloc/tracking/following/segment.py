@@ -1,21 +1,23 @@
 """All that is reported of one path in one window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Floats, Integers, Singles
+from ...base.arrays import Booleans, Floats, Integers, Singles
 from ...base.flags import Flag
 from ...methods.paths.lobes import Lobes
 from .depths import Ripples
-from .path import FLUX, PLACE, VELOCITY, Path
+from .path import PLACE, VELOCITY, Path
 from .scene import Scene
 from .shapes import shaped
 from .sizes import size_of
 from .stamps import Stamps
+from .strip import Strip
 
 _RATE_DEVIATIONS = 5.0
+_EDGE_ANGLE = 2.0  # A lobe reaches about so far from its middle.
 _CROWDED_ANGLE = 1.2  # Images within it correlate by more than a half.
 
 
@@ -26,14 +28,14 @@ class Segment:
     frames: Integers
     times: Floats
     states: Floats
-    """x, y, z, their velocities and the flux."""
+    """x, y, z, their velocities and each band's flux, which is NaN if it was not seen."""
     covariances: Floats
     lobes: Floats
     flags: Integers
     significance: float
     size: float
     pictures: Singles
-    """Round the lobe: the middle frame, the mean of all along the path, and the model of that."""
+    """By channel, round the lobe: the middle frame, the mean along the path, and its model."""
 
     @property
     def epoch(self) -> float:
@@ -44,32 +46,52 @@ def describe(scene: Scene, stamps: Stamps, path: Path, neighbours: Sequence[Path
     lobes, shape = scene.lobes, shaped(stamps, path, scene.lobes)
     others = [other for other in neighbours if other is not path]
     path, covariances = _over_ripples(scene, stamps, shape.path, shape.covariances)
-    places, (low, high) = lobes.of(path.rows), lobes.spline.z_range
+    low, high = lobes.depths[[0, -1]]
     z, z_error = path.rows[:, 2], np.sqrt(covariances[:, 2, 2])
-    from_edge = np.minimum(places, np.subtract(scene.shape[::-1], 1) - places).min(axis=1)
-    at_edge = from_edge * lobes.turn < 2
+    seen, at_edge, masked, saturated = _views(scene, path)
     raised = {
         Flag.EDGE: at_edge,
         Flag.DEPTH_LIMIT: (z - z_error <= low) | (z + z_error >= high),
         Flag.AMBIGUOUS_DEPTH: path.ambiguous,
         Flag.CROWDED: _is_crowded(lobes, path, others),
         Flag.POOR_FIT: shape.scatters,
-        Flag.MASKED: (stamps.lobe_shares(stamps.observed) < 1) & ~at_edge,
-        Flag.SATURATED: stamps.lobe_shares(stamps.saturated) > 0,
+        Flag.MASKED: masked,
+        Flag.SATURATED: saturated,
+        Flag.UNSEEN: ~seen.all(axis=1),
     }
-    states = np.column_stack([path.rows[:, PLACE], path.rows[:, VELOCITY], path.rows[:, FLUX]])
+    fluxes = np.where(seen, path.fluxes, np.nan)
+    states = np.column_stack([path.rows[:, PLACE], path.rows[:, VELOCITY], fluxes])
     states[:, :2] += scene.origin
     return Segment(
         path.frames,
         path.times,
         states,
         covariances,
-        places + scene.origin,
+        lobes.of(path.rows) + scene.origin,
         np.asarray(sum(flag.value * np.asarray(holds) for flag, holds in raised.items())),
         path.significance,
-        size_of(scene.psf, path.rung),
-        _pictures(scene, stamps, path),
+        size_of(lobes, path.rung),
+        np.array([_pictures(scene, strip, path) for strip in stamps.strips]),
     )
+
+
+def _views(scene: Scene, path: Path) -> tuple[Booleans, Booleans, Booleans, Booleans]:
+    """By frame: which bands' fluxes are known; and whether at an edge, masked or saturated."""
+    angles, masked, saturated = [], [], []
+    for footage in scene.channels:
+        observed, full = (
+            footage.on_lobes(pixels, path.rows, path.frames)
+            for pixels in (footage.observed, footage.saturated)
+        )
+        angles.append(footage.inset(path.rows) * footage.projection.lobes.turn)
+        masked.append((observed < 1) & (angles[-1] >= _EDGE_ANGLE))
+        saturated.append(full > 0)
+    seen = scene.bands_seen(path)
+    if not path.flickers:
+        seen[:] = seen.any(axis=0)
+    seen |= ~seen.any(axis=1, keepdims=True)  # The errors then say how little is known.
+    at_edge = np.min(angles, axis=0) < _EDGE_ANGLE
+    return seen, at_edge, np.any(masked, axis=0), np.any(saturated, axis=0)
 
 
 def _over_ripples(
@@ -87,7 +109,7 @@ def _over_ripples(
     path = ripples.moved(*mean)
     for k, errors in enumerate(np.sqrt(np.maximum(np.diag(spread - fitted), 0))):
         ends = [ripples.moved(*(mean + side * errors * np.eye(2)[k])).rows for side in (-1, 1)]
-        change = np.pad((ends[1] - ends[0])[:, [0, 1, 2, 6, 7, 8]] / 2, ((0, 0), (0, 1)))
+        change = np.pad((ends[1] - ends[0])[:, [0, 1, 2, 6, 7, 8]] / 2, ((0, 0), (0, lobes.bands)))
         covariances = covariances + change[:, :, None] * change[:, None, :]
     return path, covariances
 
@@ -102,13 +124,14 @@ def _is_crowded(lobes: Lobes, path: Path, others: Sequence[Path]) -> bool:
     return bool(close.mean() > 0.5)
 
 
-def _pictures(scene: Scene, stamps: Stamps, path: Path) -> Singles:
-    data, weights = stamps.aligned(path)
-    lobes, middle = scene.lobes, np.argsort(weights.sum(axis=(1, 2)))[len(data) // 2]
-    models = path.rows[:, FLUX, None, None] * replace(lobes, spline=scene.spline(path.rung)).images(
-        path.rows[:, 2], lobes.offset(path.rows[:, 2]), scene.centre
-    )
+def _pictures(scene: Scene, strip: Strip, path: Path) -> Singles:
+    (data, weights), footage, z = strip.aligned(path, scene.lobes), strip.footage, path.rows[:, 2]
+    middle = np.argsort(weights.sum(axis=(1, 2)))[len(data) // 2]
+    fluxes = path.fluxes[:, footage.projection.band, None, None]
+    models = fluxes * footage.images(z, scene.lobes.offset(z), path.rung)
     with np.errstate(invalid="ignore", divide="ignore"):
         one = np.where(weights[middle] > 0, data[middle] / weights[middle], np.nan)
         means = np.array([data.sum(axis=0), (weights * models).sum(axis=0)]) / weights.sum(axis=0)
-    return np.array([one, *np.where(np.isfinite(means), means, np.nan)], np.float32)
+    pictures = np.array([one, *np.where(np.isfinite(means), means, np.nan)], np.float32)
+    margin = max(other.radius for other in scene.channels) - footage.radius
+    return np.pad(pictures, [(0, 0), *[(margin, margin)] * 2], constant_values=np.nan)

@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.ndimage import fourier_gaussian
 
 from ...base.arrays import Place
-from ...methods.paths.lobes import lobes_of
+from ...methods.paths.lobes import Lobes
 from ...optics.psf import PSF
 from ...optics.spline import Spline
 
@@ -17,21 +17,21 @@ RUNGS = 12
 """The last is three times as wide as the lobe."""
 
 
-def size_of(psf: PSF, rung: int) -> float:
+def size_of(lobes: Lobes, rung: int) -> float:
     """The blur's standard deviation, in pixels."""
-    return float(np.sqrt((_WIDENING**rung - 1) / 2)) / lobes_of(psf._spline).turn
+    return float(np.sqrt((_WIDENING**rung - 1) / 2)) / lobes.turn
 
 
-def blurred(psf: PSF, rung: int, place: Place) -> Spline:
+def blurred(psf: PSF, size: float, place: Place) -> Spline:
     """A blurred PSF that varies over the frame is taken as it is at this place."""
-    if rung == 0:
+    if size == 0:
         return psf._spline
-    return _blurred(psf, rung, place if psf.field_shape else (0, 0))
+    return _blurred(psf, size, place if psf.field_shape else (0, 0))
 
 
-@lru_cache(maxsize=RUNGS)
-def _blurred(psf: PSF, rung: int, place: Place) -> Spline:
-    stack, size, (rows, columns) = psf.at(*place)._stack, size_of(psf, rung), psf.shape
+@lru_cache(maxsize=3 * RUNGS)  # Most of the ladder, for each of a few channels.
+def _blurred(psf: PSF, size: float, place: Place) -> Spline:
+    stack, (rows, columns) = psf.at(*place)._stack, psf.shape
     padded = [fft.next_fast_len(side + int(4 * size) + 1, True) for side in psf.shape]
     spectra = fourier_gaussian(fft.rfft2(stack, padded), (0, size, size), padded[1])
     images = fft.irfft2(spectra, padded)[:, :rows, :columns]

@@ -23,10 +23,10 @@ def tracks_of(tiles: Iterable[list[Segment]], schedule: Schedule) -> list[list[S
     results = iter(tiles)
     for number, window in enumerate(schedule.windows):
         found = list(islice(results, len(schedule.tiles(window))))
-        segments = list(_without_twins(found, schedule.lobes))
+        segments = list(_without_twins(found, schedule.rig.lobes))
         ends = {track: last for track, last in ends.items() if number - last <= _MISSED_WINDOWS + 1}
         going = list(ends)
-        angles = _angles([tracks[track][-1] for track in going], segments, schedule.lobes)
+        angles = _angles([tracks[track][-1] for track in going], segments, schedule.rig.lobes)
         old, new = np.nonzero(angles < _LINK_ANGLE)
         pairs = assign(old, new, _LINK_ANGLE**2 - angles[old, new] ** 2)
         linked = {int(new[pair]): going[old[pair]] for pair in pairs}

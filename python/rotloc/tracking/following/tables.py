@@ -10,6 +10,7 @@ from ...base.arrays import Floats, Integers
 from ...base.columns import Columns
 from ...base.flags import Flag
 from ...base.tables import COORDINATES, ERRORS, JOINT_FIT, correlation_columns
+from ...methods.fluxes import flux_columns
 from ...pipeline.stages import Stages
 from ..detections import Detections, Space
 from ..estimates import Estimates
@@ -33,17 +34,23 @@ def tabulate(picks: Sequence[Pick], stages: Stages, timing: Timing) -> tuple[Tab
 
     frames = gathered("frames").astype(np.int64)
     order, counts = np.argsort(frames, kind="stable"), [len(pick[3]) for pick in picks]
-    states, covariances = gathered("states", 7)[order], gathered("covariances", 7, 7)[order]
-    errors, measured = np.sqrt(np.einsum("nii->ni", covariances)), [0, 1, 2, 6]
+    size = 6 + stages.channels.flux_count
+    states, covariances = (
+        gathered("states", size)[order],
+        gathered("covariances", size, size)[order],
+    )
+    errors = np.sqrt(np.einsum("nii->in", covariances))
+    flux, of_fluxes = _fluxes(states[:, 6:], covariances[:, 6:, 6:], stages)
     columns = Columns(
         {
             "frame": frames[order],
-            **dict(zip(COORDINATES, states.T[measured], strict=True)),
-            **dict(zip(ERRORS, errors.T[measured], strict=True)),
+            **dict(zip(COORDINATES, (*states.T[:3], flux), strict=True)),
+            **dict(zip(ERRORS, (*errors[:3], of_fluxes["flux_err"]), strict=True)),
             "significance": np.repeat([pick[2].significance for pick in picks], counts)[order],
             "flags": gathered("flags").astype(np.int64)[order],
             **correlation_columns(covariances[:, :3, :3], "xyz"),
             "size": np.repeat([pick[2].size for pick in picks], counts)[order],
+            **({} if stages.lone else of_fluxes),
         }
     )
     for annotate in (*stages._annotators, timing.annotate):
@@ -63,6 +70,23 @@ def tabulate(picks: Sequence[Pick], stages: Stages, timing: Timing) -> tuple[Tab
     pace = np.repeat([1, space.interval / timing.interval], 3)
     motion = States(motion.means * pace, motion.covariances * np.outer(pace, pace))
     return table, _Fitted(detections, space, labels[detections.rows], motion)
+
+
+def mean_fluxes(fits: Sequence[Segment], stages: Stages) -> dict[str, Floats]:
+    """The total, and any channels' own, over the frames of each fit that show them."""
+    means = [np.ma.masked_invalid(fit.states[:, 6:]).mean(axis=0).filled(np.nan) for fit in fits]
+    bands = np.reshape(means, (len(fits), stages.channels.flux_count))
+    own = {f"flux_{k}": to.share * bands[:, to.flux] for k, to in enumerate(stages.projections)}
+    return {"flux": np.nansum(bands, axis=1), **({} if stages.lone else own)}
+
+
+def _fluxes(
+    fluxes: Floats, covariances: Floats, stages: Stages
+) -> tuple[Floats, dict[str, Floats]]:
+    """The total of the bands that were seen; and the columns of its error and of each channel."""
+    seen = np.isfinite(fluxes)
+    fluxes, covariances = np.where(seen, fluxes, 0), covariances * seen[:, None] * seen[..., None]
+    return fluxes.sum(axis=1), flux_columns(stages.projections, fluxes, covariances)
 
 
 class _Fitted(Estimates):
@@ -97,7 +121,9 @@ def _in_metres(states: States, stages: Stages) -> States:
     assert telescope is not None
 
     def placed(pixels: Floats) -> Floats:
-        columns = telescope._columns(dict(zip("xyz", pixels.T, strict=True)), stages.shape)
+        columns = telescope._columns(
+            dict(zip("xyz", pixels.T, strict=True)), stages.intake[0].shape
+        )
         return np.column_stack([columns[f"{axis}_m"] for axis in "xyz"])
 
     def converted(means: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.parallel import in_order, threaded_map
-from ...methods.paths.lobes import lobes_of
+from ...methods.paths.rig import Rig
 from ...methods.paths.trials import Limits, Trials
 from ...pipeline.stages import Stages
 from .finding import Finder
@@ -32,18 +32,19 @@ class _Job:
     layers: list[Layer]
     limits: Limits
     threshold: float
+    stars: bool
 
 
 def segments_of(
     layers: Iterable[Layer], schedule: Schedule, stages: Stages, client: Any
 ) -> Iterator[list[Segment]]:
     """Those of each tile of each window. Only a few windows' frames are held at once."""
-    jobs = _jobs(iter(layers), schedule)
+    jobs = _jobs(iter(layers), schedule, stages.stars)
     if client is None:
         lone = len(schedule.windows) == len(schedule.tiles(schedule.windows[0])) == 1
-        return threaded_map(partial(_search, stages), jobs, 1 if lone else stages.threads)
+        return threaded_map(partial(_search, schedule.rig), jobs, 1 if lone else stages.threads)
     # As a task's result, the plan is made again if its workers die.
-    plan = client.submit(pickle.loads, pickle.dumps(stages), pure=False)
+    plan = client.submit(pickle.loads, pickle.dumps(schedule.rig), pure=False)
     return in_order(
         lambda job: client.submit(partial(_search, job=job), plan, pure=False),
         jobs,
@@ -55,31 +56,31 @@ def workers_of(client: Any) -> int:
     return max(int(sum(client.nthreads().values())), 1)
 
 
-def _jobs(layers: Iterator[Layer], schedule: Schedule) -> Iterator[_Job]:
+def _jobs(layers: Iterator[Layer], schedule: Schedule, stars: bool) -> Iterator[_Job]:
     recent: deque[Layer] = deque(maxlen=schedule.length)
     taken = 0
     for window in schedule.windows:
         recent.extend(islice(layers, window.stop - taken))
         taken, own = window.stop, list(recent)[-len(window) :]
         share = schedule.limits.false_alarms / len(schedule.windows)
-        threshold = schedule.trials(window).threshold(share, schedule.shape)
+        threshold = schedule.trials(window).threshold(share, schedule.rig.shape)
         times = schedule.times[window.start : window.stop]
         for tile in schedule.tiles(window):
-            parts = [layer.cut(tile.seen) for layer in own]
-            yield _Job(window, times, tile, parts, schedule.limits, threshold)
+            parts = [layer.cut(schedule.rig, tile.seen) for layer in own]
+            yield _Job(window, times, tile, parts, schedule.limits, threshold, stars)
 
 
-def _search(stages: Stages, job: _Job) -> list[Segment]:
-    if not any(layer.exposure.pixels for layer in job.layers):
+def _search(rig: Rig, job: _Job) -> list[Segment]:
+    if not any(cutout.exposure.pixels for layer in job.layers for cutout in layer.cutouts):
         return []
-    lobes, (x, y) = lobes_of(stages.psfs[0]._spline), stages.intake[0].origin
-    origin = x + job.tile.seen[1], y + job.tile.seen[0]
-    scene = Scene(stages.psfs[0], job.layers, job.times, job.limits, origin)
-    trials = Trials(lobes, job.limits, job.times - job.times.mean())
+    scene = Scene(rig, job.tile.seen, job.layers, job.times, job.limits)
+    trials = Trials(rig.lobes, job.limits, job.times - job.times.mean())
     top, left, bottom, right = job.tile.zone
-    low, high = np.add([(left - _SLACK, top - _SLACK), (right + _SLACK, bottom + _SLACK)], (x, y))
+    low, high = np.add(
+        [(left - _SLACK, top - _SLACK), (right + _SLACK, bottom + _SLACK)], rig.origin
+    )
     return [
         replace(segment, frames=segment.frames + job.window.start)
-        for segment in Finder(scene, trials, job.threshold, stages.stars).segments()
+        for segment in Finder(scene, trials, job.threshold, job.stars).segments()
         if ((low <= (middle := segment.lobes.mean(axis=0))) & (middle < high)).all()
     ]
