@@ -85,7 +85,8 @@ class _Registrar:
             with self._given.naming(k):
                 if view.channel.psf is not self._given[k].psf:
                     warn(
-                        "the PSF was flipped or turned as the frames are: the channels agree better so"
+                        "the PSF was flipped or turned as the frames are: the channels agree "
+                        "better so"
                     )
                 for message in doubts_about(self.ties[k][1]) if k in self.ties else ():
                     warn(message)
