@@ -50,6 +50,7 @@ Explanation::Explanation(const Task& task, Checkpoint checkpoint)
 
 std::vector<Lights> Explanation::lights() const {
   std::vector<Lights> lights;
+  lights.reserve(conditions_.size());
   for (const Conditions& conditions : conditions_) {
     lights.push_back(conditions.lights(scene_));
   }

@@ -19,6 +19,7 @@ constexpr double discount = 0.6;
 
 std::vector<const SimilarityTable*> similarity_tables(const Task& task) {
   std::vector<const SimilarityTable*> tables;
+  tables.reserve(task.views.size());
   for (const View& view : task.views) {
     tables.push_back(&view.plan->psf().similarity);
   }
@@ -66,6 +67,7 @@ class Solver {
   void expect_stars(bool expected) {
     with_stars_ = expected;
     std::vector<std::unique_ptr<Evidence>> evidence;
+    evidence.reserve(task_->views.size());
     for (const View& view : task_->views) {
       evidence.push_back(view.plan->evidence(count(), expected, task_->threads));
     }

@@ -175,9 +175,9 @@ Search::Substitute Search::best_substitute(std::span<const int> group, bool star
       seen[p].push_back(part.through(scene_->plane(p).projection));
     }
   }
-  std::vector<double> energies;
+  std::vector<double> energies(scene_->planes());
   for (int p = 0; p < scene_->planes(); ++p) {
-    energies.push_back(energy_of(similarity_->on(p), seen[p]));
+    energies[p] = energy_of(similarity_->on(p), seen[p]);
   }
 
   Substitute best{first.emitter_at({first.slices_of(star).begin}, 0), -HUGE_VAL};

@@ -52,7 +52,11 @@ std::vector<Emitter> Scene::emitters() const {
 }
 
 std::ptrdiff_t Scene::first_coefficient(int p) const {
-  return p == 0 ? 0 : first_coefficient(p - 1) + plane(p - 1).surface.size();
+  std::ptrdiff_t first = 0;
+  for (const Plane& earlier : std::span(problem_.planes).first(p)) {
+    first += earlier.surface.size();
+  }
+  return first;
 }
 
 Image Scene::background(int p) const {
