@@ -42,18 +42,18 @@ Suggestion JointEvidence::afresh(const Emitter& place) const {
 }
 
 // One plane says little of a faint source's depth. So the others are asked along the depths that
-// keep its lobe still there, and then round the best of those. Where it scores less than `least`,
-// a summit would be another plane's to find.
-Suggestion JointEvidence::summit_near(int plane, const Voxel& voxel, float least) const {
+// keep its lobe still there, and then round the best of those.
+Suggestion JointEvidence::summit_near(int plane, const Voxel& voxel, float needed) const {
   const auto read = [&](int p, const Voxel& at) { return planes_[p]->read(at); };
   const Emitter start = place_of(plane, voxel);
   Suggestion best = tally(start, read).at(start);
-  if (scene_->planes() == 1) {
+  // Even at the wrong depth a source shows half of its gain, as few of one plane's peaks do.
+  if (scene_->planes() == 1 || 2 * best.score * best.score < needed * needed) {
     return best;
   }
   const auto consider = [&](const Voxel& at) {
-    if (read(plane, at).score < least) {
-      return false;
+    if (read(plane, at).score < lone_share() * needed) {
+      return false;  // A summit there is another plane's to find.
     }
     const Emitter place = place_of(plane, at);
     if (const Tally sum = tally(place, read); sum.score() > best.score) {
@@ -88,7 +88,7 @@ std::vector<Suggestion> JointEvidence::peaks(float threshold, float needed) cons
   std::vector<Suggestion> peaks;
   for (int p = 0; p < scene_->planes(); ++p) {
     for (const Evidence::Peak& own : planes_[p]->peaks(alone)) {
-      if (const Suggestion peak = summit_near(p, own.voxel, alone); peak.score > threshold) {
+      if (const Suggestion peak = summit_near(p, own.voxel, needed); peak.score > threshold) {
         peaks.push_back(peak);
       }
     }

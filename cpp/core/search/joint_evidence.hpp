@@ -38,7 +38,7 @@ class JointEvidence {
   Tally tally(const Emitter& place, const Read& read) const;
   Emitter place_of(int plane, const Voxel& voxel) const;
   Voxel voxel_of(int plane, const Emitter& place) const;
-  Suggestion summit_near(int plane, const Voxel& voxel, float least) const;
+  Suggestion summit_near(int plane, const Voxel& voxel, float needed) const;
   double lone_share() const { return 1 / std::sqrt(planes_.size()); }
 
   const Scene* scene_;

@@ -115,7 +115,7 @@ void Search::swap_depths(int index) {
 void Search::split(int index) {
   Emitter source = emitter(index);
   const auto least =
-      static_cast<float>((crowding(index) > touching ? promising : convincing) * needed_score());
+      static_cast<float>(needed_score(crowding(index) > touching ? promising : convincing));
   auto [companion, score] = evidence_.companion(source, least);
   // A size and a companion explain much the same, so the likelier goes first.
   if (give_size(index, score) || break_streak(index) || companion.flux == 0) {
@@ -204,16 +204,15 @@ void Search::split_misfits() {
 }
 
 void Search::add_emitters() {
-  const double needed = needed_score();
-  for (const Suggestion& peak :
-       evidence_.peaks(static_cast<float>(promising * needed), static_cast<float>(needed))) {
+  for (const Suggestion& peak : evidence_.peaks(static_cast<float>(needed_score(promising)),
+                                                static_cast<float>(needed_score()))) {
     const auto& [place, first] = peak;
     // One that nothing has changed has had the benefit of the doubt already.
     double share = 1;
     if (worth_visiting(place)) {
       share = closest_to(place, -1).overlap > overlapping ? promising : convincing;
     }
-    const double least = share * std::sqrt(2 * scene_->prices.of(place));
+    const double least = needed_score(share, scene_->prices.of(place));
     if (first < least || !(everywhere_ || is_kept(place)) || bears_on(changes_, place)) {
       continue;
     }

@@ -103,8 +103,13 @@ Verdict Search::attempt(const Move& move) {
   return verdict;
 }
 
-double Search::needed_score() const {
-  return std::sqrt(2 * std::min(scene_->prices.source, scene_->prices.star));
+// Each further band adds about two to its square by noise, of which nothing hides a share.
+double Search::needed_score(double share, double price) const {
+  return std::sqrt(std::lerp(2.0 * (scene_->problem().bands() - 1), 2 * price, share * share));
+}
+
+double Search::needed_score(double share) const {
+  return needed_score(share, std::min(scene_->prices.source, scene_->prices.star));
 }
 
 bool Search::worth_visiting(const Emitter& emitter) const {

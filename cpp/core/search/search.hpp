@@ -94,8 +94,9 @@ class Search {
   Substitute best_substitute(std::span<const int> group, bool star) const;
   std::vector<int> huddle_of(int index, float least_overlap) const;
   Neighbour closest_to(const Emitter& emitter, int except) const;
-  // The score that a new emitter needs.
-  double needed_score() const;
+  // The score of a peak that shows such a share of what its price asks; by default, the least one.
+  double needed_score(double share, double price) const;
+  double needed_score(double share = 1) const;
   bool worth_visiting(const Emitter& emitter) const;
   bool bears_on(std::span<const Emitter> changes, const Emitter& emitter) const;
   Member& member(int index) const { return scene_->members()[index]; }
