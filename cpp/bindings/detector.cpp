@@ -29,13 +29,13 @@ Grid shape_of(const Readout& readout) {
 
 // The array's elements must be contiguous, and as large as a T.
 template <class T>
-View<const T> view_of(const py::array& array, const Grid& grid) {
+RasterView<const T> view_of(const py::array& array, const Grid& grid) {
   require(shape_of(array) == grid, "an image does not have the frame's shape");
   return {static_cast<const T*>(array.data()), grid.rows, grid.cols, grid.cols};
 }
 
 template <class T>
-View<T> output(py::array& array) {
+RasterView<T> output(py::array& array) {
   const Grid grid = shape_of(array);
   return {static_cast<T*>(array.mutable_data()), grid.rows, grid.cols, grid.cols};
 }

@@ -9,9 +9,9 @@ namespace rotloc {
 
 // A pixel's variance is  variance + excess * mean.
 struct Converted {
-  View<const float> photons;  // Zero where not observed.
-  View<const float> variance;
-  std::optional<View<const float>> still;  // Light that is known to be there.
+  RasterView<const float> photons;  // Zero where not observed.
+  RasterView<const float> variance;
+  std::optional<RasterView<const float>> still;  // Light that is known to be there.
   float excess = 0;
 };
 

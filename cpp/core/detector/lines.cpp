@@ -21,7 +21,7 @@ constexpr int flank_reach = 2;
 constexpr int floor_reach = 4;
 
 // A strip is a segment of every line, with the lines as its columns.
-using Strip = View<const float>;
+using Strip = RasterView<const float>;
 
 ROTLOC_KERNEL void turn(const Image& image, int left, Image& strip) noexcept {
   for (int r = 0; r < image.rows(); r += lane_count) {

@@ -35,7 +35,7 @@ void for_each_on_rim(int rows, int cols, const Visit& visit) {
 }
 
 template <class Count>
-Run longest_run(const View<const Count>& counts, const States& states) {
+Run longest_run(const RasterView<const Count>& counts, const States& states) {
   Run run;
   Run longest;
   for_each_on_rim(counts.rows(), counts.cols(), [&](int r, int c) {
@@ -86,8 +86,8 @@ Mask grown(const Mask& mask) {
 // How far from the value those observed pixels are which lie two pixels outside the area. The area
 // is grown to take them in.
 template <class Count>
-std::vector<double> steps_outside(Mask& area, const View<const Count>& counts, const States& states,
-                                  double value) {
+std::vector<double> steps_outside(Mask& area, const RasterView<const Count>& counts,
+                                  const States& states, double value) {
   const Mask inner = grown(area);
   area = grown(inner);
   std::vector<double> steps;
@@ -102,7 +102,7 @@ std::vector<double> steps_outside(Mask& area, const View<const Count>& counts, c
 }
 
 template <class Count>
-std::optional<Mask> padding_of(const View<const Count>& counts, const States& states) {
+std::optional<Mask> padding_of(const RasterView<const Count>& counts, const States& states) {
   const Run run = longest_run(counts, states);
   if (run.length < shortest_run) {
     return {};

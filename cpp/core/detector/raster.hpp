@@ -13,9 +13,9 @@
 namespace rotloc {
 
 template <class T>
-class View {
+class RasterView {
  public:
-  View(T* pixels, int rows, int cols, std::ptrdiff_t stride)
+  RasterView(T* pixels, int rows, int cols, std::ptrdiff_t stride)
       : pixels_(pixels), rows_(rows), cols_(cols), stride_(stride) {}
 
   int rows() const { return rows_; }
@@ -32,7 +32,7 @@ class View {
 // The part of a raster or an image that starts at (top, left).
 template <class Pixels>
 auto window(Pixels& pixels, int top, int left, int rows, int cols) {
-  return View(pixels.at(top, left), rows, cols, pixels.stride());
+  return RasterView(pixels.at(top, left), rows, cols, pixels.stride());
 }
 
 template <class T>
@@ -71,13 +71,13 @@ template <class T>
 class Field {
  public:
   Field(T number, int cols) : row_(cols, number) {}
-  explicit Field(const View<const T>& map) : map_(map) {}
+  explicit Field(const RasterView<const T>& map) : map_(map) {}
 
   const T* at(int row) const { return row_.empty() ? map_.at(row) : row_.data(); }
 
  private:
   std::vector<T> row_;
-  View<const T> map_{nullptr, 0, 0, 0};
+  RasterView<const T> map_{nullptr, 0, 0, 0};
 };
 
 // Unlike std::min and std::max, these are one instruction.
@@ -89,7 +89,8 @@ inline float greater(float a, float b) {
 }
 
 // A frame as it was recorded. Other types fit in one of these.
-using Counts = std::variant<View<const std::uint16_t>, View<const float>, View<const double>>;
+using Counts = std::variant<RasterView<const std::uint16_t>, RasterView<const float>,
+                            RasterView<const double>>;
 
 // out = formula(inputs...) at each pixel of `out`, which may be one of those. The compiler
 // vectorises the formula, if it has no branches.

@@ -17,7 +17,7 @@ constexpr double largest_count = 1e15;
 constexpr int level_samples = 500;  // Their median is good to a twentieth of a deviation.
 
 template <class Count>
-States classify(const View<const Count>& counts, const Recording& recording) {
+States classify(const RasterView<const Count>& counts, const Recording& recording) {
   return transformed<States>(
       [](double count, std::uint8_t hidden, double saturation) {
         State state = std::abs(count) > largest_count ? State::enormous : State::observed;
@@ -42,7 +42,7 @@ std::ptrdiff_t hide(States& states, const Mask& pixels) {
 
 // The level is taken off in double precision, so that a high baseline costs none.
 void convert_above(double level, const Counts& counts, const Conversion& conversion,
-                   const States& states, const View<float>& photons) {
+                   const States& states, const RasterView<float>& photons) {
   const auto formula = [level](double count, double offset, double scale, State state) {
     const auto value = static_cast<float>((count - offset) * scale - level);
     return state == State::observed ? value : 0.0F;
@@ -62,7 +62,8 @@ Image image_of(const Counts& counts, const Conversion& conversion, const Readout
 }
 
 template <class Count>
-std::optional<Readout> read_counts(const View<const Count>& counts, const Recording& recording) {
+std::optional<Readout> read_counts(const RasterView<const Count>& counts,
+                                   const Recording& recording) {
   Readout readout(classify(counts, recording));
   if (readout.states.holds(State::enormous)) {
     return {};
@@ -107,11 +108,11 @@ std::optional<Readout> read(const Recording& recording) {
 }
 
 void convert(const Counts& counts, const Conversion& conversion, const States& states,
-             const View<float>& photons) {
+             const RasterView<float>& photons) {
   convert_above(0, counts, conversion, states, photons);
 }
 
-void select(const States& states, State state, const View<std::uint8_t>& mask) {
+void select(const States& states, State state, const RasterView<std::uint8_t>& mask) {
   transform(mask, [state](State own) { return static_cast<std::uint8_t>(own == state); }, states);
 }
 

@@ -49,10 +49,10 @@ std::optional<Readout> read(const Recording& recording);
 
 // Zero where not observed.
 void convert(const Counts& counts, const Conversion& conversion, const States& states,
-             const View<float>& photons);
+             const RasterView<float>& photons);
 
 // Marks the pixels that are in one state.
-void select(const States& states, State state, const View<std::uint8_t>& mask);
+void select(const States& states, State state, const RasterView<std::uint8_t>& mask);
 
 // Samples of a frame: value(row, col) at about `count` observed pixels, evenly spread.
 template <class Value>
