@@ -34,7 +34,7 @@ def columns_of(label: str, table: Any, names: Sequence[str] = COORDINATES) -> Fl
         if not has_column(table, name):
             raise InputError(f"{label} has no column {name!r}; it needs {', '.join(names)}")
         try:
-            column = _floats(table[name])
+            column = floats_of(table[name])
         except (TypeError, ValueError):
             raise InputError(f"column {name!r} of {label} does not hold numbers") from None
         columns.append(np.asarray(column).reshape(-1))
@@ -47,7 +47,7 @@ def columns_of(label: str, table: Any, names: Sequence[str] = COORDINATES) -> Fl
     return np.column_stack(columns)
 
 
-def _floats(column: Any) -> Any:
+def floats_of(column: Any) -> Any:
     """With NaN where a value is missing."""
     if type(column) is np.ndarray:
         return column.astype(float)

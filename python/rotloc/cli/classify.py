@@ -12,6 +12,7 @@ import rotloc
 from ..base.errors import InputError
 from .console import report
 from .library import ConfiguredChannels, LibraryFlags
+from .selection import SelectionFlags
 
 
 def classify(
@@ -29,6 +30,7 @@ def classify(
     *,
     materials: LibraryFlags,
     configured: ConfiguredChannels,
+    selection: SelectionFlags,
 ) -> None:
     """Name each source's material from a library."""
     from ..base.atomic import check_outputs
@@ -40,7 +42,7 @@ def classify(
     check_outputs([(output, TABLE_FORMATS)], [sources, *materials.files(), *configured.files()])
     if (library := materials.make(configured.channels)) is None:
         raise InputError("give the materials with --library")
-    table = rotloc.read_table(sources)
+    table = selection.select(rotloc.read_table(sources), sources)
     if names := configured.names():
         if (fluxes := channel_fluxes(table)) is not None and fluxes.shape[1] != len(names):
             raise InputError(

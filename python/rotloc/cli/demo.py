@@ -11,7 +11,7 @@ import rotloc
 from . import flags
 
 if TYPE_CHECKING:
-    from ..base.arrays import Floats
+    from astropy.table import Table
 
 _METHODS: dict[str, dict[str, Any]] = {
     "The paper's KL-NC": {"method": "kl-nc", "background": 5},
@@ -43,9 +43,7 @@ def demo(
     print(f"\nThe picture is {output}")
 
 
-def _compare(psf: "rotloc.PSF", scene: "rotloc.Simulation") -> dict[str, "Floats"]:
-    from ..base.tables import columns_of
-
+def _compare(psf: "rotloc.PSF", scene: "rotloc.Simulation") -> dict[str, "Table"]:
     frame, estimates = scene.frames[0], {}
     print(f"{len(scene.truth)} sources of 2,000 photons in one frame of 96 × 96 pixels")
     print(f"{'':20}{'recall':>8}{'precision':>11}{'xy error':>11}{'ζ error':>9}{'time':>9}")
@@ -60,7 +58,7 @@ def _compare(psf: "rotloc.PSF", scene: "rotloc.Simulation") -> dict[str, "Floats
             f"{score.axial_rmse:9.2f}{1e3 * seconds:6.0f} ms"
         )
         caption = f"{name}: {score.matched} right, {score.found - score.matched} wrong"
-        estimates[caption] = columns_of(name, found)
+        estimates[caption] = found
     return estimates
 
 

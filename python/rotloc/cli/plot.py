@@ -9,6 +9,7 @@ from ..base.errors import InputError
 from . import flags
 from .channels import ChannelFlags
 from .scale import ScaleFlags
+from .selection import SelectionFlags
 
 
 def plot(
@@ -26,6 +27,7 @@ def plot(
     files: flags.FileFlags,
     channels: ChannelFlags,
     scale: ScaleFlags,
+    selection: SelectionFlags,
 ) -> None:
     """Draw sources on their frame, the residual, and the 3D cloud; or draw tracks."""
     from ..base.atomic import check_outputs
@@ -53,7 +55,7 @@ def plot(
     stacks = [stack for stack in (movie, leftovers) if stack]
     images = [file.path for stack in stacks for file in stack._files]
     check_outputs([(output, PICTURE_FORMATS)], [sources, *images, *channels.files()])
-    table, number = scale.read(sources), frame or 0
+    table, number = selection.select(scale.read(sources), sources), frame or 0
     for stack in stacks:
         if not 0 <= number < len(stack):
             path = stack._first.path

@@ -15,6 +15,7 @@ from .channels import ChannelFlags
 from .console import progress, report
 from .library import ConfiguredChannels, LibraryFlags
 from .scale import ScaleFlags
+from .selection import SelectionFlags
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -107,9 +108,10 @@ def evaluate(
     axial: Annotated[float, Option(help="The tolerance in z.")] = 1,
     *,
     scale: ScaleFlags,
+    selection: SelectionFlags,
 ) -> None:
     """Score found sources, and any tracks and materials, against true ones."""
-    tables = _positions(found, scale), _positions(truth, scale)
+    tables = selection.select(_positions(found, scale), found), _positions(truth, scale)
     print(rotloc.evaluate(*tables, rule=rule, lateral=lateral, axial=axial))
 
 

@@ -12,6 +12,7 @@ import rotloc
 
 from . import flags, instruments
 from .console import report
+from .selection import SelectionFlags
 
 Sources = Annotated[
     Path | None,
@@ -84,6 +85,7 @@ def track(
     start: Start = None,
     *,
     linking: flags.TrackFlags,
+    selection: SelectionFlags,
     telescope: instruments.TelescopeFlags,
 ) -> None:
     """Link sources over frames."""
@@ -92,7 +94,7 @@ def track(
 
     wanted = Wanted(output, tracks, states, plot, animation, tdm, observer, start)
     check_outputs(wanted.formats(), [sources, *linking.files()])
-    table, scope = rotloc.read_table(sources), telescope.make()
+    table, scope = selection.select(rotloc.read_table(sources), sources), telescope.make()
     with reading(sources):
         if scope is not None and "z_m" not in table.colnames:
             table = scope.locate(table)

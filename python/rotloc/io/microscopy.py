@@ -7,6 +7,7 @@ from astropy.table import Table
 from ..base.arrays import Floats
 from ..base.errors import InputError, warn
 from ..base.lengths import is_length, nanometres_per_unit
+from ..base.probability import PROBABILITY
 from ..base.tables import STREAK_ERRORS, STREAKS
 from .names import is_own
 
@@ -42,8 +43,8 @@ def depths(table: Table, unit: units.UnitBase = units.nm) -> dict[str, Floats]:
 
 
 def other_columns(table: Table, program: str) -> list[str]:
-    """Tracks, sizes, streaks, and the columns that rotloc does not know, if they are numbers."""
-    kept = ("track", "streak_xy_corr", *SIZES)
+    """Tracks, probabilities, sizes, streaks, and unknown columns, if they are numbers."""
+    kept = ("track", PROBABILITY, "streak_xy_corr", *SIZES)
     names = [name for name in table.colnames if name in kept or not is_own(name)]
     unfit = [name for name in names if table[name].dtype.kind not in "biuf" or table[name].ndim > 1]
     if unfit:

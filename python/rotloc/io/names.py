@@ -45,8 +45,8 @@ _ALIASES = {
     **{axis: (f"position_{axis}", f"{axis}_position") for axis in "xyz"},
 }
 _OWN = re.compile(
-    r"(frame|track|time|mjd|flux|background|significance|flags|range|ra|dec|size|v?[xyz]"
-    r"|[xyz]{2}_corr|streak_[xy]|streak_xy_corr)(_angle)?(_err)?(_[nu]?m)?"
+    r"(frame|track|time|mjd|flux|background|significance|probability|flags|range|ra|dec|size"
+    r"|v?[xyz]|[xyz]{2}_corr|streak_[xy]|streak_xy_corr)(_angle)?(_err)?(_[nu]?m)?"
 )
 
 

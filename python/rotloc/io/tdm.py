@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from astropy.units import Unit
 from ..base.arrays import Floats
 from ..base.atomic import replacing
 from ..base.errors import InputError
+from ..base.probability import DOUBTFUL, doubtful_in
 from ..base.tables import JOINT_FIT, columns_of, unit_of
 from ..base.version import __version__
 from .header import MJD_ZERO, utc_of
@@ -91,6 +93,9 @@ def _segment(track: Table, epochs: list[str], observer: str) -> Iterator[str]:
     )
     yield from ("ANGLE_TYPE = RADEC", "REFERENCE_FRAME = ICRF") if on_sky else ["ANGLE_TYPE = XEYN"]
     yield from ("META_STOP", "DATA_START")
+    # The format has no weights, and takes comments only here.
+    for epoch in compress(epochs, doubtful_in(track)):
+        yield f"COMMENT Doubtful, with a probability under {DOUBTFUL}: {epoch}"
     angles = ("ra", "dec") if on_sky else ("x_angle", "y_angle")
     first, second = (_measured(track, name, "deg") for name in angles)
     kilometres = _measured(track, "range", "m") / 1000

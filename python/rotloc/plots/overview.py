@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 from astropy import units
 from astropy.table import Table
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats
 from ..base.lengths import lateral_scale, pixel_size_of, positions_in, streaks_in
+from ..base.probability import doubtful_in
 from ..base.tables import columns_of, has_column, unit_of
+from .doubts import add_doubt_legend, mark_doubtful
 from .materials import Palette
 from .panels import (
     FOUND,
@@ -82,6 +86,7 @@ def overview(
         scene.draw_cloud(space(figure, (grid[:, -1],)))
     if scene.palette:
         scene.palette.add_legend(figure)
+    add_doubt_legend(figure, scene.doubtful)
     return figure
 
 
@@ -98,19 +103,17 @@ class _Scene:
             rows[:, 1] *= lateral_scale(sources, "y", unit, pixel_size_of(sources))
         self.streaks = streaks_in("the table", sources, unit or units.pix)
         self.palette = Palette.of(sources)
+        self.doubtful = doubtful_in(sources)
         self.legend_width = 1.4 if self.palette else 0.0
         self._shown = Table(rows, names=list("xyz")[: rows.shape[1]])
         self._shown["x"].unit = self._shown["y"].unit = unit
-        self._style: dict[str, Any] = {
-            "s": np.clip(3000 / max(len(rows), 1), 0.6, 22),
-            "linewidths": 0,
-        }
+        self._depths = ScalarMappable(cmap="turbo")
+        self._colours = to_rgba_array("C0").repeat(len(rows), axis=0)
         if self.deep:
             self._shown["z"].unit = unit_of(sources, "z")
+            self._colours = self._depths.to_rgba(rows[:, 2])
         if self.palette:
-            self._style["color"] = self.palette.colours
-        elif self.deep:
-            self._style |= {"c": rows[:, 2], "cmap": "turbo"}
+            self._colours = self.palette.colours
 
     def streaks_at(self, places: Floats) -> Floats | None:
         """In a channel, if the places of its sources settle its map."""
@@ -122,25 +125,34 @@ class _Scene:
 
     def mark(self, axes: Any, places: Floats, streaks: Floats | None) -> None:
         if self.palette:
-            size = marker_size(len(places)) ** 2
-            axes.scatter(*places.T, size, self.palette.colours, marker="+", linewidths=1.6)
+            size, doubtful = marker_size(len(places)), self.doubtful
+            colours = self._colours[~doubtful]
+            axes.scatter(*places[~doubtful].T, size**2, colours, marker="+", linewidths=1.6)
+            if doubtful.any():
+                mark_doubtful(axes, places[doubtful], self._colours[doubtful], 0.6 * size)
         else:
-            mark(axes, places)
+            mark(axes, places, doubtful=self.doubtful)
         self._add_streaks(axes, places, streaks, FOUND)
 
     def draw_from_above(self, axes: Any) -> None:
-        axes.scatter(*self.rows.T[:2], **self._style)
+        self._add_dots(axes, self.rows[:, :2])
         axes.set_aspect("equal", adjustable="datalim")
         label_axes(axes, self._shown, "xy")
         self._add_streaks(axes, self.rows[:, :2], self.streaks, "0.4")
 
     def draw_cloud(self, axes: Any) -> None:
         label_axes(axes, self._shown, "xyz")
-        dots = axes.scatter(*self.rows.T, depthshade=False, **self._style)
+        self._add_dots(axes, self.rows, depthshade=False)
         if not self.palette:
-            axes.figure.colorbar(dots, shrink=0.6, pad=0.1, label="z")
+            axes.figure.colorbar(self._depths, ax=axes, shrink=0.6, pad=0.1, label="z")
         self._add_streaks(axes, self.rows, self.streaks, "0.4")
         title(axes, f"{len(self.rows)} sources")
+
+    def _add_dots(self, axes: Any, points: Floats, **style: Any) -> None:
+        area, doubtful = float(np.clip(3000 / max(len(points), 1), 0.6, 22)), self.doubtful
+        axes.scatter(*points[~doubtful].T, s=area, color=self._colours[~doubtful], lw=0, **style)
+        if doubtful.any():
+            mark_doubtful(axes, points[doubtful], self._colours[doubtful], area**0.5)
 
     def _add_streaks(self, axes: Any, points: Floats, streaks: Floats | None, colour: str) -> None:
         if streaks is not None and (moving := streaks.any(axis=1)).any():

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from numpy.typing import NDArray
 
-from ..base.arrays import Floats
+from ..base.arrays import Booleans, Floats
 from ..base.atomic import format_of, replacing
 from ..base.tables import unit_of
+from .doubts import mark_doubtful
 
 PICTURE_FORMATS = {".png": "png", ".pdf": "pdf", ".svg": "svg"}
 TRUE, FOUND = "#12b5e5", "#ff7a1a"
@@ -86,12 +87,21 @@ def marker_size(count: int) -> float:
     return float(np.clip(90 / np.sqrt(max(count, 1)), 2, 9))
 
 
-def mark(axes: Axes, found: Floats, truth: Floats | None = None, dimensions: int = 2) -> None:
-    """Circles for true sources and crosses for found ones."""
+def mark(
+    axes: Axes,
+    found: Floats,
+    truth: Floats | None = None,
+    dimensions: int = 2,
+    doubtful: Booleans | None = None,
+) -> None:
+    """Circles for true sources, crosses for found ones, and diamonds for the doubtful of those."""
     size = marker_size(len(found))
     if truth is not None:
         style: dict[str, Any] = {"ms": size, "mfc": "none", "mew": 1.2, "color": TRUE}
         axes.plot(*truth.T[:dimensions], "o", label="true", **style)
+    if doubtful is not None and doubtful.any():
+        mark_doubtful(axes, found[doubtful, :dimensions], FOUND, 0.6 * size).set_label("doubtful")
+        found = found[~doubtful]
     axes.plot(*found.T[:dimensions], "+", label="found", ms=0.8 * size, mew=1.2, color=FOUND)
 
 
@@ -107,10 +117,16 @@ def add_lines(axes: Any, lines: Any, **style: Any) -> Any:
     return axes.add_collection(kind(lines, **style), autolim=False)
 
 
-def cloud(figure: Figure, place: tuple[int, int, int], found: Floats, truth: Floats) -> Any:
+def cloud(
+    figure: Figure,
+    place: tuple[int, int, int],
+    found: Floats,
+    truth: Floats,
+    doubtful: Booleans | None = None,
+) -> Any:
     """A 3D panel of rows of x, y and z."""
     axes = space(figure, place)
-    mark(axes, found, truth, dimensions=3)
+    mark(axes, found, truth, 3, doubtful)
     return axes
 
 

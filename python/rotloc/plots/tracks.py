@@ -14,7 +14,9 @@ from PIL import Image
 from ..base.arrays import Booleans, Floats, Integers
 from ..base.atomic import format_of, replacing
 from ..base.lengths import lateral_scale, pixel_size_of, streaks_in
+from ..base.probability import doubtful_in
 from ..base.tables import columns_of, frames_of, unit_of
+from .doubts import add_doubt_legend, mark_doubtful
 from .materials import Palette
 from .panels import add_lines, label_axes, new_figure, space, streak_ends, title
 
@@ -33,6 +35,7 @@ class _Paths:
         self._frames = frames_of("the tracks", sources)
         self._tracks = np.asarray(sources["track"], int)
         self._colours = palette.colours[rows] if palette else _colours(self._tracks)
+        self._doubtful = doubtful_in(sources)
         self._solid = len(names) == 3
         self._streaks = None if self._solid else _streaks_of(sources)
         self._width = float(np.clip(12 / np.sqrt(self._tracks.max(initial=0) + 1), 0.4, 1.6))
@@ -53,7 +56,7 @@ class _Paths:
         for artist in self._drawn:
             artist.remove()
         so_far: Booleans = self._frames <= frame
-        linked, lone = so_far & (self._tracks >= 0), so_far & (self._tracks < 0)
+        linked, lone = so_far & (self._tracks >= 0), so_far & (self._tracks < 0) & ~self._doubtful
         points = self._points[linked]
         labels, starts = np.unique(self._tracks[linked], return_index=True)
         paths = np.split(points, starts[1:]) if len(labels) else []
@@ -66,6 +69,9 @@ class _Paths:
         ]
         if paths:
             self._drawn.append(add_lines(self._axes, paths, colors=colours, linewidths=self._width))
+        if (shown := so_far & self._doubtful).any():
+            colours, size = self._colours[shown], 2 + self._width
+            self._drawn.append(mark_doubtful(self._axes, self._points[shown], colours, size))
         if self._streaks is not None and (shown := so_far & self._streaks.any(axis=1)).any():
             ends = streak_ends(self._points[shown], self._streaks[shown])
             style = {"colors": self._colours[shown], "linewidths": 3 * self._width}
@@ -117,6 +123,7 @@ def _layout(sources: Table) -> tuple[Figure, Any, list[_Paths]]:
         panels.append(add_tracks(figure, (1, 2, 2), sources))
     if palette:
         palette.add_legend(figure)
+    add_doubt_legend(figure, doubtful_in(sources))
     return figure, front, panels
 
 

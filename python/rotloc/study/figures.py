@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..base.arrays import Floats
+from ..base.probability import doubtful_in
 from ..base.tables import columns_of
 from ..plots.comparison import truth_and_estimates
 from ..plots.panels import FOUND, NAMES, TRUE, cloud, new_figure, save, title
@@ -22,7 +23,7 @@ def draw_paper_figures(experiments: Sequence[Experiment], folder: Path) -> None:
     save(_penalties(), folder / "penalties.png")
     for noise, best in (("gaussian", "l2-cel0"), ("poisson", "kl-nc")):
         shown = [e for e in row(noise, 30) if e.method in (best, "auto")]
-        estimates = {f"{NAMES[e.method]}, {noise} noise": _found(e) for e in shown}
+        estimates = {f"{NAMES[e.method]}, {noise} noise": e.example.sources for e in shown}
         figure = truth_and_estimates(shown[0].test.frames[0], _truth(shown[0]), estimates)
         save(figure, folder / f"{noise}_example.png")
         save(_clouds(row(noise, 30)), folder / f"{noise}_methods.png")
@@ -60,9 +61,13 @@ def _clouds(experiments: Sequence[Experiment]) -> Figure:
         name, truth, found = NAMES[experiment.method], _truth(experiment), _found(experiment)
         voxels = columns_of("the lattice", experiment.example.lattice)
         title(cloud(figure, (2, count, k + 1), voxels, truth), f"{name}: {len(voxels)} voxels")
-        axes = cloud(figure, (2, count, count + k + 1), found, truth)
+        axes = cloud(
+            figure, (2, count, count + k + 1), found, truth, doubtful_in(experiment.example.sources)
+        )
         title(axes, f"{name}: {len(found)} sources of {len(truth)}")
-    figure.legend(handles=figure.axes[-1].lines, loc="outside lower center", ncols=2)
+    shown = (axes.get_legend_handles_labels() for axes in figure.axes)
+    entries = {label: mark for pair in shown for mark, label in zip(*pair, strict=True)}
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=3)
     return figure
 
 

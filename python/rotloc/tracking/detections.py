@@ -21,7 +21,7 @@ class Detections:
     times: Floats
     positions: Floats
     covariances: Floats
-    """Zero if the table has no errors."""
+    """Wider for rows that may be wrong. Zero if the table has no errors."""
     field: Floats
     """The sides of the space that the whole run fills."""
     streaks: Streaks | None = None

@@ -7,6 +7,7 @@ from astropy.table import Table
 from ..base.arrays import Booleans, Floats, Integers
 from ..base.errors import InputError, warn
 from ..base.flags import Flag
+from ..base.probability import REACH, probabilities_of
 from ..base.tables import frames_of, unit_of
 from ..io.header import DAY
 from .columns import LABEL, covariances_in, numbers_of, streaks_of, times_in, values_in
@@ -38,6 +39,7 @@ def read(
         units.m if suffix else unit_of(table, name) if name in table.colnames else None
         for name in names
     ]
+    doubts = _doubts(table)
     order = np.lexsort((frames, runs))
     order = order[usable[order]]
     result = []
@@ -53,6 +55,7 @@ def read(
         streaks = (
             streaks_of(lengths, table, suffix, rows, positions, covariances) if inertial else None
         )
+        covariances = covariances * doubts[rows, None, None]
         result.append(
             (
                 Detections(
@@ -74,6 +77,17 @@ def _usable(table: Table) -> Booleans:
             "with a larger max_streak"
         )
     return np.asarray(flags & (Flag.STAR | Flag.NO_RANGE | Flag.STREAK).value == 0)
+
+
+def _doubts(table: Table) -> Floats:
+    """The factor on each row's covariance that allows for its being wrong.
+
+    A wrong row is mostly a real source that is misplaced, by `REACH` errors or more. So it still
+    tells of its object, and has the variance of that mixture: p + (1 − p) REACH².
+    """
+    if (chances := probabilities_of(table)) is None:
+        return np.ones(len(table))
+    return 1 + np.nan_to_num(1 - chances) * (REACH**2 - 1)
 
 
 def _clock(table: Table, days: Floats, needed: bool) -> tuple[Floats, bool]:

@@ -125,6 +125,7 @@ def track(
         sources: A table of frame, x, y and perhaps z. Its errors and correlations are used, or else
             estimated. With a telescope's columns, motion is in metres. Times come from an `mjd`
             or `time` column, or else are the frame numbers. Rows flagged as stars are passed over.
+            A low `probability` widens a row's errors, so that it counts for less.
             Streaks serve as velocities, and come back pointing the way that their tracks go.
             Runs are tracked apart: a `run` column tells them, or else frame numbers that repeat.
         motion: "velocity" for nearly straight paths, or "diffusion".
