@@ -19,6 +19,7 @@ struct Details {
   std::array<Fluxes, max_bands> flux_covariance;
   double background;
   double significance;
+  double probability;
   std::int64_t flags;
 };
 
@@ -35,7 +36,7 @@ py::dict to_dict(const Solution& solution, int bands) {
     sources.push_back(finding.emitter);
     details.push_back({std::bit_cast<decltype(Details::covariance)>(finding.covariance),
                        std::bit_cast<decltype(Details::extent)>(finding.extent),
-                       finding.flux_covariance, finding.background, finding.significance,
+                       finding.flux_covariance, finding.background, finding.significance, finding.probability,
                        finding.flags});
   }
   py::list views;
@@ -80,7 +81,7 @@ void require_alike(const std::vector<View>& views) {
 
 py::dict localize_frame(std::vector<View> views, const Array<double>& fixed_emitters,
                         const std::array<int, 4>& kept_area, double false_alarm_rate, double share,
-                        int threads, double max_streak, const std::optional<Array<double>>& start) {
+                        int threads, double max_streak, double effort, const std::optional<Array<double>>& start) {
   require(max_streak >= 0 && max_streak < 1e3, "the longest streak is out of range");
   require_alike(views);
   const PsfTables& tables = *views[0].plan->psf().tables;
@@ -91,6 +92,7 @@ py::dict localize_frame(std::vector<View> views, const Array<double>& fixed_emit
                   share,
                   threads,
                   max_streak,
+ effort,
                   start ? std::optional(to_emitters(*start, tables)) : std::nullopt};
   const auto has_stars = [](const std::vector<Emitter>& emitters) {
     return std::ranges::any_of(emitters, &Emitter::is_star);
@@ -115,7 +117,7 @@ std::shared_ptr<PsfAnalysis> analyse(const std::shared_ptr<PsfTables>& tables,
 }  // namespace
 
 void bind_method(py::module_& module) {
-  PYBIND11_NUMPY_DTYPE(Details, covariance, extent, flux_covariance, background, significance,
+  PYBIND11_NUMPY_DTYPE(Details, covariance, extent, flux_covariance, background, significance, probability,
                        flags);
   py::class_<PsfAnalysis, std::shared_ptr<PsfAnalysis>>(module, "PsfAnalysis")
       .def(py::init(&analyse), "tables"_a, "stars"_a, "beside"_a)
@@ -127,7 +129,7 @@ void bind_method(py::module_& module) {
            "observed"_a, "saturated"_a, "variance"_a, "excess"_a, "known_light"_a,
            "fit_background"_a, "origin"_a, "transform"_a, "share"_a, "flux"_a);
   module.def("localize", localize_frame, "views"_a, py::kw_only(), "fixed_emitters"_a,
-             "kept_area"_a, "false_alarm_rate"_a, "share"_a, "threads"_a, "max_streak"_a,
+             "kept_area"_a, "false_alarm_rate"_a, "share"_a, "threads"_a, "max_streak"_a, "effort"_a,
              "start"_a);
 }
 

@@ -17,6 +17,7 @@ add_library(rotloc_core STATIC
   fit/emitter.cpp
   fit/envelope.cpp
   fit/fitter.cpp
+  fit/flux_law.cpp
   fit/jacobian.cpp
   fit/layout.cpp
   fit/model.cpp
@@ -43,21 +44,25 @@ add_library(rotloc_core STATIC
   psf/spline_psf.cpp
   psf/tables.cpp
   search/direct_evidence.cpp
+  search/doubles.cpp
   search/estimate.cpp
   search/evidence.cpp
   search/joint_evidence.cpp
   search/kinds.cpp
   search/lattice_evidence.cpp
   search/moves.cpp
+  search/rivals.cpp
   search/rows.cpp
   search/scene.cpp
   search/screen.cpp
   search/search.cpp
+  search/shuffles.cpp
   search/similarity.cpp
   search/similarity_table.cpp
   search/similarity_table_setup.cpp
   search/streaks.cpp
   search/trial.cpp
+  search/window.cpp
 )
 target_include_directories(rotloc_core PUBLIC .)
 target_link_libraries(rotloc_core PUBLIC OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})

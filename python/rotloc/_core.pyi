@@ -131,6 +131,7 @@ def localize(
     share: float,
     threads: int,
     max_streak: float,
+    effort: float,
     start: ArrayLike | None,
 ) -> dict[str, Any]: ...
 def smooth(image: ArrayLike) -> Singles: ...

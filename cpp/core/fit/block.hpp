@@ -17,6 +17,9 @@ struct Block {
   double operator()(int row, int col) const { return columns[col][row]; }
   void add(int row, int col, double value) { columns[col][row] += value; }
 
+  // a a'
+  static Block outer(const Column& a) { return {{a * a[0], a * a[1], a * a[2], a * a[3]}}; }
+
   Block transposed() const {
     Block result;
     for (int j = 0; j < block_size; ++j) {
@@ -27,6 +30,9 @@ struct Block {
 
   Column operator*(const Column& x) const {
     return (columns[0] * x[0] + columns[1] * x[1]) + (columns[2] * x[2] + columns[3] * x[3]);
+  }
+  Block operator*(double factor) const {
+    return {{columns[0] * factor, columns[1] * factor, columns[2] * factor, columns[3] * factor}};
   }
   Block operator*(const Block& b) const {
     const Block& a = *this;
@@ -64,6 +70,11 @@ struct Block {
       }
     }
     return inverse.transposed();
+  }
+
+  double log_determinant() const {
+    const Block root = inverse_root(Column{} + 1e-30);
+    return -2 * std::log(root(0, 0) * root(1, 1) * root(2, 2) * root(3, 3));
   }
 };
 

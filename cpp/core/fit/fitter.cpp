@@ -93,9 +93,13 @@ void move_fluxes(Emitter& emitter, int bands, double length, const double* step,
 
 FitOutcome Fitter::fit(const Problem& problem, Parameters& parameters, const FitOptions& options,
                        const Checkpoint& checkpoint) {
-  draw(problem, parameters);
-  rescore(problem);
+  misfit_of(problem, parameters);
   return resume(problem, parameters, options, checkpoint);
+}
+
+double Fitter::misfit_of(const Problem& problem, const Parameters& parameters) {
+  draw(problem, parameters);
+  return rescore(problem) + problem.law.of(parameters.emitters);
 }
 
 void Fitter::draw(const Problem& problem, const Parameters& parameters) {
@@ -113,14 +117,14 @@ FitOutcome Fitter::resume(const Problem& problem, Parameters& parameters, const 
                           const Checkpoint& checkpoint) {
   FitOutcome outcome = descend(problem, parameters, options, checkpoint);
   if (painter_.release_wings()) {
-    outcome.misfit = redraw_wings(problem, parameters);
+    outcome.misfit = redraw_wings(problem, parameters) + problem.law.of(parameters.emitters);
   }
   return outcome;
 }
 
 FitOutcome Fitter::descend(const Problem& problem, Parameters& parameters,
                            const FitOptions& options, const Checkpoint& checkpoint) {
-  FitOutcome outcome;
+  FitOutcome outcome{problem.law.of(parameters.emitters)};
   for (const Totals& totals : totals_) {
     outcome.misfit += totals.misfit;
   }
@@ -132,6 +136,7 @@ FitOutcome Fitter::descend(const Problem& problem, Parameters& parameters,
     const bool renew = outcome.iterations == 0 || drift > max_drift;
     drift = renew ? 0 : drift;
     equations_.assemble(problem, parameters.emitters, options.footprint, slopes_, renew);
+    equations_.add_law(problem, parameters.emitters, renew);
     const auto descent = equations_.descent();
     if (outcome.iterations > 0) {
       secants_.arrive(descent);
@@ -153,8 +158,7 @@ FitOutcome Fitter::descend(const Problem& problem, Parameters& parameters,
     }
     const double misfit = line_search(problem, parameters, outcome.misfit);
     if (!(misfit < outcome.misfit)) {
-      painter_.draw(problem, parameters, means_);
-      outcome.misfit = rescore(problem);
+      outcome.misfit = misfit_of(problem, parameters);
       return outcome;
     }
     const double achieved = (outcome.misfit - misfit) / promised;
@@ -245,8 +249,7 @@ double Fitter::line_search(const Problem& problem, const Parameters& from, doubl
   double reached = misfit;
   for (int tries = 0; tries <= max_backtracks && !(reached < misfit); ++tries) {
     move(problem, from, length, trial_);
-    painter_.draw(problem, trial_, means_);
-    reached = rescore(problem);
+    reached = misfit_of(problem, trial_);
     length /= 3;
   }
   return reached;
@@ -297,6 +300,7 @@ SharedEquations Fitter::border(const Problem& problem, const Parameters& paramet
                                std::span<const Image> terms) {
   const Footprint cores{Reach::core, false};
   equations_.assemble(problem, parameters.emitters, cores, slopes_);
+  equations_.add_law(problem, parameters.emitters);
   factorise(problem, parameters, least_damping, true);
   std::vector<double> own_step(equations_.descent().begin(), equations_.descent().end());
   factor_.solve(own_step);
@@ -329,10 +333,42 @@ const Block& Fitter::covariance(int emitter, int block) {
   return factor_.block(at, at);
 }
 
+Block Fitter::covariance_alone(int emitter) const {
+  const int at = equations_.first_block(emitter);
+  const Block root = equations_.matrix().block(at, at).inverse_root(Column{} + 1e-30);
+  return root.transposed() * root;
+}
+
 double Fitter::covariance(int emitter, int first, int second) {
   covariance(emitter);
   const int at = block_size * equations_.first_block(emitter);
   return factor_(at + std::max(first, second), at + std::min(first, second));
+}
+
+// The law has added one rank to the curvature, which Sherman and Morrison's formula takes away.
+Photometry Fitter::photometry(const Problem& problem, const Emitter& emitter, int index) {
+  const int bands = problem.bands();
+  Photometry own;
+  Fluxes with_total{};
+  double variance = 0;
+  for (int a = 0; a < bands; ++a) {
+    for (int b = 0; b < bands; ++b) {
+      own.covariance[a][b] = covariance(index, emitter.flux_unknown(a), emitter.flux_unknown(b));
+      with_total[a] += own.covariance[a][b];
+    }
+    variance += with_total[a];
+  }
+  const double curvature = equations_.law_curvature(index);
+  const double release = 1 / std::max(1 - curvature * variance, 1e-6);
+  const double slope = problem.law.of(emitter).slope;
+  for (int a = 0; a < bands; ++a) {
+    const double fitted = emitter.flux_in(a);
+    own.fluxes[a] = std::max(fitted + release * slope * with_total[a], fitted / max_flux_factor);
+    for (int b = 0; b < bands; ++b) {
+      own.covariance[a][b] += release * curvature * with_total[a] * with_total[b];
+    }
+  }
+  return own;
 }
 
 double Fitter::largest_gain(const Parameters& parameters) const {

@@ -24,9 +24,15 @@ struct FitOptions {
 };
 
 struct FitOutcome {
-  double misfit = 0;
+  double misfit = 0;  // With the surprise at the fluxes.
   int iterations = 0;
   bool converged = false;
+};
+
+// An emitter's flux in each band.
+struct Photometry {
+  Fluxes fluxes{};
+  std::array<Fluxes, max_bands> covariance{};
 };
 
 // Levenberg-Marquardt with Fisher's curvature. It keeps its memory from one fit to the next.
@@ -39,6 +45,8 @@ class Fitter {
                     const Checkpoint& checkpoint);
   // Makes the means the images of these parameters.
   void draw(const Problem& problem, const Parameters& parameters);
+  // Likewise, and scores them.
+  double misfit_of(const Problem& problem, const Parameters& parameters);
 
   // These describe the end of the last fit. Its owner may go on with them until the next.
   const Image& mean(int plane) const { return means_[plane]; }
@@ -49,8 +57,12 @@ class Fitter {
   Totals& totals(int plane) { return totals_[plane]; }
   // That of one block of an emitter's unknowns, with every other parameter free.
   const Block& covariance(int emitter, int block = 0);
+  // That of its first block, with all others held.
+  Block covariance_alone(int emitter) const;
   // That of two of them.
   double covariance(int emitter, int first, int second);
+  // As the pixels have it, without what the law of fluxes says of this emitter.
+  Photometry photometry(const Problem& problem, const Emitter& emitter, int index);
   // The gain that the emitter's part of one more step promises.
   double unfinished(int emitter) const;
 

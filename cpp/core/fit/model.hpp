@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "fit/emitter.hpp"
+#include "fit/flux_law.hpp"
 
 namespace rotloc {
 
@@ -13,6 +14,7 @@ struct Problem {
   std::vector<Plane> planes;
   Box bounds;                   // Of x and y.
   double max_speed = HUGE_VAL;  // Across the frame.
+  FluxLaw law{};                 // Its surprise counts as misfit.
 
   int bands() const { return bands_of(planes); }
 };

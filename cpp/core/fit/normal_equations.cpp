@@ -115,6 +115,26 @@ void NormalEquations::assemble(const Problem& problem, std::span<const Emitter> 
   }
 }
 
+void NormalEquations::add_law(const Problem& problem, std::span<const Emitter> emitters,
+                              bool curvature) {
+  const int bands = problem.law.is_flat() ? 0 : problem.bands();
+  law_curvatures_.resize(emitters.size());
+  for (int e = 0; const Emitter& emitter : emitters) {
+    const FluxLaw::Surprise surprise = problem.law.of(emitter);
+    const auto unknown = [&, first = block_size * first_block(e)](int band) {
+      return first + emitter.flux_unknown(band);
+    };
+    for (int a = 0; a < bands; ++a) {
+      descent_[unknown(a)] -= surprise.slope;
+      for (int b = 0; curvature && b <= a; ++b) {
+        matrix_.add(unknown(a), unknown(b), surprise.curvature);
+      }
+    }
+    law_curvatures_[e] = curvature ? surprise.curvature : law_curvatures_[e];
+    ++e;
+  }
+}
+
 // Lists the patches that overlap, and tells the layout which blocks meet.
 void NormalEquations::lay_out_matrix(const Problem& problem) {
   layout_.reset(placements_.blocks(), static_cast<int>(descent_.size()) / block_size);

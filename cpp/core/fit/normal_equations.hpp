@@ -18,9 +18,13 @@ class NormalEquations {
   // There are slopes for each plane. Without `curvature`, the matrix stays as it was.
   void assemble(const Problem& problem, std::span<const Emitter> emitters, Footprint footprint,
                 std::span<const Slopes> slopes, bool curvature = true);
+  // Adds the problem's law of fluxes to what was assembled.
+  void add_law(const Problem& problem, std::span<const Emitter> emitters, bool curvature = true);
 
   const EnvelopeMatrix& matrix() const { return matrix_; }
   std::span<const double> descent() const { return descent_; }
+  // What the law has added to the matrix for an emitter's flux.
+  double law_curvature(int emitter) const { return law_curvatures_[emitter]; }
   int first_block(int emitter) const { return placements_.first_block(emitter); }
 
  private:
@@ -36,6 +40,7 @@ class NormalEquations {
   std::vector<Jacobian> jacobians_;  // For each plane.
   EnvelopeMatrix matrix_;
   std::vector<double> descent_;
+  std::vector<double> law_curvatures_;
   Layout layout_;
   std::vector<Overlap> overlaps_;
   Buffer<float> line_;

@@ -137,6 +137,10 @@ void Explanation::finish() {
   fit({.footprint = {Reach::wide, !hold}, .hold_wings = hold, .tolerance = 0.02});
 }
 
+void Explanation::learn_fluxes() {
+  scene_.set_law(FluxLaw(scene_.lights()));
+}
+
 void Explanation::trust_psf(bool without_blur) {
   blur_held_ = without_blur;
   if (without_blur) {

@@ -35,6 +35,7 @@ class Explanation {
   void fit_closely() { tolerance_ = 0.1; }
   // One with nearly the whole PSF, under the variance that was measured and no more.
   void finish();
+  void learn_fluxes();
   // From now on the tests allow for no more of the PSF's error than the frame could hide.
   void trust_psf(bool without_blur);
   bool shows_blur();

@@ -16,6 +16,9 @@ constexpr int max_rounds = 16;
 // The first round takes in emitters at this share of their price. Until the crowd round it is
 // right, a true source can seem to be worth much less than it is.
 constexpr double discount = 0.6;
+// These are for each ambiguous source. In a crowd, the first take a tenth of the default's time.
+constexpr double default_shuffles = 2;
+constexpr double shuffles_per_effort = 10 * default_shuffles;
 
 std::vector<const SimilarityTable*> similarity_tables(const Task& task) {
   std::vector<const SimilarityTable*> tables;
@@ -50,6 +53,7 @@ class Solver {
       try_trusting_psf();
       try_stars();
     }
+    persist();
     search_->mark_streaks();
     explanation_.finish();
 
@@ -142,6 +146,9 @@ class Solver {
 
   // Returns whether another is due.
   bool round(double heat, bool adapting = true) {
+    if (adapting && !sparse_) {
+      explanation_.learn_fluxes();
+    }
     if (!few_moves_) {
       explanation_.refit();
     }
@@ -186,6 +193,7 @@ class Solver {
     changed = explanation_.revise_variance(lights, measure_errors) || changed;
     changed = explanation_.revise_background(lights) || changed;
     if (changed) {
+      scene().rivals.clear();
       search_->reconsider();
     }
     return changed;
@@ -216,6 +224,25 @@ class Solver {
       if (gain < prices.source) {
         return;
       }
+    }
+  }
+
+  // Random moves reach what the others cannot, and meet rivals by which the result can be judged.
+  // Each sweep has twice the tries of the last, and begins from a better law of fluxes.
+  void persist() {
+    if (!sparse_ && search_->shuffle(default_shuffles) > 0 && with_stars_) {
+      settle();  // Those that have joined must be compared with stars.
+    }
+    double left = shuffles_per_effort * (task_->effort - 1);
+    for (double tries = 4 * default_shuffles; left > 0; left -= tries, tries *= 2) {
+      explanation_.fit_closely();
+      explanation_.learn_fluxes();
+      search_->reconsider();
+      settle();
+      search_->shuffle(std::min(tries, left));
+    }
+    if (task_->effort > 1) {
+      settle();
     }
   }
 

@@ -31,6 +31,7 @@ struct Task {
   double share = 1;                // of whose area this is so much.
   int threads = 1;
   double max_streak = 0;  // In pixels.
+  double effort = 1;
   // In place of the proposals, to compare with a search that knows the truth.
   std::optional<std::vector<Emitter>> start;
 
@@ -66,6 +67,7 @@ struct Finding {
   std::array<Fluxes, max_bands> flux_covariance{};
   double background = 0;  // Of all planes together.
   double significance = 0;
+  double probability = 0;
   int flags = 0;
 };
 

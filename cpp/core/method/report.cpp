@@ -61,13 +61,14 @@ class Reporter {
     }
     solution_.summary.chi_square = squares_ / std::max(pixels_, 1.0);
     scene_->linearised();
+    Estimator estimate(*scene_, *similarity_);
     for (int i = 0; i < std::ssize(scene_->members()); ++i) {
       const Member member = scene_->members()[i];
       solution_.summary.streak_parts += member.on_streak ? 1 : 0;
       if (member.emitter.is_star()) {
         solution_.stars.push_back(member.emitter);
       } else {
-        solution_.sources.push_back(describe(member, i));
+        solution_.sources.push_back(describe(member, i, estimate(i)));
       }
     }
     return std::move(solution_);
@@ -133,7 +134,8 @@ class Reporter {
   // whether there is none.
   bool measure_fluxes(Finding& finding, int index) {
     const int bands = scene_->problem().bands();
-    const Emitter fitted = finding.emitter;
+    const Emitter& fitted = scene_->members()[index].emitter;
+    const Photometry own = scene_->fitter().photometry(scene_->problem(), fitted, index);
     const Fluxes coverage = bands > 1 ? coverage_of(fitted) : Fluxes{1};
     const double wings = 1 - reach_shares[static_cast<int>(Reach::lobe)];
     const auto sees = [&, least = wings * std::ranges::max(coverage)](int band) {
@@ -143,24 +145,21 @@ class Reporter {
     bool all = true;
     for (int a = 0; a < bands; ++a) {
       all = all && sees(a);
-      fluxes[a] = sees(a) ? fitted.flux_in(a) : 0;
-      for (int b = 0; b < bands && sees(a); ++b) {
-        finding.flux_covariance[a][b] =
-            sees(b)
-                ? scene_->fitter().covariance(index, fitted.flux_unknown(a), fitted.flux_unknown(b))
-                : 0;
+      fluxes[a] = sees(a) ? own.fluxes[a] : 0;
+      for (int b = 0; b < bands; ++b) {
+        finding.flux_covariance[a][b] = sees(a) && sees(b) ? own.covariance[a][b] : 0;
       }
     }
-    finding.flux_covariance[0][0] = sees(0) ? finding.covariance(3, 3) : 0;
+    finding.covariance.columns[3][3] = own.covariance[0][0];
     finding.emitter.set_fluxes(fluxes);
     return all;
   }
 
   // The likelihood ratio is measured where the decision was close. Elsewhere flux over its error
   // is the quadratic estimate of the same thing.
-  static double significance_of(const Member& member, const Finding& finding) {
+  double significance_of(const Member& member, const Finding& finding) const {
     if (std::isfinite(member.removal_cost)) {
-      return std::sqrt(2 * std::max(member.removal_cost, 0.0));
+      return std::sqrt(2 * std::max(member.removal_cost + scene_->problem().law.of(member.emitter).value, 0.0));
     }
     double squares = 0;
     for (int band = 0; band < max_bands; ++band) {
@@ -170,9 +169,9 @@ class Reporter {
     return std::sqrt(squares);
   }
 
-  Finding describe(const Member& member, int index) {
+  Finding describe(const Member& member, int index, const Estimate& estimate) {
     Fitter& fitter = scene_->fitter();
-    const auto [source, covariance] = averaged_over_depth(*similarity_, *scene_, index);
+    const auto& [source, covariance, probability] = estimate;
     const Surroundings around = surroundings_of(source);
     const double to_end = std::min(source.z, scene_->tables().psf().last_depth() - source.z);
 
@@ -190,6 +189,7 @@ class Reporter {
     raise(saturated, around.saturated);
     raise(maybe_star, scene_->may_be_star(member) || around.starlight > 2 * source.flux);
     raise(streak, member.on_streak);
+    finding.probability = probability;
     finding.background = around.background;
     finding.significance = significance_of(member, finding);
     return finding;

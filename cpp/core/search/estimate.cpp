@@ -2,76 +2,233 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
-#include <vector>
+#include <numeric>
+
+#include "base/normal.hpp"
+#include "search/neighbours.hpp"
 
 namespace rotloc {
 namespace {
 
-// A source whose image is known to a smaller angle than this has a single peak, as a streak has.
-constexpr double certain = 0.045;
+// Standard errors, within which a source counts as found.
+constexpr double allowed = 4;
+// Where the error in depth turns the image by less than the first of these angles, the likelihood
+// is a Gaussian all the way to that limit. Below the second, it has ripples only out there.
+constexpr double certain = 0.027;
+constexpr double smooth = 0.045;
 // These are in slices.
-constexpr double stride = 0.5;
-constexpr int max_strides = 4;
+constexpr double short_stride = 0.5;
+constexpr double longest_walk = 7;
 // A loss in log-likelihood that ends the walk. What lies beyond it is a rival, not a ripple.
-constexpr double valley = 5;
+constexpr double valley = allowed * allowed / 2;
 
-struct Sample {
-  Source source;
-  double gain = 0;
-};
+Column place_of(const Source& source) {
+  return Column{source.x, source.y, source.z, 0};
+}
 
-// The fitted source, and others on either side of it in depth.
-std::vector<Sample> walk(const Similarity& similarity, Scene& scene, int index) {
-  const Emitter fitted = scene.members()[index].emitter;
-  const double last = similarity.dictionary().depths - 1;
-  const double home = similarity.place(fitted);
-  std::vector<Sample> samples{{fitted}};
-  double best = 0;
-  for (const double step : {-stride, stride}) {
-    for (int k = 1; k <= max_strides && home + k * step >= 0 && home + k * step < last; ++k) {
-      const Member moved{similarity.slid(fitted, k * step)};
-      const double gain =
-          -scene.exchange({&index, 1}, {&moved, 1}, -std::numeric_limits<double>::infinity());
-      samples.push_back({moved.emitter, gain});
-      best = std::max(best, gain);
-      if (gain < best - valley) {
-        break;
-      }
+Column errors_of(const Block& covariance) {
+  return Column{std::sqrt(covariance(0, 0)), std::sqrt(covariance(1, 1)),
+                std::sqrt(covariance(2, 2)), 1};
+}
+
+// The largest of x, y and z.
+double size_of(const Column& column) {
+  return std::max({std::abs(column[0]), std::abs(column[1]), std::abs(column[2])});
+}
+
+// The chance that a place with this offset and these errors lies within a box.
+double chance_within(const Column& box, const Column& offset, const Column& errors) {
+  double chance = 1;
+  for (int k = 0; k < 3; ++k) {
+    chance *= normal_tail((-box[k] - offset[k]) / errors[k]) -
+              normal_tail((box[k] - offset[k]) / errors[k]);
+  }
+  return chance;
+}
+
+// A standard error holds two thirds of the chance. Returns the share of a doubling's spread that
+// must be added for that, which is small unless the doubling is likely.
+double share_to_cover(const Doubling& doubling, Block covariance) {
+  const Column narrow = errors_of(covariance);
+  covariance += doubling.spread;
+  const Column wide = errors_of(covariance);
+  const auto missed = [&](double share) {
+    double sum = 0;
+    for (int k = 0; k < 3; ++k) {
+      const double error = std::sqrt(narrow[k] * narrow[k] + share * doubling.spread(k, k));
+      sum += std::lerp(normal_tail(error / narrow[k]), normal_tail(error / wide[k]), doubling.probability);
     }
+    return sum / 3;
+  };
+  double root = 0;
+  for (int halving = 1; halving <= 7 && doubling.probability > 0.01; ++halving) {
+    const double next = root + std::exp2(-halving);
+    root = missed(next * next) > normal_tail(1) ? next : root;
   }
-  for (Sample& sample : samples) {
-    sample.gain -= best;
+  return root * root;
+}
+
+// Other sources in each square pixel round each member. A few neighbours say little, so the mean
+// round all members counts for half; and there is at least one more source in the frame.
+std::vector<double> densities_round(const Scene& scene, const Similarity& similarity) {
+  const double each = 1 / std::pow(2 * similarity.reach(), 2);
+  std::vector<double> densities(scene.members().size());
+  for (int i = 0; double& density : densities) {
+    for_each_neighbour(
+        scene, similarity, scene.members()[i].emitter, [&](int, float) { density += each; }, i);
+    ++i;
   }
-  return samples;
+  const double sum = std::reduce(densities.begin(), densities.end());
+  for (double& density : densities) {
+    density = std::max((density + sum / static_cast<double>(densities.size())) / 2,
+                       1.0 / scene.grid().rows / scene.grid().cols);
+  }
+  return densities;
 }
 
 }  // namespace
 
-Estimate averaged_over_depth(const Similarity& similarity, Scene& scene, int index) {
-  Estimate estimate{scene.members()[index].emitter, scene.fitter().covariance(index)};
-  auto& [source, covariance] = estimate;
-  const double variance = covariance(2, 2);
-  if (source.is_moving() || !(std::sqrt(variance) * similarity.turns(source).depth > certain)) {
-    return estimate;
-  }
+Estimator::Estimator(Scene& scene, const Similarity& similarity)
+    : scene_(&scene),
+      similarity_(&similarity),
+      window_(scene) {
+  const auto densities = densities_round(scene, similarity);
+  doublings_ = doublings(scene, similarity, densities);
+  counterparts_ = counterparts(scene, similarity, densities);
+}
 
-  Column sums{};  // Of x, y, z and z squared.
+// Noise ripples the likelihood along the depths that keep a lobe still. The fit comes first.
+std::vector<Estimator::Hypothesis> Estimator::along_depth(int index) {
+  const Emitter& fitted = emitter(index);
+  const double variance = scene_->fitter().covariance(index)(2, 2);
+  const double angle = std::sqrt(variance) * similarity_->turns(fitted).depth;
+  if (fitted.is_moving() || !(angle > certain)) {
+    return {{place_of(fitted)}};
+  }
+  const double error = std::sqrt(variance) / similarity_->dictionary().z[1];
+  const double stride = angle < smooth ? (allowed + 0.25) * error : std::min(2 * error, short_stride);
+  const double weight = stride / error * normal_density(0);
+  const double spread = stride / error / std::sqrt(12);
+  // The walk holds the neighbours still, so it finds the peak narrower than it is.
+  const double tempering = std::min(scene_->fitter().covariance_alone(index)(2, 2) / variance, 1.0);
+  const double last = similarity_->dictionary().depths - 1;
+  const double home = similarity_->place(fitted);
+
+  std::vector<Hypothesis> places{{place_of(fitted), std::min(weight, 1.0), spread}};
+  // The mean of the ripples needs all the pixels that the fit had. Their tails need only most.
+  const double before = window_.open({&index, 1}, {}, angle < smooth ? 0.75 : 1.25);
+  double best = 0;
+  for (const double step : {-stride, stride}) {
+    double gain = best;
+    for (double slices = step; gain > best - valley && std::abs(slices) <= longest_walk &&
+                               0 <= home + slices && home + slices < last;
+         slices += step) {
+      const Emitter moved = similarity_->slid(fitted, slices);
+      const double after = scorer_.misfit_of(window_.problem(), {{window_.inward(moved)}, {}});
+      gain = std::min(tempering * (before - after), 2 * valley);
+      best = std::max(best, gain);
+      places.push_back({place_of(moved), weight * std::exp(gain), spread});
+    }
+  }
+  return places;
+}
+
+Estimator::Posterior Estimator::posterior_of(int index) {
+  const Member& member = scene_->members()[index];
+  const double worth = std::isfinite(member.removal_cost) ? member.removal_cost : member.flux_worth;
+  Posterior posterior{along_depth(index),
+                      std::exp(std::min(scene_->prices.of(member.emitter) - worth, 0.0))};
+  auto& [places, absent] = posterior;
+  const Column errors = errors_of(scene_->fitter().covariance(index));
+  for (const auto& [source, whole] : counterparts_[index]) {
+    double weight = whole;
+    if (!source) {
+      absent = std::max(absent, weight);
+      continue;
+    }
+    // What is known round its place is part of the same peak.
+    for (const Hypothesis& known : places) {
+      weight -= size_of((known.place - place_of(*source)) / errors) < 2 ? known.weight : 0;
+    }
+    if (weight > 0) {
+      places.push_back({place_of(*source), weight});
+    }
+  }
+  return posterior;
+}
+
+// The highest peak is a worse estimate than the mean of those round it.
+Estimate Estimator::mean_of(int index, const Posterior& posterior) {
+  Estimate estimate{emitter(index), scene_->fitter().covariance(index)};
+  auto& [source, covariance, probability] = estimate;
+  Column sums{};  // Of the offsets in x, y and z, and of the square of the last.
   double weights = 0;
-  for (const auto& [at, gain] : walk(similarity, scene, index)) {
-    sums += std::exp(gain) * Column{at.x, at.y, at.z, at.z * at.z};
-    weights += std::exp(gain);
+  for (const auto& [place, weight, spread] : posterior.places) {
+    if (Column offset = place - place_of(source); size_of(offset / errors_of(covariance)) < allowed) {
+      offset[3] = offset[2] * offset[2];
+      sums += weight * offset;
+      weights += weight;
+    }
   }
   const Column mean = sums / weights;
-  source.x = mean[0];
-  source.y = mean[1];
-  source.z = mean[2];
+  source.x += mean[0];
+  source.y += mean[1];
+  source.z += mean[2];
 
-  // Where the ripples spread wider than one peak's error, all that varies with depth does too.
-  const double excess = std::max(mean[3] - source.z * source.z - variance, 0.0);
-  const Column slopes = covariance.columns[2] / variance;
-  for (int j = 0; j < block_size; ++j) {
-    covariance.columns[j] += excess * slopes[j] * slopes;
+  // Where they spread wider than one peak's error, all that varies with depth does too.
+  const double excess = std::max(mean[3] - mean[2] * mean[2] - covariance(2, 2), 0.0);
+  covariance += Block::outer(covariance.columns[2] / covariance(2, 2)) * excess;
+  return estimate;
+}
+
+// Its own, and its neighbours' as far as they would displace it.
+std::vector<Doubling> Estimator::doublings_round(int index) const {
+  std::vector<Doubling> round{doublings_[index]};
+  for_each_neighbour(
+      *scene_, *similarity_, emitter(index),
+      [&](int i, float overlap) {
+        if (overlap > touching / 2) {
+          round.push_back({doublings_[i].probability, doublings_[i].spread * overlap});
+        }
+      },
+      index);
+  return round;
+}
+
+// The errors of two sources that overlap go as the inverse of the angle between them, which is
+// uncertain itself. Returns the factor by which they are greater at the edge of what is allowed.
+double Estimator::slack_of(int index) {
+  const float overlap = closest_to(*scene_, *similarity_, emitter(index), index).overlap;
+  const double apart = std::sqrt(-2 * std::log(std::clamp(overlap, 1e-3F, 0.99F)));
+  const Block& free = scene_->fitter().covariance(index);
+  const Block held = scene_->fitter().covariance_alone(index);
+  const double shared = std::max(free(0, 0) + free(1, 1) - held(0, 0) - held(1, 1), 0.0);
+  return 1 + allowed * std::sqrt(shared) * similarity_->turns(emitter(index)).lateral / apart;
+}
+
+Estimate Estimator::operator()(int index) {
+  const Posterior posterior = posterior_of(index);
+  Estimate estimate = mean_of(index, posterior);
+  auto& [source, covariance, probability] = estimate;
+
+  const Block as_one = covariance;
+  const auto doubts = doublings_round(index);
+  for (const Doubling& doubt : doubts) {
+    covariance += doubt.spread * share_to_cover(doubt, as_one);
+  }
+
+  const Column box = allowed * errors_of(covariance);
+  const Column narrowed = box / slack_of(index);
+  const Column errors = errors_of(scene_->fitter().covariance(index));
+  double weights = posterior.absent;
+  for (const auto& [place, weight, spread] : posterior.places) {
+    probability += weight * chance_within(narrowed, place - place_of(source), std::min(spread, 1.0) * errors);
+    weights += weight;
+  }
+  probability /= weights;
+  for (auto [chance, spread] : doubts) {
+    spread += as_one;
+    probability *= std::lerp(1, chance_within(box, Column{}, errors_of(spread)), chance);
   }
   return estimate;
 }

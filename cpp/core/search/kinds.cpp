@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "search/doubles.hpp"
 #include "search/search.hpp"
 
 namespace rotloc {
@@ -35,21 +36,8 @@ bool Search::give_size(int index, double least_score) {
   if (source.kind == Kind::sized || source.is_star() || is_long(source)) {
     return false;
   }
-  double pull = 0;
-  double information = 1e-100;
-  for (int p = 0; p < scene_->planes(); ++p) {
-    const SimilarityTable& table = similarity_->on(p);
-    const Plane& plane = scene_->plane(p);
-    const Emitter seen = source.through(plane.projection);
-    const Voxel home = table.voxel_of(seen);
-    const Projected own = project(table.size_kernels(), home, plane.grid(), scene_->slopes(p));
-    const double slope =
-        table.amplitude_of(seen) * table.size_norm(home.slice) * plane.projection.magnification();
-    pull += slope * own.pull;
-    information += slope * slope * own.information;
-  }
-  const double size = pull / information;
-  return pull > least_score * std::sqrt(information) &&
+  const auto [size, variance] = read_size(*scene_, *similarity_, source);
+  return size > least_score * std::sqrt(variance) &&
          attempt({{index}, {with_size(source, size, scene_->tables())}}).accepted;
 }
 
@@ -71,6 +59,14 @@ void Search::fuse(int index) {
     return (!emitter(i).is_star() && emitter(i).flux > brightest.flux) || is_long(emitter(i));
   };
   if (brightest.is_star() || huddle.size() < 2 || std::ranges::any_of(huddle, outshines)) {
+    return;
+  }
+  // Points that stand for a size lack some of its width. A pair must clearly, as it saves no price.
+  const auto lacks_width = [&, least = huddle.size() == 2 ? 2 : 1](int i) {
+    const auto [size, variance] = read_size(*scene_, *similarity_, emitter(i));
+    return emitter(i).kind != Kind::point || size > least * std::sqrt(variance);
+  };
+  if (std::ranges::none_of(huddle, lacks_width)) {
     return;
   }
   const int slice = similarity_->slice_of(brightest);

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <iterator>
+#include <numbers>
+#include <numeric>
 #include <utility>
 
 namespace rotloc {
@@ -17,15 +18,22 @@ void copy_part(const Image& from, const Box& box, Image& to) {
 
 }  // namespace
 
-void Member::weigh(Fitter& fitter, int index, int bands) {
+void Member::weigh(Fitter& fitter, int index, const Problem& problem) {
   const auto worth = [](double value, double variance) {
     return value * value / (2 * std::abs(variance));
   };
   flux_worth = extent_worth = 0;
-  for (int band = 0; band < bands; ++band) {
-    const int k = emitter.flux_unknown(band);
-    flux_worth += worth(emitter.flux_in(band), fitter.covariance(index, k, k));
+  const Photometry own = fitter.photometry(problem, emitter, index);
+  light = {};
+  for (int band = 0, bands = problem.bands(); band < bands; ++band) {
+    flux_worth += worth(own.fluxes[band], own.covariance[band][band]);
+    light.flux += own.fluxes[band];
+    light.variance += std::reduce(own.covariance[band].begin(), own.covariance[band].end());
   }
+  flux_worth -= problem.law.of(emitter).value;
+  // Of two that overlap, one should count with the other free, and the other with the first held.
+  log_volume = 2 * std::log(2 * std::numbers::pi) +
+               (fitter.covariance(index).log_determinant() + fitter.covariance_alone(index).log_determinant()) / 4;
   if (emitter.kind == Kind::sized) {
     extent_worth = worth(emitter.size, fitter.covariance(index, 1)(0, 0));
   } else if (emitter.is_moving()) {  // A short streak's image is linear in its squared length.
@@ -49,6 +57,16 @@ std::vector<Emitter> Scene::emitters() const {
     }
   }
   return emitters;
+}
+
+std::vector<FluxLaw::Measurement> Scene::lights() const {
+  std::vector<FluxLaw::Measurement> lights;
+  for (const Member& member : members_) {
+    if (member.present && !may_be_star(member) && member.light.variance > 0) {
+      lights.push_back(member.light);
+    }
+  }
+  return lights;
 }
 
 std::ptrdiff_t Scene::first_coefficient(int p) const {
@@ -88,7 +106,7 @@ double Scene::misfit() const {
 }
 
 double Scene::objective() const {
-  double total = misfit();
+  double total = misfit() + problem_.law.of(emitters());
   for (const Member& member : members_) {
     total += member.present ? prices.of(member.emitter) : 0;
   }
@@ -163,7 +181,7 @@ FitOutcome Scene::refit(const FitOptions& options, const Checkpoint& checkpoint)
   const Source centre{(grid().cols - 1) / 2.0, (grid().rows - 1) / 2.0};
   for (int i = 0; i < std::ssize(members_); ++i) {
     members_[i].emitter = beside(parameters_.emitters[i], centre);
-    members_[i].weigh(fitter_, i, problem_.bands());
+    members_[i].weigh(fitter_, i, problem_);
   }
   return outcome;
 }
@@ -181,13 +199,15 @@ SharedEquations Scene::shared_equations(int p, std::span<const Image> terms) {
 double Scene::exchange(std::span<const int> leaving, std::span<const Member> joining,
                        double allowance) {
   std::vector<Emitter> exchanged;
+  double rise = 0;
   for (const int index : leaving) {
-    exchanged.push_back(members_[index].emitter);
+    rise -= problem_.law.of(exchanged.emplace_back(members_[index].emitter)).value;
     exchanged.back().flux *= -1;
   }
-  std::ranges::transform(joining, std::back_inserter(exchanged), &Member::emitter);
+  for (const Member& member : joining) {
+    rise += problem_.law.of(exchanged.emplace_back(member.emitter)).value;
+  }
   exchanged_.assign(problem_.planes, exchanged);
-  double rise = 0;
   for (int p = 0; p < planes(); ++p) {
     rise += change(p);
   }

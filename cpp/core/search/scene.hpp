@@ -33,6 +33,8 @@ struct Member {
   // and without its size or its streak. These are quadratic estimates.
   double flux_worth = 0;
   double extent_worth = 0;
+  FluxLaw::Measurement light{};  // Its total flux by that fit, as the pixels alone have it.
+  double log_volume = 0;  // Of its peak in x, y, z and flux.
   // What it was measured to lose without the emitter, at its best other depth, and as a star.
   double removal_cost = untried;
   double rival_cost = untried;
@@ -41,7 +43,16 @@ struct Member {
   bool present = true;     // Replaced members stay until the next joint fit, so that indices hold.
 
   // From the end of a fit, in which it has this index.
-  void weigh(Fitter& fitter, int index, int bands);
+  void weigh(Fitter& fitter, int index, const Problem& problem);
+};
+
+// Emitters that could stand in the place of some members.
+struct Rival {
+  std::vector<Emitter> ours;
+  std::vector<Emitter> theirs;
+  // The logarithm of theirs over ours, of the likelihood times the volume round its peak. It leaves
+  // out the prior, which changes as the search goes on.
+  double evidence = 0;
 };
 
 class Scene {
@@ -65,12 +76,16 @@ class Scene {
   bool has_curved_background() const;
   Image light_of(int p, std::span<const Emitter> emitters) const;
 
+  // Those of the members that are surely sources.
+  std::vector<FluxLaw::Measurement> lights() const;
+
   Prices prices;
+  std::vector<Rival> rivals;
   bool may_be_star(const Member& member) const {
     return member.emitter.is_star() || member.star_cost < prices.proof;
   }
   double misfit() const;
-  // The misfit plus the emitters' prices.
+  // The misfit, plus the emitters' prices and the surprise at their fluxes.
   double objective() const;
 
   // Of a plane's observation. Its mean and slopes are then up to date.
@@ -80,6 +95,7 @@ class Scene {
   // These need that, or a joint fit, before the next move.
   void set_tables(int p, std::shared_ptr<const PsfTables> tables);
   void restart(std::span<const Emitter> emitters);
+  void set_law(const FluxLaw& law) { problem_.law = law; }
   void set_fixed(int p, Image fixed);
   void set_surface(int p, Surface surface, std::span<const double> coefficients);
 

@@ -136,17 +136,4 @@ std::vector<int> Search::huddle_of(int index, float least_overlap) const {
   return huddle;
 }
 
-Search::Neighbour Search::closest_to(const Emitter& emitter, int except) const {
-  Neighbour closest;
-  for_each_neighbour(
-      *scene_, *similarity_, emitter,
-      [&](int i, float overlap) {
-        if (overlap > closest.overlap) {
-          closest = {i, overlap};
-        }
-      },
-      except);
-  return closest;
-}
-
 }  // namespace rotloc

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "base/random.hpp"
 #include "search/joint_evidence.hpp"
 #include "search/rows.hpp"
 #include "search/scene.hpp"
@@ -36,6 +37,8 @@ class Search {
   int change_kinds();
   // Makes streaks of points and of rows of them. `explore` does so too.
   int find_streaks();
+  // Tries random explanations of a source and its neighbours: so many for one in a crowd.
+  int shuffle(double times);
 
   // Marks the members that are parts of streaks which are longer than the scene allows.
   void mark_streaks();
@@ -53,10 +56,6 @@ class Search {
   float crowding(int index) const { return closest_to(emitter(index), index).overlap; }
 
  private:
-  struct Neighbour {
-    int index = -1;
-    float overlap = 0;
-  };
   // One emitter for several, and an estimate of the log-likelihood that it would gain.
   struct Substitute {
     Emitter emitter;
@@ -78,6 +77,10 @@ class Search {
   bool are_sparse(std::span<const Suggestion> peaks) const;
   bool fits_badly(const Emitter& emitter) const;
 
+  Move shuffled(int index);
+  double ambiguity(int index) const;
+  bool may_shuffle(int index) const;
+
   void stretch_all();
   void stretch(int index);
   void lengthen(int index);
@@ -93,7 +96,9 @@ class Search {
   Verdict attempt(const Move& move);
   Substitute best_substitute(std::span<const int> group, bool star) const;
   std::vector<int> huddle_of(int index, float least_overlap) const;
-  Neighbour closest_to(const Emitter& emitter, int except) const;
+  Neighbour closest_to(const Emitter& emitter, int except) const {
+    return rotloc::closest_to(*scene_, *similarity_, emitter, except);
+  }
   // The score of a peak that shows such a share of what its price asks; by default, the least one.
   double needed_score(double share, double price) const;
   double needed_score(double share = 1) const;
@@ -113,6 +118,7 @@ class Search {
   std::vector<Emitter> visiting_;  // Likewise for the round before, which guide this one.
   std::vector<Emitter> history_;   // All that moves have ever brought in.
   int moves_ = 0;
+  Random random_;
 };
 
 }  // namespace rotloc

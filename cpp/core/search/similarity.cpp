@@ -96,24 +96,24 @@ Emitter Similarity::slid(const Emitter& emitter, double slices) const {
   return moved;
 }
 
-bool Similarity::indistinct(const Emitter& a, const Emitter& b) const {
-  if (a.is_star() != b.is_star() || std::max(std::abs(a.x - b.x), std::abs(a.y - b.y)) > reach_) {
-    return false;
-  }
+double Similarity::angle(const Emitter& a, const Emitter& b) const {
   const int slice = slice_of(a);
   const Emitter first = moved_to(a, slice);
   const Emitter second = moved_to(b, slice);
   Emitter between = a;
-  between.z = (a.z + b.z) / 2;
-  const Turns turn = turns(between);
-  const double x = turn.lateral * (first.x - second.x);
-  const double y = turn.lateral * (first.y - second.y);
+  between.z = a.is_star() == b.is_star() ? (a.z + b.z) / 2 : a.z;
+  const auto [lateral, depth] = turns(between);
+  return std::hypot(lateral * (first.x - second.x), lateral * (first.y - second.y),
+                    depth * (a.z - b.z));
+}
+
+bool Similarity::indistinct(const Emitter& a, const Emitter& b) const {
+  if (!within(linear_angle, a, b)) {
+    return false;
+  }
   const double ends =
-      a.is_moving() || b.is_moving()
-          ? std::min(std::hypot(a.vx - b.vx, a.vy - b.vy), std::hypot(a.vx + b.vx, a.vy + b.vy)) / 2
-          : 0;
-  return std::hypot(x, y, turn.depth * (a.z - b.z)) < linear_angle &&
-         turn.lateral * ends < 2 * linear_angle;
+      std::min(std::hypot(a.vx - b.vx, a.vy - b.vy), std::hypot(a.vx + b.vx, a.vy + b.vy)) / 2;
+  return !(a.is_moving() || b.is_moving()) || turns(a).lateral * ends < 2 * linear_angle;
 }
 
 Emitter Similarity::merged(const Emitter& a, const Emitter& b) const {

@@ -33,6 +33,12 @@ class Similarity {
   Emitter moved_to(const Emitter& emitter, int slice) const;
   // Likewise, by some slices or a fraction of one.
   Emitter slid(const Emitter& emitter, double slices) const;
+  // That between two images, as it is while they are alike: by their lobes' places and their depths.
+  double angle(const Emitter& a, const Emitter& b) const;
+  bool within(double limit, const Emitter& a, const Emitter& b) const {
+    return a.is_star() == b.is_star() &&
+           std::max(std::abs(a.x - b.x), std::abs(a.y - b.y)) <= reach_ && angle(a, b) < limit;
+  }
   // Whether two are so alike that a slight blur of one would mimic them both.
   bool indistinct(const Emitter& a, const Emitter& b) const;
   // One emitter whose image is like that of the two together.

@@ -1,6 +1,7 @@
 // Which placements of a PSF look alike. The search's moves come from this, for any PSF.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -34,6 +35,10 @@ inline constexpr float alike = 0.5F;         // one can hide in the other.
 // Less novelty than this is within the error of rounding a source to its voxel.
 inline constexpr float least_novelty = 0.3F;
 
+// A size is round, or lies all along one of some directions, which share half a turn evenly.
+inline constexpr int size_directions = 4;
+inline constexpr int round_shape = size_directions;
+
 // Immutable.
 class SimilarityTable {
  public:
@@ -51,8 +56,8 @@ class SimilarityTable {
   // In order of slice.
   std::span<const Relative> relatives(int slice) const { return relatives_[slice]; }
   // What a size adds to each kernel that no other change can mimic, at unit norm; and its norm.
-  const Stack& size_kernels() const { return size_kernels_; }
-  double size_norm(int slice) const { return size_norms_[slice]; }
+  const Stack& size_kernels(int shape) const { return size_kernels_[shape]; }
+  double size_norm(int shape, int slice) const { return size_norms_[slice][shape]; }
 
   Slices slices_of(bool stars) const;
   // An emitter's depth in slices, and fractions of one.
@@ -78,6 +83,7 @@ class SimilarityTable {
 
  private:
   float overlap_of_paths(const Emitter& a, const Emitter& b) const;
+  void add_sizes(int slice, std::span<const Image> tangents);
   void compare(int slice, const SplinePsf& table, const Operator& op);
   std::size_t overlap_index(int from, const Voxel& to) const {
     const std::size_t side = 2 * reach_ + 1;
@@ -90,8 +96,8 @@ class SimilarityTable {
   const Dictionary* dictionary_;
   const SplinePsf* psf_;
   Stack lobes_;
-  Stack size_kernels_;
-  std::vector<double> size_norms_;
+  std::vector<Stack> size_kernels_;
+  std::vector<std::array<double, size_directions + 1>> size_norms_;
   int reach_;
   std::vector<std::uint8_t> overlaps_;              // In 255ths.
   std::vector<std::vector<Alignment>> alignments_;  // [from][to]

@@ -1,6 +1,7 @@
 // How a SimilarityTable is worked out.
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "base/pixelwise.hpp"
 #include "lattice/quadratic_model.hpp"
@@ -47,7 +48,7 @@ SimilarityTable::SimilarityTable(const SplinePsf& psf, const Dictionary& diction
     : dictionary_(&dictionary),
       psf_(&psf),
       lobes_(dictionary.cropped(dictionary.slices(), dictionary.radius(Reach::core))),
-      size_kernels_(dictionary.cropped(dictionary.slices(), dictionary.radius(Reach::core))),
+      size_kernels_(size_directions + 1, lobes_),
       reach_(2 * dictionary.radius(Reach::lobe) + 2),
       overlaps_(overlap_index(dictionary.slices(), {0, -reach_, -reach_})) {
   const int radius = dictionary.radius(0.99);
@@ -56,6 +57,26 @@ SimilarityTable::SimilarityTable(const SplinePsf& psf, const Dictionary& diction
                     {side, side, Boundary::periodic}, 0);
   for (int k = 0; k < dictionary.slices(); ++k) {
     compare(k, dictionary.is_star(k) ? PsfTables::stars() : psf, op);
+  }
+}
+
+void SimilarityTable::add_sizes(int slice, std::span<const Image> tangents) {
+  const auto [by_xx, by_yy, by_xy] = blur_derivatives(tangents[0]);
+  const int centre = by_xx.rows() / 2;
+  const Box& box = lobes_.extent();
+  auto& norms = size_norms_.emplace_back();
+  for (int shape = 0; shape <= size_directions; ++shape) {
+    const double twice = 2 * std::numbers::pi * shape / size_directions;
+    const auto plus = static_cast<float>(shape == round_shape ? 0 : std::cos(twice));
+    const auto cross = static_cast<float>(shape == round_shape ? 0 : std::sin(twice));
+    Image by_size = pixelwise(
+        [=](Lanes xx, Lanes yy, Lanes xy) { return xx + yy + plus * (xx - yy) + cross * xy; }, by_xx,
+        by_yy, by_xy);
+    norms[shape] = orthonormalise(by_size, tangents);
+    for (int r = box.top; r < box.bottom; ++r) {
+      std::copy_n(by_size.at(centre + r, centre + box.left), box.cols(),
+                  size_kernels_[shape].at(slice, r, box.left));
+    }
   }
 }
 
@@ -70,14 +91,7 @@ void SimilarityTable::compare(int slice, const SplinePsf& table, const Operator&
     orthonormalise(tangents[i], std::span(tangents).first(i));
   }
 
-  const auto by_blur = blur_derivatives(tangents[0]);
-  Image by_size = by_blur[0] + by_blur[1];
-  size_norms_.push_back(orthonormalise(by_size, tangents));
-  const Box& box = size_kernels_.extent();
-  for (int r = box.top; r < box.bottom; ++r) {
-    std::copy_n(by_size.at(centre + r, centre + box.left), box.cols(),
-                size_kernels_.at(slice, r, box.left));
-  }
+  add_sizes(slice, tangents);
 
   // Where slices are so close that they hardly differ, every few will do for relatives.
   const int stride = std::max(

@@ -4,8 +4,10 @@
 #include <cmath>
 #include <vector>
 
+#include "search/neighbours.hpp"
 #include "search/scene.hpp"
 #include "search/similarity.hpp"
+#include "search/window.hpp"
 
 namespace rotloc {
 
@@ -35,26 +37,6 @@ inline constexpr double rival_margin = 3.0;
 // Gains below this are within the fits' tolerance.
 inline constexpr double least_gain = 0.05;
 
-// Calls visit(index, correlation) for each other member whose image is near an emitter's.
-template <class Visit>
-void for_each_neighbour(const Scene& scene, const Similarity& similarity, const Emitter& centre,
-                        const Visit& visit, int except = -1) {
-  const Grid& grid = scene.grid();
-  const auto apart = [&](double offset, double paths, int period) {
-    const double reach = similarity.reach() + paths / 2;
-    return std::abs(offset) > reach && (!grid.periodic() || std::abs(offset) < period - reach);
-  };
-  for (int i = 0; const Member& member : scene.members()) {
-    const Emitter& other = member.emitter;
-    if (!apart(other.y - centre.y, std::abs(other.vy) + std::abs(centre.vy), grid.rows) &&
-        !apart(other.x - centre.x, std::abs(other.vx) + std::abs(centre.vx), grid.cols) &&
-        member.present && i != except) {
-      visit(i, similarity.overlap(scene.beside(other, centre), centre));
-    }
-    ++i;
-  }
-}
-
 class Trial {
  public:
   Trial(const Similarity& similarity, Scene& scene, Checkpoint checkpoint);
@@ -69,29 +51,25 @@ class Trial {
                                  const std::vector<Emitter>& rivals);
 
  private:
+  void note_rival(const Move& move, double cost);
+  void weigh_newcomers();
   void enlist_neighbours(Move& move) const;
-  Box choose_window(int p, const Move& move);
-  double cut_out(int p, const Box& box);
   double open_window(const Move& move);
   double saving(const Move& move) const;
   double fit(Parameters& parameters, double target);
   double merge_indistinct(double misfit);
   double shed_emitters(double misfit);
   bool unmoved(const Move& move) const;
-  Emitter in_window(const Emitter& emitter) const;
 
   const Similarity* similarity_;
   Scene* scene_;
   Checkpoint checkpoint_;
 
-  Source focus_;
+  Window window_;
+  Parameters parameters_;  // These and the newcomers lie in the window.
   std::vector<Member> newcomers_;
-  Source corner_;  // Of the first plane's window, from which emitters count while they are in it.
-  Problem window_;
-  Parameters parameters_;
-  Placements leaving_;
   Fitter fitter_;
-  std::vector<Slopes> slopes_;
+  Placements placements_;
   Image image_;
 };
 

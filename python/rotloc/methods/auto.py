@@ -50,6 +50,7 @@ class AutoMethod:
         false_alarm_rate: float,
         stars: bool | None,
         max_streak: float,
+        effort: float,
         each_flux: bool,
     ) -> None:
         """`each_flux` asks for the columns of each channel's flux."""
@@ -57,6 +58,7 @@ class AutoMethod:
         self._spline = projections[0].spline
         self._false_alarm_rate = false_alarm_rate
         self._max_streak = max_streak
+        self._effort = effort
         self._each_flux = each_flux
         self._grids = [core.Grid(*shape, periodic) for shape in shapes]
         self._typical = _typical(projections, stars)
@@ -89,6 +91,7 @@ class AutoMethod:
             share=task.share,
             threads=task.threads,
             max_streak=self._max_streak,
+            effort=self._effort,
             start=None if start is None else spline.to_knots(start),
         )
         views = [
@@ -127,6 +130,7 @@ class AutoMethod:
             **correlation_columns(covariance, "xyz"),
             "size": size,
             "size_err": (size > 0) * errors[0] / np.maximum(2 * size, 1e-30),
+            "probability": details["probability"],
         }
         if self._max_streak:
             x, y = sources[:, 6:8].T * np.where(sources[:, 6] < 0, -1, 1)

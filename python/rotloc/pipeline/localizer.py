@@ -49,6 +49,8 @@ class Localizer:
             they may, unless the instrument is a microscope or no star could pass for its PSF.
         max_streak: The longest path of a source during the exposure, in pixels. It adds the columns
             `streak_x` and `streak_y`, which are 0 for a source that shows none.
+        effort: Up to about how many times the default's time to spend on a better answer. It goes
+            only to the parts of a frame that are crowded or faint.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class Localizer:
         threads: int | None = None,
         stars: bool | None = None,
         max_streak: float | None = None,
+        effort: float = 1,
     ) -> None:
         options = Options(
             method=method,
@@ -88,6 +91,7 @@ class Localizer:
             threads=threads,
             stars=stars,
             max_streak=max_streak,
+            effort=effort,
         )
         instrument = Channels.of(psf) if are_channels(psf) else require_psf(psf)
         self._stages = Stages(instrument, checks.frame_shape(shape), options)

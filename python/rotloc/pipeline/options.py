@@ -14,6 +14,7 @@ from ..methods.lattice.models import MODELS, Weights
 from ..optics.telescope import Telescope
 
 LONGEST_STREAK = 100  # Pixels. Tiles grow with it, and the time for a source with its square.
+MOST_EFFORT = 1000  # A minute for a small frame, and long past any gain.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,6 +36,7 @@ class Options:
     threads: int | None
     stars: bool | None = None
     max_streak: float | None = None
+    effort: float = 1
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, ("auto", *MODELS))
@@ -70,6 +72,8 @@ class Options:
             checks.number("max_streak", self.max_streak, 0, LONGEST_STREAK)
             if self.method != "auto":
                 raise InputError(f"max_streak is for the default method, not {self.method}")
+        if checks.number("effort", self.effort, 1, MOST_EFFORT) > 1 and self.method != "auto":
+            raise InputError(f"effort is for the default method, not {self.method}")
         checks.number("false_alarm_rate", self.false_alarm_rate, 1e-30)
 
     def require_possible(self, background: NDArray[Any]) -> None:

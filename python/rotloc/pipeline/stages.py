@@ -95,6 +95,7 @@ class Stages:
             false_alarm_rate=options.false_alarm_rate,
             stars=self._stated_stars,
             max_streak=options.max_streak or 0,
+            effort=options.effort,
             each_flux=not self.lone,
         )
         if options.method == "auto":
