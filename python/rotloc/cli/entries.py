@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..base.columns import Columns
 from ..base.errors import InputError
+from ..base.probability import PROBABILITY
 from ..io.journal import Entry, Journal
 from ..pipeline.batch import Outcome
 from ..pipeline.result import Result
@@ -78,11 +79,13 @@ def _joined(outcomes: list[Outcome]) -> Entry:
 class Findings:
     """All that a journal holds. It stays on disk, and is read again for each use."""
 
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Journal, min_probability: float) -> None:
         self._journal = journal
+        self._min_probability = min_probability
         self.head = Columns()
         """The table, without its rows."""
         self.rows = 0
+        self.left_out = 0
         self.image_shape: tuple[int, ...] = ()
         """Of a frame's model or residual."""
         self.failures: list[str] = []
@@ -90,17 +93,22 @@ class Findings:
             if "error" in entry.notes:
                 self.failures.append(entry.notes["error"])
                 continue
-            rows = entry.arrays["rows"]
+            rows = self._rows_of(entry)
             self.rows += len(rows)
+            self.left_out += len(entry.arrays["rows"]) - len(rows)
             for name in entry.arrays.keys() - {"rows"}:
                 self.image_shape = entry.arrays[name].shape[1:]
             for name in rows.dtype.names or ():
                 self.head.add(name, np.empty(0, rows.dtype[name]), entry.notes["units"].get(name))
             self.head.meta = self.head.meta or entry.notes["meta"]
 
+    def _rows_of(self, entry: Entry) -> NDArray[Any]:
+        rows = entry.arrays["rows"]
+        return rows[rows[PROBABILITY] >= self._min_probability] if self._min_probability else rows
+
     def blocks(self) -> Iterator[dict[str, NDArray[Any]]]:
         """The rows of each entry. A column that only some headers give is NaN in the others."""
-        for rows in (entry.arrays["rows"] for entry in self._journal if entry.arrays):
+        for rows in (self._rows_of(entry) for entry in self._journal if entry.arrays):
             yield {
                 name: rows[name]
                 if name in (rows.dtype.names or ())

@@ -107,6 +107,9 @@ class NoiseFlags(Group):
 @dataclass
 class SceneFlags(Group):
     false_alarm_rate: Annotated[float | None, Option(help="Per empty frame.  [default: 0.005]")]
+    effort: Annotated[
+        float | None, Option(help="More time for a better answer in crowds.  [default: 1]")
+    ]
     stars: Annotated[bool | None, Option("--stars/--no-stars", help="Model plain spots, or not.")]
     mask: Annotated[Path | None, Option(help="An image that is not 0 on pixels to ignore.")]
     region: Annotated[

@@ -24,6 +24,7 @@ from ..pipeline.localizer import Localizer
 from ..pipeline.movie import Clip
 from .console import progress, report
 from .entries import Findings, entries_of, keep
+from .selection import report_left_out
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Job:
     mask: NDArray[Any] | None
     median: int | None
     lattice: bool
+    min_probability: float
     images: dict[str, Path]
     settings: dict[str, Any]
     inputs: list[Path]
@@ -99,7 +101,7 @@ class Job:
             yield from ready.run(Clip(self.frames, numbers, wanted), client)
 
     def _write(self, journal: Journal, output: Path | None) -> tuple[int, int]:
-        found = Findings(journal)
+        found = Findings(journal, self.min_probability)
         if len(found.failures) == len(self.frames):
             return 0, len(found.failures)
         found.head.meta |= {
@@ -112,6 +114,8 @@ class Job:
             _add_table(outputs, found, output)
             if self.images:
                 self._add_images(outputs, found)
+        if self.min_probability:
+            report_left_out(found.left_out, found.left_out + found.rows, self.min_probability)
         return found.rows, len(found.failures)
 
     def _add_images(self, outputs: Outputs, found: Findings) -> None:

@@ -13,6 +13,7 @@ from ..base.errors import InputError
 from . import flags, instruments
 from .channels import ChannelFlags
 from .console import report
+from .selection import SelectionFlags
 
 
 def localize(
@@ -35,6 +36,7 @@ def localize(
     noise: flags.NoiseFlags,
     scene: flags.SceneFlags,
     search: flags.SearchFlags,
+    selection: SelectionFlags,
     cores: flags.ThreadFlags,
     cluster: flags.ClusterFlags,
 ) -> int:
@@ -47,8 +49,12 @@ def localize(
 
     if resume and output is None:
         raise InputError("--resume needs the --output of the run")
+    if selection.least and method.method not in (None, "auto"):
+        raise selection.refusal(f"only the default method gives probabilities, not {method.method}")
+    if selection.least and lattice:
+        raise selection.refusal("the voxels of --lattice have no probabilities")
     recording = Recording.open(frames, files, channels, optics, camera, telescope)
-    groups = files, channels, optics, camera, telescope, method, noise, scene, search
+    groups = files, channels, optics, camera, telescope, method, noise, scene, search, selection
     inputs = [*recording.inputs, *noise.files(), *scene.files()]
     images = {name: path for name, path in (("model", model), ("residual", residual)) if path}
     kind = format_of(output, TABLE_FORMATS) if output else "csv"
@@ -73,7 +79,9 @@ def localize(
         return rotloc.Localizer(instrument, part.shape, **completed)
 
     settings = {k: v for group in groups for k, v in group.given().items()}
-    job = Job(recording.frames, plan, mask, median, lattice, images, settings, inputs)
+    job = Job(
+        recording.frames, plan, mask, median, lattice, selection.least, images, settings, inputs
+    )
     with connected(cluster.scheduler) as client:
         return job.run(output, resume, client)
 
