@@ -77,7 +77,9 @@ def test_the_fit_is_the_joint_optimum_and_its_errors_the_joint_covariance(psf, n
 
 def test_errors_along_a_chain_of_sources_are_those_of_the_dense_inverse(psf):
     shape = 200, 48
-    chain = [(22 + 3 * (k % 2), 15 + 7 * k, 17 * np.sin(2.4 * k), 8000) for k in range(25)]
+    chain = [
+        (22 + 3 * (k % 2), 15 + 7 * k, 17 * np.sin(2.4 * k), 6000 + 1000 * (k % 7)) for k in range(25)
+    ]
     result = rotloc.localize(frame_of(psf, *chain, shape=shape), psf)
     found = rows(result.sources)
     assert len(found) == len(chain)

@@ -36,8 +36,8 @@ py::dict to_dict(const Solution& solution, int bands) {
     sources.push_back(finding.emitter);
     details.push_back({std::bit_cast<decltype(Details::covariance)>(finding.covariance),
                        std::bit_cast<decltype(Details::extent)>(finding.extent),
-                       finding.flux_covariance, finding.background, finding.significance, finding.probability,
-                       finding.flags});
+                       finding.flux_covariance, finding.background, finding.significance,
+                       finding.probability, finding.flags});
   }
   py::list views;
   for (const Rendering& view : solution.views) {
@@ -81,7 +81,8 @@ void require_alike(const std::vector<View>& views) {
 
 py::dict localize_frame(std::vector<View> views, const Array<double>& fixed_emitters,
                         const std::array<int, 4>& kept_area, double false_alarm_rate, double share,
-                        int threads, double max_streak, double effort, const std::optional<Array<double>>& start) {
+                        int threads, double max_streak, double effort,
+                        const std::optional<Array<double>>& start) {
   require(max_streak >= 0 && max_streak < 1e3, "the longest streak is out of range");
   require_alike(views);
   const PsfTables& tables = *views[0].plan->psf().tables;
@@ -92,7 +93,7 @@ py::dict localize_frame(std::vector<View> views, const Array<double>& fixed_emit
                   share,
                   threads,
                   max_streak,
- effort,
+                  effort,
                   start ? std::optional(to_emitters(*start, tables)) : std::nullopt};
   const auto has_stars = [](const std::vector<Emitter>& emitters) {
     return std::ranges::any_of(emitters, &Emitter::is_star);
@@ -117,8 +118,8 @@ std::shared_ptr<PsfAnalysis> analyse(const std::shared_ptr<PsfTables>& tables,
 }  // namespace
 
 void bind_method(py::module_& module) {
-  PYBIND11_NUMPY_DTYPE(Details, covariance, extent, flux_covariance, background, significance, probability,
-                       flags);
+  PYBIND11_NUMPY_DTYPE(Details, covariance, extent, flux_covariance, background, significance,
+                       probability, flags);
   py::class_<PsfAnalysis, std::shared_ptr<PsfAnalysis>>(module, "PsfAnalysis")
       .def(py::init(&analyse), "tables"_a, "stars"_a, "beside"_a)
       .def_readonly("stars", &PsfAnalysis::stars);
@@ -129,8 +130,8 @@ void bind_method(py::module_& module) {
            "observed"_a, "saturated"_a, "variance"_a, "excess"_a, "known_light"_a,
            "fit_background"_a, "origin"_a, "transform"_a, "share"_a, "flux"_a);
   module.def("localize", localize_frame, "views"_a, py::kw_only(), "fixed_emitters"_a,
-             "kept_area"_a, "false_alarm_rate"_a, "share"_a, "threads"_a, "max_streak"_a, "effort"_a,
-             "start"_a);
+             "kept_area"_a, "false_alarm_rate"_a, "share"_a, "threads"_a, "max_streak"_a,
+             "effort"_a, "start"_a);
 }
 
 }  // namespace rotloc::bindings

@@ -14,7 +14,9 @@ class Random {
   // From 0 to below 1.
   double uniform() { return static_cast<double>(engine_()) / 0x1p32; }
   bool chance(double probability) { return uniform() < probability; }
-  int below(std::ptrdiff_t count) { return static_cast<int>(uniform() * static_cast<double>(count)); }
+  int below(std::ptrdiff_t count) {
+    return static_cast<int>(uniform() * static_cast<double>(count));
+  }
   double normal() {
     const double radius = std::sqrt(-2 * std::log1p(-uniform()));
     return radius * std::cos(2 * std::numbers::pi * uniform());

@@ -7,6 +7,8 @@
 namespace rotloc {
 namespace {
 
+// Standard errors. Peaks of noise stay below that, and are so alike that they would make a law.
+constexpr double sure = 6;
 // Fewer could agree by chance, and would say little of the next.
 constexpr int least_sources = 5;
 // A flat law spreads fluxes over a factor of a hundred.
@@ -53,14 +55,16 @@ Fit fit_with(double width, std::span<const FluxLaw::Measurement> logs, Fit fit) 
 
 // Every width is as likely as any other beforehand, and the law is their mean afterwards.
 FluxLaw::FluxLaw(std::span<const Measurement> measurements) {
-  if (std::ssize(measurements) < least_sources) {
-    return;
-  }
   std::vector<Measurement> logs;
   double information = 0;
   for (const auto& [flux, variance] : measurements) {
-    logs.push_back({std::log(flux), variance / (flux * flux)});
-    information += 1 / logs.back().variance;
+    if (variance > 0 && flux > sure * std::sqrt(variance)) {
+      logs.push_back({std::log(flux), variance / (flux * flux)});
+      information += 1 / logs.back().variance;
+    }
+  }
+  if (std::ssize(logs) < least_sources) {
+    return;
   }
   const auto middle = logs.begin() + std::ssize(logs) / 2;
   std::ranges::nth_element(logs, middle, {}, &Measurement::flux);

@@ -14,7 +14,7 @@ struct Problem {
   std::vector<Plane> planes;
   Box bounds;                   // Of x and y.
   double max_speed = HUGE_VAL;  // Across the frame.
-  FluxLaw law{};                 // Its surprise counts as misfit.
+  FluxLaw law{};                // Its surprise counts as misfit.
 
   int bands() const { return bands_of(planes); }
 };

@@ -159,7 +159,8 @@ class Reporter {
   // is the quadratic estimate of the same thing.
   double significance_of(const Member& member, const Finding& finding) const {
     if (std::isfinite(member.removal_cost)) {
-      return std::sqrt(2 * std::max(member.removal_cost + scene_->problem().law.of(member.emitter).value, 0.0));
+      return std::sqrt(
+          2 * std::max(member.removal_cost + scene_->problem().law.of(member.emitter).value, 0.0));
     }
     double squares = 0;
     for (int band = 0; band < max_bands; ++band) {

@@ -108,17 +108,19 @@ Doubling doubling_of(const Member& member, const Sizes& sizes, double density, c
   if (!(evidence > 0)) {
     return {};
   }
-  const double pair = 2 * std::numbers::pi * density * share_at_like_depths(member, scene) * sums[0] * evidence;
+  const double pair =
+      2 * std::numbers::pi * density * share_at_like_depths(member, scene) * sums[0] * evidence;
   const double single =
       law.density(member.light) * (1 + extended * sizes_up_to(HUGE_VAL, sizes[round_shape]).share /
                                            scene.tables().largest_size());
-  return {pair / (pair + single),
-          radian_of(member.emitter, similarity) * (size / evidence * sums[1] / sums[0] * turn * turn)};
+  return {pair / (pair + single), radian_of(member.emitter, similarity) *
+                                      (size / evidence * sums[1] / sums[0] * turn * turn)};
 }
 
 }  // namespace
 
-SizeReading read_size(const Scene& scene, const Similarity& similarity, const Emitter& emitter, int shape) {
+SizeReading read_size(const Scene& scene, const Similarity& similarity, const Emitter& emitter,
+                      int shape) {
   double pull = 0;
   double information = 1e-100;
   for (int p = 0; p < scene.planes(); ++p) {
@@ -127,16 +129,18 @@ SizeReading read_size(const Scene& scene, const Similarity& similarity, const Em
     const Emitter seen = emitter.through(plane.projection);
     const int own_shape = shape_through(plane.projection, shape);
     const Voxel home = table.voxel_of(seen);
-    const Projected own = project(table.size_kernels(own_shape), home, plane.grid(), scene.slopes(p));
-    const double slope =
-        table.amplitude_of(seen) * table.size_norm(own_shape, home.slice) * plane.projection.magnification();
+    const Projected own =
+        project(table.size_kernels(own_shape), home, plane.grid(), scene.slopes(p));
+    const double slope = table.amplitude_of(seen) * table.size_norm(own_shape, home.slice) *
+                         plane.projection.magnification();
     pull += slope * own.pull;
     information += slope * slope * own.information;
   }
   return {pull / information, 1 / information};
 }
 
-std::vector<Doubling> doublings(Scene& scene, const Similarity& similarity, std::span<const double> densities) {
+std::vector<Doubling> doublings(Scene& scene, const Similarity& similarity,
+                                std::span<const double> densities) {
   std::vector<Sizes> sizes;
   std::vector<FluxLaw::Measurement> lights;  // Of those that look single.
   for (int i = 0; const Member& member : scene.members()) {

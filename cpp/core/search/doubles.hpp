@@ -16,15 +16,17 @@ struct SizeReading {
   double variance = 0;
 };
 
-SizeReading read_size(const Scene& scene, const Similarity& similarity, const Emitter& emitter, int shape = round_shape);
+SizeReading read_size(const Scene& scene, const Similarity& similarity, const Emitter& emitter,
+                      int shape = round_shape);
 
 struct Doubling {
   double probability = 0;
   Block spread{};  // The covariance of the brighter one's x, y and z round the emitter's.
 };
 
-// For each member: by its size, its flux, and the density of sources round it. The scene's fitter must be
-// linearised.
-std::vector<Doubling> doublings(Scene& scene, const Similarity& similarity, std::span<const double> densities);
+// For each member: by its size, its flux, and the density of sources round it. The scene's fitter
+// must be linearised.
+std::vector<Doubling> doublings(Scene& scene, const Similarity& similarity,
+                                std::span<const double> densities);
 
 }  // namespace rotloc

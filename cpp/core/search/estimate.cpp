@@ -56,7 +56,8 @@ double share_to_cover(const Doubling& doubling, Block covariance) {
     double sum = 0;
     for (int k = 0; k < 3; ++k) {
       const double error = std::sqrt(narrow[k] * narrow[k] + share * doubling.spread(k, k));
-      sum += std::lerp(normal_tail(error / narrow[k]), normal_tail(error / wide[k]), doubling.probability);
+      sum += std::lerp(normal_tail(error / narrow[k]), normal_tail(error / wide[k]),
+                       doubling.probability);
     }
     return sum / 3;
   };
@@ -89,9 +90,7 @@ std::vector<double> densities_round(const Scene& scene, const Similarity& simila
 }  // namespace
 
 Estimator::Estimator(Scene& scene, const Similarity& similarity)
-    : scene_(&scene),
-      similarity_(&similarity),
-      window_(scene) {
+    : scene_(&scene), similarity_(&similarity), window_(scene) {
   const auto densities = densities_round(scene, similarity);
   doublings_ = doublings(scene, similarity, densities);
   counterparts_ = counterparts(scene, similarity, densities);
@@ -106,7 +105,8 @@ std::vector<Estimator::Hypothesis> Estimator::along_depth(int index) {
     return {{place_of(fitted)}};
   }
   const double error = std::sqrt(variance) / similarity_->dictionary().z[1];
-  const double stride = angle < smooth ? (allowed + 0.25) * error : std::min(2 * error, short_stride);
+  const double stride =
+      angle < smooth ? (allowed + 0.25) * error : std::min(2 * error, short_stride);
   const double weight = stride / error * normal_density(0);
   const double spread = stride / error / std::sqrt(12);
   // The walk holds the neighbours still, so it finds the peak narrower than it is.
@@ -114,9 +114,8 @@ std::vector<Estimator::Hypothesis> Estimator::along_depth(int index) {
   const double last = similarity_->dictionary().depths - 1;
   const double home = similarity_->place(fitted);
 
-  std::vector<Hypothesis> places{{place_of(fitted), std::min(weight, 1.0), spread}};
-  // The mean of the ripples needs all the pixels that the fit had. Their tails need only most.
-  const double before = window_.open({&index, 1}, {}, angle < smooth ? 0.75 : 1.25);
+  std::vector<Hypothesis> places{{place_of(fitted), std::min(weight, 1.0), spread, true}};
+  const double before = window_.open({&index, 1}, {}, Reach::wide);
   double best = 0;
   for (const double step : {-stride, stride}) {
     double gain = best;
@@ -127,7 +126,7 @@ std::vector<Estimator::Hypothesis> Estimator::along_depth(int index) {
       const double after = scorer_.misfit_of(window_.problem(), {{window_.inward(moved)}, {}});
       gain = std::min(tempering * (before - after), 2 * valley);
       best = std::max(best, gain);
-      places.push_back({place_of(moved), weight * std::exp(gain), spread});
+      places.push_back({place_of(moved), weight * std::exp(gain), spread, true});
     }
   }
   return places;
@@ -163,8 +162,11 @@ Estimate Estimator::mean_of(int index, const Posterior& posterior) {
   auto& [source, covariance, probability] = estimate;
   Column sums{};  // Of the offsets in x, y and z, and of the square of the last.
   double weights = 0;
-  for (const auto& [place, weight, spread] : posterior.places) {
-    if (Column offset = place - place_of(source); size_of(offset / errors_of(covariance)) < allowed) {
+  for (const auto& [place, weight, spread, on_walk] : posterior.places) {
+    Column offset = place - place_of(source);
+    // The walk may curve away in x and y, whose errors know only its tangent.
+    const Column scores = offset / errors_of(covariance);
+    if ((on_walk ? std::abs(scores[2]) : size_of(scores)) < allowed) {
       offset[3] = offset[2] * offset[2];
       sums += weight * offset;
       weights += weight;
@@ -221,8 +223,9 @@ Estimate Estimator::operator()(int index) {
   const Column narrowed = box / slack_of(index);
   const Column errors = errors_of(scene_->fitter().covariance(index));
   double weights = posterior.absent;
-  for (const auto& [place, weight, spread] : posterior.places) {
-    probability += weight * chance_within(narrowed, place - place_of(source), std::min(spread, 1.0) * errors);
+  for (const auto& [place, weight, spread, on_walk] : posterior.places) {
+    probability +=
+        weight * chance_within(narrowed, place - place_of(source), std::min(spread, 1.0) * errors);
     weights += weight;
   }
   probability /= weights;

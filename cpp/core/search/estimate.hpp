@@ -30,6 +30,7 @@ class Estimator {
     Column place;       // Its x, y and z.
     double weight = 1;  // That of the fitted peak would be 1, were it a Gaussian.
     double spread = 1;  // Round the place, in the fitted errors.
+    bool on_walk = false;
   };
   struct Posterior {
     std::vector<Hypothesis> places;

@@ -33,7 +33,8 @@ double log_prior(std::span<const Emitter> emitters, const Scene& scene, double d
   double total = 0;
   for (const Emitter& emitter : emitters) {
     const double flux =
-        (emitter.is_star() ? FluxLaw() : scene.problem().law).density({emitter.flux}) / emitter.flux;
+        (emitter.is_star() ? FluxLaw() : scene.problem().law).density({emitter.flux}) /
+        emitter.flux;
     total += std::log(density / scene.tables().psf().last_depth() * flux) -
              (scene.prices.of(emitter) - scene.prices.source);
   }

@@ -32,8 +32,10 @@ void Member::weigh(Fitter& fitter, int index, const Problem& problem) {
   }
   flux_worth -= problem.law.of(emitter).value;
   // Of two that overlap, one should count with the other free, and the other with the first held.
-  log_volume = 2 * std::log(2 * std::numbers::pi) +
-               (fitter.covariance(index).log_determinant() + fitter.covariance_alone(index).log_determinant()) / 4;
+  log_volume =
+      2 * std::log(2 * std::numbers::pi) + (fitter.covariance(index).log_determinant() +
+                                            fitter.covariance_alone(index).log_determinant()) /
+                                               4;
   if (emitter.kind == Kind::sized) {
     extent_worth = worth(emitter.size, fitter.covariance(index, 1)(0, 0));
   } else if (emitter.is_moving()) {  // A short streak's image is linear in its squared length.
@@ -62,7 +64,7 @@ std::vector<Emitter> Scene::emitters() const {
 std::vector<FluxLaw::Measurement> Scene::lights() const {
   std::vector<FluxLaw::Measurement> lights;
   for (const Member& member : members_) {
-    if (member.present && !may_be_star(member) && member.light.variance > 0) {
+    if (member.present && !may_be_star(member)) {
       lights.push_back(member.light);
     }
   }

@@ -34,7 +34,7 @@ struct Member {
   double flux_worth = 0;
   double extent_worth = 0;
   FluxLaw::Measurement light{};  // Its total flux by that fit, as the pixels alone have it.
-  double log_volume = 0;  // Of its peak in x, y, z and flux.
+  double log_volume = 0;         // Of its peak in x, y, z and flux.
   // What it was measured to lose without the emitter, at its best other depth, and as a star.
   double removal_cost = untried;
   double rival_cost = untried;

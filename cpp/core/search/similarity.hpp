@@ -33,7 +33,8 @@ class Similarity {
   Emitter moved_to(const Emitter& emitter, int slice) const;
   // Likewise, by some slices or a fraction of one.
   Emitter slid(const Emitter& emitter, double slices) const;
-  // That between two images, as it is while they are alike: by their lobes' places and their depths.
+  // That between two images, as it is while they are alike: by their lobes' places and their
+  // depths.
   double angle(const Emitter& a, const Emitter& b) const;
   bool within(double limit, const Emitter& a, const Emitter& b) const {
     return a.is_star() == b.is_star() &&

@@ -70,8 +70,8 @@ void SimilarityTable::add_sizes(int slice, std::span<const Image> tangents) {
     const auto plus = static_cast<float>(shape == round_shape ? 0 : std::cos(twice));
     const auto cross = static_cast<float>(shape == round_shape ? 0 : std::sin(twice));
     Image by_size = pixelwise(
-        [=](Lanes xx, Lanes yy, Lanes xy) { return xx + yy + plus * (xx - yy) + cross * xy; }, by_xx,
-        by_yy, by_xy);
+        [=](Lanes xx, Lanes yy, Lanes xy) { return xx + yy + plus * (xx - yy) + cross * xy; },
+        by_xx, by_yy, by_xy);
     norms[shape] = orthonormalise(by_size, tangents);
     for (int r = box.top; r < box.bottom; ++r) {
       std::copy_n(by_size.at(centre + r, centre + box.left), box.cols(),

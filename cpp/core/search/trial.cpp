@@ -17,7 +17,10 @@ constexpr double endless = std::numeric_limits<double>::infinity();
 }  // namespace
 
 Trial::Trial(const Similarity& similarity, Scene& scene, Checkpoint checkpoint)
-    : similarity_(&similarity), scene_(&scene), checkpoint_(std::move(checkpoint)), window_(scene) {}
+    : similarity_(&similarity),
+      scene_(&scene),
+      checkpoint_(std::move(checkpoint)),
+      window_(scene) {}
 
 Verdict Trial::attempt(Move move) {
   enlist_neighbours(move);
@@ -77,7 +80,8 @@ void Trial::note_rival(const Move& move, double cost) {
     rival.theirs.push_back(window_.outward(member.emitter));
     rival.evidence += member.log_volume;
   }
-  rival.evidence -= cost + scene_->problem().law.of(rival.ours) - scene_->problem().law.of(rival.theirs);
+  rival.evidence -=
+      cost + scene_->problem().law.of(rival.ours) - scene_->problem().law.of(rival.theirs);
 }
 
 void Trial::weigh_newcomers() {
@@ -101,7 +105,8 @@ std::vector<Candidate> Trial::compare(const std::vector<int>& leaving,
   std::vector<Image> pulls;
   double present = 0;
   for (int p = 0; p < scene_->planes(); ++p) {
-    const Image light = window_.problem().planes[p].observation.data - window_.problem().planes[p].fixed;
+    const Image light =
+        window_.problem().planes[p].observation.data - window_.problem().planes[p].fixed;
     pulls.push_back(window_.slopes(p).weight * light);
     present += total(
         [](Lanes without, Lanes with, Lanes weight) {
@@ -123,8 +128,8 @@ std::vector<Candidate> Trial::compare(const std::vector<int>& leaving,
       image_.reset(grid.rows, grid.cols);
       placements_.draw(p, grid, image_);
       pull += dot(image_, pulls[p]);
-      information +=
-          total([](Lanes h, Lanes weight) { return h * h * weight; }, image_, window_.slopes(p).weight);
+      information += total([](Lanes h, Lanes weight) { return h * h * weight; }, image_,
+                           window_.slopes(p).weight);
     }
     const double scale = std::max(pull / (information + 1e-30), 0.1);
     const double gain = scale * scale * information / 2;

@@ -23,7 +23,7 @@ Window::Window(const Scene& scene) : scene_(&scene), slopes_(scene.planes()) {
   problem_.planes.resize(scene.planes());
 }
 
-double Window::open(std::span<const int> leaving, std::span<const Emitter> joining, double wings) {
+double Window::open(std::span<const int> leaving, std::span<const Emitter> joining, Reach reach) {
   covered_.assign(joining.begin(), joining.end());
   for (const int index : leaving) {
     covered_.push_back(scene_->members()[index].emitter);
@@ -31,7 +31,7 @@ double Window::open(std::span<const int> leaving, std::span<const Emitter> joini
   focus_ = covered_[0];
   double misfit = 0;
   for (int p = 0; p < scene_->planes(); ++p) {
-    const Box box = choose_box(p, covered_, wings);
+    const Box box = choose_box(p, covered_, reach);
     if (p == 0) {
       corner_ = {1.0 * box.left, 1.0 * box.top};
     }
@@ -56,15 +56,14 @@ double Window::open(std::span<const int> leaving, std::span<const Emitter> joini
 
 // Round the emitters; or the whole plane, if they wrap round it. A plane that
 // sees none of them keeps one pixel.
-Box Window::choose_box(int p, std::span<const Emitter> covered, double wings) {
+Box Window::choose_box(int p, std::span<const Emitter> covered, Reach reach) {
   const Plane& plane = scene_->plane(p);
   const Grid& grid = plane.grid();
   const Source focus = plane.projection(focus_);
   Box box = Box::around(focus.row(), focus.col(), 0);
   for (const Emitter& emitter : covered) {
     const Emitter near = scene_->beside(emitter, focus_).through(plane.projection);
-    const Profile& profile = plane.table_of(near).at(near.z);
-    const auto radius = static_cast<int>(std::lerp(profile.radius(Reach::core), profile.radius(Reach::wide), wings));
+    const int radius = plane.table_of(near).at(near.z).radius(reach);
     const auto spread = static_cast<int>(std::ceil(2 * std::sqrt(near.size)));
     for (const Emitter& end : {near.at(-0.5), near.at(0.5)}) {
       box = box | Box::around(end.row(), end.col(), radius + spread);
@@ -78,7 +77,7 @@ Box Window::choose_box(int p, std::span<const Emitter> covered, double wings) {
     box = (box & grid.box()).empty() ? Box::around(0, 0, 0) : box & grid.box();
   }
   problem_.planes[p].observation.grid = {box.rows(), box.cols(),
-                                        wraps ? Boundary::periodic : Boundary::open};
+                                         wraps ? Boundary::periodic : Boundary::open};
   return box;
 }
 

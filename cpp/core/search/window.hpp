@@ -13,9 +13,9 @@ class Window {
  public:
   explicit Window(const Scene& scene);
 
-  // Round those that leave and join, with the light of the first taken out. It holds their cores,
-  // and such a share of the way to their wide reach. Returns its misfit as the scene has it.
-  double open(std::span<const int> leaving, std::span<const Emitter> joining, double wings = 0);
+  // Round those that leave and join, with the light of the first taken out. Returns its misfit
+  // as the scene has it.
+  double open(std::span<const int> leaving, std::span<const Emitter> joining, Reach reach = Reach::core);
 
   Problem& problem() { return problem_; }
   const Problem& problem() const { return problem_; }
@@ -27,7 +27,7 @@ class Window {
   Emitter outward(Emitter emitter) const;
 
  private:
-  Box choose_box(int p, std::span<const Emitter> covered, double wings);
+  Box choose_box(int p, std::span<const Emitter> covered, Reach reach);
   double cut_out(int p, const Box& box);
 
   const Scene* scene_;
