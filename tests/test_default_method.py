@@ -78,7 +78,8 @@ def test_the_fit_is_the_joint_optimum_and_its_errors_the_joint_covariance(psf, n
 def test_errors_along_a_chain_of_sources_are_those_of_the_dense_inverse(psf):
     shape = 200, 48
     chain = [
-        (22 + 3 * (k % 2), 15 + 7 * k, 17 * np.sin(2.4 * k), 6000 + 1000 * (k % 7)) for k in range(25)
+        (22 + 3 * (k % 2), 15 + 7 * k, 17 * np.sin(2.4 * k), 6000 + 1000 * (k % 7))
+        for k in range(25)
     ]
     result = rotloc.localize(frame_of(psf, *chain, shape=shape), psf)
     found = rows(result.sources)
@@ -97,11 +98,12 @@ def test_a_faint_source_is_reported_at_the_mean_of_its_likelihood(psf):
     misses = []
     for seed in range(12):
         frame = frame_of(psf, (24, 24, 0, 520), shape=(48, 48), seed=seed)
-        (*found, flux), *_ = rows(rotloc.localize(frame, psf, background=5).sources)
-        means = 5 + np.float32(flux) * images
+        found = rotloc.localize(frame, psf, background=5).sources[0]
+        means = 5 + np.float32(found["flux"]) * images
         gains = np.log(means / 5) @ frame.ravel() - (means - 5).sum(axis=1)
-        mean = np.average(grid[:, 2], weights=np.exp(gains - gains.max()))
-        misses.append(abs(found[2] - mean))
+        near = abs(grid[:, 2] - found["z"]) < 4 * found["z_err"]
+        mean = np.average(grid[near, 2], weights=np.exp(gains - gains.max())[near])
+        misses.append(abs(found["z"] - mean))
     assert np.mean(misses) < 0.12  # The peak is 0.18 away.
 
 

@@ -155,7 +155,7 @@ class Solver {
     explanation_.set_prices(heat);
     const double asked = scene().prices.source;
     const int pruned = search_->prune();
-    if (pruned > 0 && scene().has_curved_background()) {
+    if (pruned > 0 && scene().has_uneven_background()) {
       explanation_.refit();  // Or the hollows that they leave in it would call them back.
     }
     const int moves = search_->explore();

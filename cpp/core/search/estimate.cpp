@@ -139,17 +139,16 @@ Estimator::Posterior Estimator::posterior_of(int index) {
                       std::exp(std::min(scene_->prices.of(member.emitter) - worth, 0.0))};
   auto& [places, absent] = posterior;
   const Column errors = errors_of(scene_->fitter().covariance(index));
-  for (const auto& [source, whole] : counterparts_[index]) {
-    double weight = whole;
+  for (const auto& [source, weight] : counterparts_[index]) {
     if (!source) {
       absent = std::max(absent, weight);
       continue;
     }
-    // What is known round its place is part of the same peak.
-    for (const Hypothesis& known : places) {
-      weight -= size_of((known.place - place_of(*source)) / errors) < 2 ? known.weight : 0;
-    }
-    if (weight > 0) {
+    // It is part of any peak that is known near its place, unless it has found far more there.
+    const auto is_near = [&, at = place_of(*source), least = weight / 10](const Hypothesis& known) {
+      return size_of((known.place - at) / errors) < 2 && known.weight > least;
+    };
+    if (std::ranges::none_of(places, is_near)) {
       places.push_back({place_of(*source), weight});
     }
   }

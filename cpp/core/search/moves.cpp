@@ -28,7 +28,7 @@ void Search::drop(int index) {
     move = {{index, partner},
             {similarity_->merged(dropped, other)},
             similarity_->indistinct(dropped, other)};
-  } else if (overlap < overlapping && scene_->has_curved_background()) {
+  } else if (overlap < overlapping && scene_->has_uneven_background()) {
     // That has made room for it, and a trial would hold the hollow still. The joint fit does not.
     move.forced = member(index).flux_worth < scene_->prices.of(dropped);
   }

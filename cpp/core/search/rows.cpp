@@ -91,9 +91,9 @@ std::vector<Row> rows_through(const Scene& scene, const Similarity& similarity, 
   for (int i = 0; i < std::ssize(scene.members()); ++i) {
     const Member& member = scene.members()[i];
     const double share = on_a_lobe(member.emitter) / on_a_lobe(seed);
-    // A bright one whose image is quite another is a source of its own.
+    // A bright point whose image is quite another is a source of its own.
     if (member.present && i != index && share < unevenness &&
-        (share < 0.6 || member.emitter.is_star() ||
+        (share < 0.6 || member.emitter.is_star() || member.emitter.is_moving() ||
          similarity.align(member.emitter, slice).correlation > std::cos(linear_angle))) {
       beads.push_back({i, similarity.moved_to(scene.beside(member.emitter, seed), slice)});
     }

@@ -85,10 +85,9 @@ Image Scene::background(int p) const {
   return image;
 }
 
-bool Scene::has_curved_background() const {
-  constexpr int tilted = 4;  // Coefficients.
+bool Scene::has_uneven_background() const {
   return std::ranges::any_of(problem_.planes,
-                             [](const Plane& plane) { return plane.surface.size() > tilted; });
+                             [](const Plane& plane) { return plane.surface.size() > 1; });
 }
 
 Image Scene::light_of(int p, std::span<const Emitter> emitters) const {

@@ -73,7 +73,7 @@ class Scene {
   const Slopes& slopes(int p) const { return fitter_.slopes(p); }
   // The fixed light and the surface.
   Image background(int p) const;
-  bool has_curved_background() const;
+  bool has_uneven_background() const;
   Image light_of(int p, std::span<const Emitter> emitters) const;
 
   // Those of the members that are surely sources.

@@ -15,7 +15,8 @@ class Window {
 
   // Round those that leave and join, with the light of the first taken out. Returns its misfit
   // as the scene has it.
-  double open(std::span<const int> leaving, std::span<const Emitter> joining, Reach reach = Reach::core);
+  double open(std::span<const int> leaving, std::span<const Emitter> joining,
+              Reach reach = Reach::core);
 
   Problem& problem() { return problem_; }
   const Problem& problem() const { return problem_; }
