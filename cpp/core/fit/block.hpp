@@ -45,6 +45,12 @@ struct Block {
     }
   }
 
+  friend Block operator+(const Block& a, const Block& b) {
+    Block sum = a;
+    sum += b;
+    return sum;
+  }
+
   // Subtracts a b'.
   void subtract_product(const Block& a, const Block& b) {
 #pragma GCC unroll 4

@@ -31,6 +31,10 @@ Column errors_of(const Block& covariance) {
                 std::sqrt(covariance(2, 2)), 1};
 }
 
+double lateral(const Block& covariance) {
+  return covariance(0, 0) + covariance(1, 1);
+}
+
 // The largest of x, y and z.
 double size_of(const Column& column) {
   return std::max({std::abs(column[0]), std::abs(column[1]), std::abs(column[2])});
@@ -44,29 +48,6 @@ double chance_within(const Column& box, const Column& offset, const Column& erro
               normal_tail((box[k] - offset[k]) / errors[k]);
   }
   return chance;
-}
-
-// A standard error holds two thirds of the chance. Returns the share of a doubling's spread that
-// must be added for that, which is small unless the doubling is likely.
-double share_to_cover(const Doubling& doubling, Block covariance) {
-  const Column narrow = errors_of(covariance);
-  covariance += doubling.spread;
-  const Column wide = errors_of(covariance);
-  const auto missed = [&](double share) {
-    double sum = 0;
-    for (int k = 0; k < 3; ++k) {
-      const double error = std::sqrt(narrow[k] * narrow[k] + share * doubling.spread(k, k));
-      sum += std::lerp(normal_tail(error / narrow[k]), normal_tail(error / wide[k]),
-                       doubling.probability);
-    }
-    return sum / 3;
-  };
-  double root = 0;
-  for (int halving = 1; halving <= 7 && doubling.probability > 0.01; ++halving) {
-    const double next = root + std::exp2(-halving);
-    root = missed(next * next) > normal_tail(1) ? next : root;
-  }
-  return root * root;
 }
 
 // Other sources in each square pixel round each member. A few neighbours say little, so the mean
@@ -182,18 +163,26 @@ Estimate Estimator::mean_of(int index, const Posterior& posterior) {
   return estimate;
 }
 
-// Its own, and its neighbours' as far as they would displace it.
-std::vector<Doubling> Estimator::doublings_round(int index) const {
+// Its own, and its neighbours' as far as they would displace it: by their light, and by as many
+// standard errors as they move themselves. About one of their three axes bears on it.
+std::vector<Doubling> Estimator::doublings_round(int index) {
   std::vector<Doubling> round{doublings_[index]};
+  const Block shared = shared_covariance(index);
   for_each_neighbour(
       *scene_, *similarity_, emitter(index),
       [&](int i, float overlap) {
-        if (overlap > touching / 2) {
-          round.push_back({doublings_[i].probability, doublings_[i].spread * overlap});
+        if (const auto& [chance, spread] = doublings_[i]; overlap > touching / 2) {
+          const double squared_score = lateral(spread) / lateral(scene_->fitter().covariance(i));
+          round.push_back({chance, (spread * overlap + shared * squared_score) * (1.0 / 3)});
         }
       },
       index);
   return round;
+}
+
+// The part of a member's that comes from the others' being free.
+Block Estimator::shared_covariance(int index) {
+  return scene_->fitter().covariance(index) + scene_->fitter().covariance_alone(index) * -1;
 }
 
 // The errors of two sources that overlap go as the inverse of the angle between them, which is
@@ -201,9 +190,7 @@ std::vector<Doubling> Estimator::doublings_round(int index) const {
 double Estimator::slack_of(int index) {
   const float overlap = closest_to(*scene_, *similarity_, emitter(index), index).overlap;
   const double apart = std::sqrt(-2 * std::log(std::clamp(overlap, 1e-3F, 0.99F)));
-  const Block& free = scene_->fitter().covariance(index);
-  const Block held = scene_->fitter().covariance_alone(index);
-  const double shared = std::max(free(0, 0) + free(1, 1) - held(0, 0) - held(1, 1), 0.0);
+  const double shared = std::max(lateral(shared_covariance(index)), 0.0);
   return 1 + allowed * std::sqrt(shared) * similarity_->turns(emitter(index)).lateral / apart;
 }
 
@@ -212,10 +199,12 @@ Estimate Estimator::operator()(int index) {
   Estimate estimate = mean_of(index, posterior);
   auto& [source, covariance, probability] = estimate;
 
+  // The errors are those of the likelier case. They hold two thirds of the chance, which takes
+  // about p^2 of the variance of a wide part whose probability is p.
   const Block as_one = covariance;
   const auto doubts = doublings_round(index);
-  for (const Doubling& doubt : doubts) {
-    covariance += doubt.spread * share_to_cover(doubt, as_one);
+  for (const auto& [chance, spread] : doubts) {
+    covariance += spread * (chance > 0.5 ? chance * chance : 0);
   }
 
   const Column box = allowed * errors_of(covariance);
@@ -228,9 +217,12 @@ Estimate Estimator::operator()(int index) {
     weights += weight;
   }
   probability /= weights;
-  for (auto [chance, spread] : doubts) {
-    spread += as_one;
-    probability *= std::lerp(1, chance_within(box, Column{}, errors_of(spread)), chance);
+  for (const Doubling& doubt : doubts) {
+    const auto within = [&](double scale) {
+      return chance_within(box, Column{}, errors_of(as_one + doubt.spread * scale));
+    };
+    // The spread is a mean over distances and directions, of which a few are far worse.
+    probability *= std::lerp(1, 0.8 * within(0.5) + 0.2 * within(3), doubt.probability);
   }
   return estimate;
 }

@@ -40,7 +40,8 @@ class Estimator {
   std::vector<Hypothesis> along_depth(int index);
   Posterior posterior_of(int index);
   Estimate mean_of(int index, const Posterior& posterior);
-  std::vector<Doubling> doublings_round(int index) const;
+  std::vector<Doubling> doublings_round(int index);
+  Block shared_covariance(int index);
   double slack_of(int index);
   const Emitter& emitter(int index) const { return scene_->members()[index].emitter; }
 
