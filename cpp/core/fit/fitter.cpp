@@ -292,6 +292,7 @@ void Fitter::move(const Problem& problem, const Parameters& from, double length,
 }
 
 void Fitter::linearise(const Problem& problem, const Parameters& parameters) {
+  equations_.scale_law(problem, parameters.emitters, FluxLaw::tails);
   // The trace of damping keeps a coordinate that the data say nothing about finite.
   factorise(problem, parameters, 1e-3, false);
 }

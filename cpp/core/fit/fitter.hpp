@@ -66,7 +66,8 @@ class Fitter {
   // The gain that the emitter's part of one more step promises.
   double unfinished(int emitter) const;
 
-  // Replaces the damped curvature of the last step by the plain one, for exact covariances.
+  // Replaces the damped curvature of the last step by the plain one, for exact covariances. Once
+  // for each fit.
   void linearise(const Problem& problem, const Parameters& parameters);
   // The dense border of the normal equations, by Schur's complement. `terms` are the derivatives of
   // one plane's mean. The slopes must be those of these parameters.

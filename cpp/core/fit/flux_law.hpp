@@ -21,6 +21,9 @@ class FluxLaw {
     double curvature = 0;  // That of a parabola which lies above it.
   };
 
+  // Its tails are heavy, so the inverse of its variance is only this share of its curvature.
+  static constexpr double tails = 0.4;
+
   // A flat one.
   FluxLaw() = default;
   // It stays flat if they are too few.

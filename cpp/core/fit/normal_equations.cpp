@@ -117,22 +117,38 @@ void NormalEquations::assemble(const Problem& problem, std::span<const Emitter> 
 
 void NormalEquations::add_law(const Problem& problem, std::span<const Emitter> emitters,
                               bool curvature) {
-  const int bands = problem.law.is_flat() ? 0 : problem.bands();
-  law_curvatures_.resize(emitters.size());
-  for (int e = 0; const Emitter& emitter : emitters) {
-    const FluxLaw::Surprise surprise = problem.law.of(emitter);
-    const auto unknown = [&, first = block_size * first_block(e)](int band) {
-      return first + emitter.flux_unknown(band);
-    };
-    for (int a = 0; a < bands; ++a) {
-      descent_[unknown(a)] -= surprise.slope;
-      for (int b = 0; curvature && b <= a; ++b) {
-        matrix_.add(unknown(a), unknown(b), surprise.curvature);
-      }
+  if (curvature) {
+    law_curvatures_.assign(emitters.size(), 0);
+  }
+  const int bands = problem.bands();
+  for (int e = 0; e < std::ssize(emitters) && !problem.law.is_flat(); ++e) {
+    const FluxLaw::Surprise surprise = problem.law.of(emitters[e]);
+    for (int band = 0; band < bands; ++band) {
+      descent_[block_size * first_block(e) + emitters[e].flux_unknown(band)] -= surprise.slope;
     }
-    law_curvatures_[e] = curvature ? surprise.curvature : law_curvatures_[e];
+    if (curvature) {
+      add_to_total_flux(emitters[e], e, bands, surprise.curvature);
+    }
+  }
+}
+
+void NormalEquations::scale_law(const Problem& problem, std::span<const Emitter> emitters,
+                                double factor) {
+  for (int e = 0; const Emitter& emitter : emitters) {
+    add_to_total_flux(emitter, e, problem.bands(), (factor - 1) * law_curvatures_[e]);
     ++e;
   }
+}
+
+void NormalEquations::add_to_total_flux(const Emitter& emitter, int index, int bands,
+                                        double curvature) {
+  const int first = block_size * first_block(index);
+  for (int a = 0; a < bands; ++a) {
+    for (int b = 0; b <= a; ++b) {
+      matrix_.add(first + emitter.flux_unknown(a), first + emitter.flux_unknown(b), curvature);
+    }
+  }
+  law_curvatures_[index] += curvature;
 }
 
 // Lists the patches that overlap, and tells the layout which blocks meet.

@@ -20,6 +20,8 @@ class NormalEquations {
                 std::span<const Slopes> slopes, bool curvature = true);
   // Adds the problem's law of fluxes to what was assembled.
   void add_law(const Problem& problem, std::span<const Emitter> emitters, bool curvature = true);
+  // Multiplies its part of the matrix.
+  void scale_law(const Problem& problem, std::span<const Emitter> emitters, double factor);
 
   const EnvelopeMatrix& matrix() const { return matrix_; }
   std::span<const double> descent() const { return descent_; }
@@ -34,6 +36,7 @@ class NormalEquations {
     const Patch* b;
   };
 
+  void add_to_total_flux(const Emitter& emitter, int index, int bands, double curvature);
   void lay_out_matrix(const Problem& problem);
 
   Placements placements_;

@@ -27,12 +27,14 @@ class Shuffler {
     const double total = std::transform_reduce(parts.begin(), parts.end(), 0.0, std::plus(),
                                                [](const Emitter& part) { return part.flux; });
     const int change = change_of_count(std::ssize(parts), total);
-    if (change > 0) {
-      split_one(parts);
-    } else if (change < 0) {
+    const bool recast = change == 0 && parts.size() > 1 && random_->chance(0.4);
+    if (change < 0 || recast) {
       const auto other = parts.begin() + 1 + random_->below(std::ssize(parts) - 1);
       parts[0] = similarity_->merged(parts[0], *other);
       parts.erase(other);
+    }
+    if (change > 0 || recast) {
+      split_one(parts);
     }
     const double even = total / static_cast<double>(parts.size());
     const bool evenly = random_->chance(1 - std::exp(std::min(law_->at(roughly(even)).value, 0.0)));
