@@ -77,11 +77,6 @@ struct Block {
     }
     return inverse.transposed();
   }
-
-  double log_determinant() const {
-    const Block root = inverse_root(Column{} + 1e-30);
-    return -2 * std::log(root(0, 0) * root(1, 1) * root(2, 2) * root(3, 3));
-  }
 };
 
 }  // namespace rotloc

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numbers>
 #include <utility>
 
 #include "base/pixelwise.hpp"
@@ -87,6 +88,18 @@ void move_fluxes(Emitter& emitter, int bands, double length, const double* step,
     taken[k] = fluxes[band] - old;
   }
   emitter.set_fluxes(fluxes);
+}
+
+constexpr double least_pivot = 1e-30;
+
+ROTLOC_KERNEL void invert(const Block& block, Block& inverse) noexcept {
+  const Block root = block.inverse_root(Column{} + least_pivot);
+  inverse = root.transposed() * root;
+}
+
+ROTLOC_KERNEL double root_determinant(const Block& block) noexcept {
+  const Block root = block.inverse_root(Column{} + least_pivot);
+  return 1 / (root(0, 0) * root(1, 1) * root(2, 2) * root(3, 3));
 }
 
 }  // namespace
@@ -336,8 +349,17 @@ const Block& Fitter::covariance(int emitter, int block) {
 
 Block Fitter::covariance_alone(int emitter) const {
   const int at = equations_.first_block(emitter);
-  const Block root = equations_.matrix().block(at, at).inverse_root(Column{} + 1e-30);
-  return root.transposed() * root;
+  Block inverse;
+  invert(equations_.matrix().block(at, at), inverse);
+  return inverse;
+}
+
+// Of two that overlap, one should count with the other free, and the other with the first held.
+double Fitter::log_volume(int emitter) {
+  const int at = equations_.first_block(emitter);
+  const double ratio =
+      root_determinant(covariance(emitter)) / root_determinant(equations_.matrix().block(at, at));
+  return 2 * std::log(2 * std::numbers::pi) + std::log(ratio) / 2;
 }
 
 double Fitter::covariance(int emitter, int first, int second) {

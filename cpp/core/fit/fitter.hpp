@@ -59,7 +59,9 @@ class Fitter {
   const Block& covariance(int emitter, int block = 0);
   // That of its first block, with all others held.
   Block covariance_alone(int emitter) const;
-  // That of two of them.
+  // The logarithm of the volume of the peak in that block.
+  double log_volume(int emitter);
+  // The covariance of two unknowns of an emitter.
   double covariance(int emitter, int first, int second);
   // As the pixels have it, without what the law of fluxes says of this emitter.
   Photometry photometry(const Problem& problem, const Emitter& emitter, int index);

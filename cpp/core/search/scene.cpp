@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 #include <numeric>
 #include <utility>
 
@@ -31,11 +30,7 @@ void Member::weigh(Fitter& fitter, int index, const Problem& problem) {
     light.variance += std::reduce(own.covariance[band].begin(), own.covariance[band].end());
   }
   flux_worth -= problem.law.of(emitter).value;
-  // Of two that overlap, one should count with the other free, and the other with the first held.
-  log_volume =
-      2 * std::log(2 * std::numbers::pi) + (fitter.covariance(index).log_determinant() +
-                                            fitter.covariance_alone(index).log_determinant()) /
-                                               4;
+  log_volume = fitter.log_volume(index);
   if (emitter.kind == Kind::sized) {
     extent_worth = worth(emitter.size, fitter.covariance(index, 1)(0, 0));
   } else if (emitter.is_moving()) {  // A short streak's image is linear in its squared length.
