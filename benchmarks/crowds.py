@@ -45,6 +45,7 @@ def are_right(found, truth):
 def study(name, accuracy, reliability):
     psf, options = SCENES[name]
     scene = rotloc.simulate(psf, **{"frames": 40, **options}, seed=1)
+    scene.truth["z"].unit = psf.z_unit
     noise, shape = options.get("noise", "poisson"), scene.frames.shape[1:]
     tolerance = {"lateral": 1, "axial": 200} if psf is ASTIGMATIC else {"axial": 2}
     tables, seconds = [], []

@@ -9,7 +9,7 @@
 
 namespace rotloc {
 
-class Random {
+class Random {  // NOLINT(bugprone-random-generator-seed): results are to be repeatable.
  public:
   // From 0 to below 1.
   double uniform() { return static_cast<double>(engine_()) / 0x1p32; }
@@ -32,7 +32,7 @@ class Random {
   }
 
  private:
-  std::mt19937 engine_;  // NOLINT(*-msc32-c,*-msc51-cpp): results are to be repeatable.
+  std::mt19937 engine_;
 };
 
 }  // namespace rotloc

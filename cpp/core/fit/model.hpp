@@ -14,7 +14,8 @@ struct Problem {
   std::vector<Plane> planes;
   Box bounds;                   // Of x and y.
   double max_speed = HUGE_VAL;  // Across the frame.
-  FluxLaw law{};                // Its surprise counts as misfit.
+  // Its surprise counts as misfit.
+  FluxLaw law{};  // NOLINT(*-redundant-member-init): it may then be left out of a list.
 
   int bands() const { return bands_of(planes); }
 };

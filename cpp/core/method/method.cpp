@@ -1,6 +1,7 @@
 #include "method/method.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <tuple>
 #include <utility>
@@ -18,7 +19,7 @@ constexpr int max_rounds = 16;
 constexpr double discount = 0.6;
 // These are for each ambiguous source. In a crowd, the first take a tenth of the default's time.
 constexpr double default_shuffles = 2;
-constexpr double shuffles_per_effort = 10 * default_shuffles;
+constexpr double shuffles_per_effort = 7 * default_shuffles;
 
 std::vector<const SimilarityTable*> similarity_tables(const Task& task) {
   std::vector<const SimilarityTable*> tables;
@@ -234,12 +235,14 @@ class Solver {
       settle();  // Those that have joined must be compared with stars.
     }
     double left = shuffles_per_effort * (task_->effort - 1);
-    for (double tries = 4 * default_shuffles; left > 0; left -= tries, tries *= 2) {
+    for (int sweep = 0; left > 0; ++sweep) {
+      const double tries = std::min(std::ldexp(4 * default_shuffles, sweep), left);
       explanation_.fit_closely();
       explanation_.learn_fluxes();
       search_->reconsider();
       settle();
-      search_->shuffle(std::min(tries, left));
+      search_->shuffle(tries);
+      left -= tries;
     }
     if (task_->effort > 1) {
       settle();

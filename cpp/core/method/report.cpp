@@ -172,7 +172,7 @@ class Reporter {
 
   Finding describe(const Member& member, int index, const Estimate& estimate) {
     Fitter& fitter = scene_->fitter();
-    const auto& [source, covariance, probability] = estimate;
+    const auto& [covariance, source, probability] = estimate;
     const Surroundings around = surroundings_of(source);
     const double to_end = std::min(source.z, scene_->tables().psf().last_depth() - source.z);
 

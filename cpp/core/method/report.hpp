@@ -1,4 +1,5 @@
-// What is said of a finished explanation: each source's errors, significance and flags.
+// What is said of a finished explanation: each source's errors, probability, significance and
+// flags.
 #pragma once
 
 #include "method/explanation.hpp"

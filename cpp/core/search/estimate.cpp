@@ -100,10 +100,9 @@ std::vector<Estimator::Hypothesis> Estimator::along_depth(int index) {
   double best = 0;
   for (const double step : {-stride, stride}) {
     double gain = best;
-    for (double slices = step; gain > best - valley && std::abs(slices) <= longest_walk &&
-                               0 <= home + slices && home + slices < last;
-         slices += step) {
-      const Emitter moved = similarity_->slid(fitted, slices);
+    const double room = std::min(step < 0 ? home : last - home, longest_walk);
+    for (int k = 1; k * stride < room && gain > best - valley; ++k) {
+      const Emitter moved = similarity_->slid(fitted, k * step);
       const double after = scorer_.misfit_of(window_.problem(), {{window_.inward(moved)}, {}});
       gain = std::min(tempering * (before - after), 2 * valley);
       best = std::max(best, gain);
@@ -138,8 +137,8 @@ Estimator::Posterior Estimator::posterior_of(int index) {
 
 // The highest peak is a worse estimate than the mean of those round it.
 Estimate Estimator::mean_of(int index, const Posterior& posterior) {
-  Estimate estimate{emitter(index), scene_->fitter().covariance(index)};
-  auto& [source, covariance, probability] = estimate;
+  Estimate estimate{scene_->fitter().covariance(index), emitter(index)};
+  auto& [covariance, source, probability] = estimate;
   Column sums{};  // Of the offsets in x, y and z, and of the square of the last.
   double weights = 0;
   for (const auto& [place, weight, spread, on_walk] : posterior.places) {
@@ -197,7 +196,7 @@ double Estimator::slack_of(int index) {
 Estimate Estimator::operator()(int index) {
   const Posterior posterior = posterior_of(index);
   Estimate estimate = mean_of(index, posterior);
-  auto& [source, covariance, probability] = estimate;
+  auto& [covariance, source, probability] = estimate;
 
   // The errors are those of the likelier case. They hold two thirds of the chance, which takes
   // about p^2 of the variance of a wide part whose probability is p.

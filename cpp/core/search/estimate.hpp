@@ -11,8 +11,8 @@
 namespace rotloc {
 
 struct Estimate {
-  Emitter emitter;
   Block covariance;  // Of x, y, z and flux.
+  Emitter emitter;
   // The chance that a true source lies within four standard errors of it in x, y and z.
   double probability = 0;
 };
