@@ -41,7 +41,7 @@ def efficiency():
 
 
 def search():
-    """How often the search ends more than 1 above the objective of one started at the truth."""
+    """The Jaccard index of the search, and of one that starts at the truth."""
     for noise, count in (
         ("poisson", 20),
         ("poisson", 40),
@@ -52,17 +52,15 @@ def search():
         options = {"noise": noise, "boundary": "periodic"}
         scene = rotloc.simulate(PSF, sources=count, frames=50, seed=count, **options)
         localizer = rotloc.Localizer(PSF, (96, 96), **options)
-        (method,), gaps = localizer._stages._methods, []
+        (method,), scores = localizer._stages._methods, []
         for number, frame in enumerate(scene.frames):
             task = localizer._stages.task(Shot(0, frame), None, 1)
-            truth = columns_of("truth", scene.truth[scene.truth["frame"] == number])
-            blind, informed = (method(task, start) for start in (None, truth))
-            gaps.append(blind.summary.objective - informed.summary.objective)
-        worse, better = np.mean(np.array(gaps) > 1), np.mean(np.array(gaps) < -1)
-        print(
-            f"  {noise}, {count} sources: worse in {worse:.0%} of frames, better in {better:.0%}",
-            flush=True,
-        )
+            truth = scene.truth[scene.truth["frame"] == number][COORDINATES]
+            for start in (None, columns_of("truth", truth)):
+                found = dict(zip(COORDINATES, method(task, start).sources.T, strict=False))
+                scores.append(rotloc.evaluate(found, truth, axial=2).jaccard)
+        blind, informed = np.reshape(scores, (-1, 2)).mean(axis=0)
+        print(f"  {noise}, {count} sources: {blind:.1%} and {informed:.1%}", flush=True)
 
 
 if __name__ == "__main__":
