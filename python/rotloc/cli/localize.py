@@ -10,6 +10,7 @@ from typer import Argument, Option
 import rotloc
 
 from ..base.errors import InputError
+from ..base.extras import require
 from . import flags, instruments
 from .channels import ChannelFlags
 from .console import report
@@ -91,12 +92,9 @@ def connected(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
+    distributed = require("distributed", extra="dask", task="--scheduler")
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--scheduler needs Dask: pip install ".[dask]"') from None
-    try:
-        client = Client(address, set_as_default=False)
+        client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
