@@ -229,7 +229,7 @@ def test_a_bad_configuration_is_refused_with_the_cause(cli, text, cause):
 def test_a_setting_is_understood_as_it_was_typed(tmp_path, monkeypatch, text, key, value):
     monkeypatch.chdir(tmp_path)
     Path("c.toml").write_text(text)
-    assert groups._stored(Path("c.toml")) == {key: value}
+    assert groups.configured(Path("c.toml")) == {key: value}
 
 
 def test_flags_override_the_configuration_whose_paths_are_its_own(cli, small_psf):

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -16,13 +16,13 @@ class RotlocWarning(UserWarning):
     """A result was produced, but rests on something that the user should know."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_diverted: ContextVar[Callable[[str], None] | None] = ContextVar("diverted", default=None)
 
 
 def warn(message: str) -> None:
     """Issue a `RotlocWarning`, attributed to the first caller outside the package."""
-    if (collected := _collected.get()) is not None:
-        collected.append(message)
+    if (take := _diverted.get()) is not None:
+        take(message)
         return
     package = str(Path(__file__).parents[1])
     level, frame = 1, inspect.currentframe()
@@ -32,14 +32,21 @@ def warn(message: str) -> None:
 
 
 @contextmanager
+def diverting_warnings(take: Callable[[str], None]) -> Iterator[None]:
+    """This thread's go to `take`. Python's own filters are shared by all threads."""
+    token = _diverted.set(take)
+    try:
+        yield
+    finally:
+        _diverted.reset(token)
+
+
+@contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
     """Holds back this thread's, so that a worker can send them to where the user is."""
     messages: list[str] = []
-    token = _collected.set(messages)
-    try:
+    with diverting_warnings(messages.append):
         yield messages
-    finally:
-        _collected.reset(token)
 
 
 def topic_of(message: object) -> str:

@@ -1,7 +1,7 @@
 """Work spread over threads. The core releases the GIL, so they run at the same time."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -24,9 +24,24 @@ def without_blas_threads() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def abandoned_by(event: Event) -> Iterator[None]:
+    """Once it is set, this thread's `threaded_map` raises `CancelledError` after an item."""
+    token = _abandoned.set(event)
+    try:
+        yield
+    finally:
+        _abandoned.reset(token)
+
+
+def stop_if_abandoned() -> None:
+    if (event := _abandoned.get()) is not None and event.is_set():
+        raise CancelledError
+
+
 def in_order(
     submit: Callable[[Item], Future[Outcome]], items: Iterable[Item], ahead: Callable[[], int]
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """Like `Executor.map`, but takes only `ahead()` items more than it has yielded."""
     pending: deque[Future[Outcome]] = deque()
     try:
@@ -46,13 +61,16 @@ def threaded_map(
 ) -> Iterator[Outcome]:
     if threads == 1:
         for item in items:
-            if (outer := _abandoned.get()) is not None and outer.is_set():
-                raise CancelledError
+            stop_if_abandoned()
             yield work(item)
         return
     abandoned = Event()
     with ThreadPoolExecutor(threads, initializer=_abandoned.set, initargs=(abandoned,)) as pool:
+        outcomes = in_order(lambda item: pool.submit(work, item), items, lambda: 4 * threads)
         try:
-            yield from in_order(lambda item: pool.submit(work, item), items, lambda: 4 * threads)
+            for outcome in outcomes:
+                yield outcome
+                stop_if_abandoned()
         finally:
+            outcomes.close()
             abandoned.set()

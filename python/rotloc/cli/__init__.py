@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from ..base.errors import InputError, RotlocWarning, topic_of
+from ..base.errors import InputError, RotlocWarning
 from . import (
     calibrate,
     classify,
@@ -24,7 +24,7 @@ from . import (
     study,
     track,
 )
-from .console import report, standard_output
+from .console import cause_of, report, standard_output, warning_reporter
 from .groups import with_groups
 
 _TRACE_HINT = "PYTHONDEVMODE=1 shows where it happened"
@@ -68,16 +68,9 @@ def _app(first_argument: str) -> typer.Typer:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status. What a user can mend is reported in one line."""
-    topics = set()
-
-    def show_warning(message: object, *_: object, **__: object) -> None:
-        if topic_of(message) not in topics:
-            topics.add(topic_of(message))
-            report("warning", str(message).replace(" max_streak", " --max-streak"))
-
     with warnings.catch_warnings():
         warnings.simplefilter("always", RotlocWarning)
-        warnings.showwarning = show_warning
+        warnings.showwarning = warning_reporter()
         try:
             words = list(arguments) or ["--help"]
             status = _app(words[0])(words, "rotloc", standalone_mode=False) or 0
@@ -87,12 +80,8 @@ def run(arguments: Sequence[str]) -> int:
             return 1  # As Typer does. Whoever read the output wants no more of it.
         except typer.TyperException as error:
             report("error", error.format_message())
-        except InputError as error:
-            report("error", error)
-        except OSError as error:
-            report("error", f"{error.filename}: {error.strerror}" if error.filename else error)
-        except MemoryError:
-            report("error", "there is not enough memory for this")
+        except (InputError, OSError, MemoryError) as error:
+            report("error", cause_of(error))
         return 2
 
 
@@ -105,7 +94,7 @@ def main() -> None:
         except Exception as error:
             if sys.flags.dev_mode:
                 raise
-            report("error", f"rotloc did not foresee this: {error!r:.200}; {_TRACE_HINT}")
+            report("error", f"{cause_of(error)}; {_TRACE_HINT}")
             status = 2
     gc.freeze()  # Python would search all that it has imported for garbage as it ends.
     sys.exit(status)

@@ -79,7 +79,7 @@ def _joined(outcomes: list[Outcome]) -> Entry:
 class Findings:
     """All that a journal holds. It stays on disk, and is read again for each use."""
 
-    def __init__(self, journal: Journal, min_probability: float) -> None:
+    def __init__(self, journal: Journal | list[Entry], min_probability: float) -> None:
         self._journal = journal
         self._min_probability = min_probability
         self.head = Columns()

@@ -11,9 +11,9 @@ import rotloc
 from ..base.errors import InputError
 from . import flags, instruments, track
 from .channels import ChannelFlags
+from .cluster import connected
 from .console import report
 from .groups import Group, Length
-from .localize import connected
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import inspect
 import typing
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -39,31 +39,16 @@ class Group:
 
 def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     """Spreads a command's `Group` parameters into their flags, and adds --config."""
-    own = inspect.signature(command).parameters
-    groups = {
-        name: parameter.annotation
-        for name, parameter in own.items()
-        if parameter.annotation in Group.__subclasses__()
-    }
+    own, groups = inspect.signature(command).parameters, groups_of(command)
     if not groups:
         return command
     flags = {field.name: _plain(field.type) for group in groups.values() for field in fields(group)}
 
     @wraps(command)
     def spread(config: Path | None, **arguments: Any) -> Any:
-        stored = _stored(config) if config else {}
-        typed = {name for name in flags if arguments[name] is not None}
-        for name, group in groups.items():
-            meant = {
-                key: stored[key] for key in stored.keys() - group.passed_over(stored.keys(), typed)
-            }
-            values = {}
-            for field in fields(group):
-                value = setting(field.name, arguments.pop(field.name), _kind(field.type), Path())
-                values[field.name] = meant.get(field.name) if value is None else value
-            arguments[name] = group(**values)
-            arguments[name]._config = config
-        return command(**arguments)
+        stored = configured(config) if config else {}
+        typed = {name: value for name in flags if (value := arguments.pop(name)) is not None}
+        return command(**arguments, **filled(command, stored, typed, config))
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [p.replace(kind=keyword) for name, p in own.items() if name not in groups] + [
@@ -73,6 +58,33 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return spread
+
+
+def groups_of(command: Callable[..., Any]) -> dict[str, type[Group]]:
+    return {
+        name: parameter.annotation
+        for name, parameter in inspect.signature(command).parameters.items()
+        if parameter.annotation in Group.__subclasses__()
+    }
+
+
+def filled(
+    command: Callable[..., Any],
+    stored: Mapping[str, Any],
+    typed: Mapping[str, Any],
+    config: Path | None = None,
+) -> dict[str, Any]:
+    """The command's groups, from a configuration's settings under the flags that were typed."""
+    groups: dict[str, Any] = {}
+    for name, group in groups_of(command).items():
+        meant = stored.keys() - group.passed_over(stored.keys(), typed.keys())
+        values = {key: stored[key] if key in meant else None for key in kinds_in(group)}
+        for key, kind in kinds_in(group).items():
+            if key in typed:
+                values[key] = setting(key, typed[key], kind, Path())
+        groups[name] = group(**values)
+        groups[name]._config = config
+    return groups
 
 
 def kinds_in(group: type[Group]) -> dict[str, Any]:
@@ -90,7 +102,8 @@ def _plain(annotation: Any) -> Any:
     return Annotated[as_typed(kind) | None, option]
 
 
-def _stored(path: Path) -> dict[str, Any]:
+def configured(path: Path) -> dict[str, Any]:
+    """The settings of a configuration, for any command."""
     groups = Group.__subclasses__()
     return stored_in(path, {key: kind for g in groups for key, kind in kinds_in(g).items()})
 

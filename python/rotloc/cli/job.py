@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 
 from ..base.atomic import Outputs, format_of
 from ..base.errors import InputError, warn
+from ..base.parallel import stop_if_abandoned
 from ..base.version import __version__
+from ..instrument.channel import Channel
 from ..io import plain_csv
 from ..io.frames import Frames
 from ..io.images import write_stack
@@ -22,6 +25,7 @@ from ..io.text import writing_text
 from ..pipeline.batch import Batch, Outcome
 from ..pipeline.localizer import Localizer
 from ..pipeline.movie import Clip
+from .cluster import connected
 from .console import progress, report
 from .entries import Findings, entries_of, keep
 from .selection import report_left_out
@@ -30,6 +34,8 @@ from .selection import report_left_out
 @dataclass(frozen=True)
 class Job:
     frames: Frames
+    channels: list[Channel]
+    """There are none with a plain PSF."""
     plan: Callable[[Part], Localizer]
     """For frames with the shape and the headers of this part."""
     mask: NDArray[Any] | None
@@ -39,25 +45,35 @@ class Job:
     images: dict[str, Path]
     settings: dict[str, Any]
     inputs: list[Path]
+    output: Path | None
+    resume: bool
+    scheduler: str | None
 
-    def run(self, output: Path | None, resume: bool, client: Any) -> int:
-        """The exit status: 1 if some frames could not be used."""
+    def run(self, watch: Callable[[Entry], None] = lambda _: None) -> int:
+        """The exit status: 1 if some frames could not be used. `watch` sees all that is kept."""
         if self.images and len({file.shape for file in self.frames._files} - {None}) > 1:
             raise InputError("frames of different sizes cannot share a file of images")
-        path = output and output.with_name(output.name + ".partial")
-        with Journal(path, self._description(), resume) as journal:
+        path = self.output and journal_of(self.output)
+        with (
+            connected(self.scheduler) as client,
+            Journal(path, self._description(), self.resume) as journal,
+        ):
             if journal.frames:
                 report("", f"resuming after {journal.frames} of {len(self.frames)} frames")
                 for entry in journal:
                     _tell(entry)
+                    watch(entry)
+            left = range(journal.frames, len(self.frames))
             try:
                 with progress("frames") as show:
-                    for entry in entries_of(self._outcomes(journal.frames, client)):
+                    for entry in entries_of(self._outcomes(left, list(self.images), client)):
                         journal.add(entry)
                         _tell(entry)
+                        watch(entry)
                         show(journal.frames, len(self.frames))
-                rows, failures = self._write(journal, output)
-            except (KeyboardInterrupt, OSError, MemoryError):
+                        stop_if_abandoned()
+                rows, failures = self._write(journal)
+            except (KeyboardInterrupt, CancelledError, OSError, MemoryError):
                 if path and journal.frames:
                     report("interrupted", f"--resume goes on after {journal.frames} frames")
                 raise
@@ -66,6 +82,14 @@ class Job:
         lost = f"; {failures} could not be used" * (failures > 0)
         report("", f"{rows} rows from {used} frame{'s' * (used > 1)}{lost}")
         return int(failures > 0)
+
+    def trial(self, number: int) -> Findings:
+        """One frame as the run would have it, with its model and residual. Nothing is written."""
+        (entry,) = entries_of(self._outcomes(range(number, number + 1), ["model", "residual"]))
+        if "error" in entry.notes:
+            raise InputError(entry.notes["error"])
+        _tell(entry)
+        return Findings([entry], self.min_probability)
 
     def _description(self) -> dict[str, Any]:
         """All that the outputs depend on, by the name that a user knows it by."""
@@ -78,15 +102,15 @@ class Job:
             "the list of inputs": [str(path) for path in files],
         }
 
-    def _outcomes(self, done: int, client: Any) -> Iterator[Outcome]:
-        reduce = partial(keep, self.lattice, list(self.images))
+    def _outcomes(self, some: range, images: list[str], client: Any = None) -> Iterator[Outcome]:
+        reduce = partial(keep, self.lattice, images)
 
         @lru_cache(4)
         def batch(kind: Part) -> Batch:
             return Batch(self.plan(kind)._stages, self.mask, self.median, reduce)
 
         for file, numbers in self.frames._runs():
-            if not (wanted := numbers[max(done - numbers.start, 0) :]):
+            if not (wanted := range(max(some.start, numbers.start), min(some.stop, numbers.stop))):
                 continue
             try:
                 ready = batch(file.kind)
@@ -100,7 +124,7 @@ class Job:
                 continue
             yield from ready.run(Clip(self.frames, numbers, wanted), client)
 
-    def _write(self, journal: Journal, output: Path | None) -> tuple[int, int]:
+    def _write(self, journal: Journal) -> tuple[int, int]:
         found = Findings(journal, self.min_probability)
         if len(found.failures) == len(self.frames):
             return 0, len(found.failures)
@@ -111,7 +135,7 @@ class Job:
             "failures": found.failures,
         }
         with Outputs() as outputs:
-            _add_table(outputs, found, output)
+            _add_table(outputs, found, self.output)
             if self.images:
                 self._add_images(outputs, found)
         if self.min_probability:
@@ -127,6 +151,10 @@ class Job:
         cards = {"BUNIT": "photon", **provenance_cards(found.head.meta)}
         for name, path in self.images.items():
             write_stack(outputs, path, found.images(name), shape, cards)
+
+
+def journal_of(output: Path) -> Path:
+    return output.with_name(output.name + ".partial")
 
 
 def _add_table(outputs: Outputs, found: Findings, output: Path | None) -> None:

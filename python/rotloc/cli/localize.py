@@ -1,23 +1,23 @@
 """rotloc localize"""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import inspect
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import rotloc
 
 from ..base.errors import InputError
-from ..base.extras import require
 from . import flags, instruments
 from .channels import ChannelFlags
-from .console import report
 from .selection import SelectionFlags
 
+if TYPE_CHECKING:
+    from .job import Job
 
-def localize(
+
+def job_of(
     frames: Annotated[list[Path], Argument(help="Image files, or folders of them.")],
     output: Annotated[
         Path | None,
@@ -40,8 +40,8 @@ def localize(
     selection: SelectionFlags,
     cores: flags.ThreadFlags,
     cluster: flags.ClusterFlags,
-) -> int:
-    """Find the sources in frames, and write their table: by default, to standard output."""
+) -> "Job":
+    """What the command's arguments ask for, checked and ready to run."""
     from ..base.atomic import check_outputs, format_of
     from ..io.images import IMAGE_FORMATS
     from ..io.table_formats import TABLE_FORMATS
@@ -80,24 +80,26 @@ def localize(
         return rotloc.Localizer(instrument, part.shape, **completed)
 
     settings = {k: v for group in groups for k, v in group.given().items()}
-    job = Job(
-        recording.frames, plan, mask, median, lattice, selection.least, images, settings, inputs
+    return Job(
+        frames=recording.frames,
+        channels=recording.instrument if isinstance(recording.instrument, list) else [],
+        plan=plan,
+        mask=mask,
+        median=median,
+        lattice=lattice,
+        min_probability=selection.least,
+        images=images,
+        settings=settings,
+        inputs=inputs,
+        output=output,
+        resume=resume,
+        scheduler=cluster.scheduler,
     )
-    with connected(cluster.scheduler) as client:
-        return job.run(output, resume, client)
 
 
-@contextmanager
-def connected(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    distributed = require("distributed", extra="dask", task="--scheduler")
-    try:
-        client = distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
-            report("", "waiting for workers")
-        yield client
+def localize(**arguments: Any) -> int:
+    """Find the sources in frames, and write their table: by default, to standard output."""
+    return job_of(**arguments).run()
+
+
+localize.__signature__ = inspect.signature(job_of)  # type: ignore[attr-defined]

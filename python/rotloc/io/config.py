@@ -4,10 +4,11 @@ import difflib
 import json
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..base.atomic import replacing
 from ..base.errors import InputError
 from ..base.failure import reading
 from .names import name_and_unit
@@ -36,6 +37,41 @@ def read_config(path: Path, keys: Collection[str]) -> dict[str, tuple[Any, str |
         if (version := settings.pop("format", (VERSION, None))[0]) not in (VERSION, str(VERSION)):
             raise InputError(f"it is in format {version}, but this rotloc reads format {VERSION}")
     return settings
+
+
+def write_config(path: Path, settings: Mapping[str, Any]) -> None:
+    """Files in or under its folder are named from there, so that they can move together."""
+    folder = path.absolute().parent
+
+    def lines(table: Mapping[str, Any]) -> Iterator[str]:
+        listed = {k: v for k, v in table.items() if type(v) is list and dict in map(type, v)}
+        yield from (f"{k} = {_toml(v, folder)}" for k, v in table.items() if k not in listed)
+        for key, tables in listed.items():
+            for each in tables:
+                yield from ("", f"[[{key}]]", *lines(each))
+
+    with replacing(path) as file:
+        file.write("\n".join([*lines({"format": VERSION, **settings}), ""]).encode())
+
+
+def _toml(value: Any, folder: Path) -> str:
+    """On one line, and with nothing in its text that `_mended` would take for a slip."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_toml(item, folder) for item in value)}]"
+    if isinstance(value, Path):
+        whole = value.absolute()
+        near = whole.is_relative_to(folder) and whole.relative_to(folder)
+        # Without a suffix it might pass for a number, and with a tilde for a home folder.
+        clear = near and near.suffix[1:2].isalpha() and not str(near).startswith("~")
+        return _toml(str(near if clear else whole), folder)
+    if isinstance(value, str):
+        letters = (c if c.isprintable() and c not in '"“”\\' else _escaped(c) for c in value)
+        return f'"{"".join(letters)}"'
+    return str(value).lower()
+
+
+def _escaped(letter: str) -> str:
+    return f"\\u{ord(letter):04x}" if ord(letter) < 2**16 else f"\\U{ord(letter):08x}"
 
 
 def settings_in(table: dict[str, Any], keys: Collection[str]) -> dict[str, tuple[Any, str | None]]:
