@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .optics.telescope import Telescope
     from .pipeline.localizer import Localizer, localize
     from .pipeline.result import Result
+    from .reconstruction.drift.undrift import Drift, undrift
     from .space.design import Design, design
     from .study.evaluation import Score, evaluate
     from .study.reproduction import reproduce
@@ -52,6 +53,7 @@ __all__ = [
     "Camera",
     "Channel",
     "Design",
+    "Drift",
     "Flag",
     "Frames",
     "InputError",
@@ -89,6 +91,7 @@ __all__ = [
     "simulate",
     "track",
     "tune",
+    "undrift",
     "write_table",
 ]
 
@@ -118,6 +121,7 @@ _MODULES = {
     ".optics.rotating": ("RotatingPSF",),
     ".pipeline.result": ("Result",),
     ".methods.contract": ("Summary", "Weights"),
+    ".reconstruction.drift.undrift": ("Drift", "undrift"),
     ".space.design": ("Design", "design"),
     ".optics.telescope": ("Telescope",),
     ".study.evaluation": ("Score", "evaluate"),

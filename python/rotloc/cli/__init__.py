@@ -20,6 +20,7 @@ from . import (
     localize,
     optics,
     plot,
+    reconstruct,
     register,
     study,
     track,
@@ -31,6 +32,7 @@ _TRACE_HINT = "PYTHONDEVMODE=1 shows where it happened"
 
 _COMMANDS: tuple[Callable[..., Any], ...] = (
     localize.localize,
+    reconstruct.undrift,
     track.track,
     follow.follow,
     classify.classify,

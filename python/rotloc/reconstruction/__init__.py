@@ -1,0 +1,1 @@
+"""From a table of single molecules to a picture of the sample."""

@@ -1,0 +1,141 @@
+"""What the sample's structure says of each frame's position, given a path that is nearly right.
+
+A row is compared only with rows of other times, so that a molecule which lasts cannot vouch for
+itself. Nothing is assumed of the structure or the errors: how the rows' pulls answer a shift, and
+how they scatter, are both measured.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Booleans, Floats
+from ..rows import Rows
+from .coarse import cell_keys
+from .density import Density
+
+_FOLDS, _TURNS = 4, 3  # The movie is dealt out to so many folds, so many times round.
+_PROBES = 3000  # Rows of each fold. They give a slope to a few percent.
+_CLEAR = 5.0  # Standard errors of a slope that is no accident.
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Along directions that are fixed about independently. Those that are free have precision 0."""
+
+    directions: Floats
+    """Each row is a unit step, in the table's units."""
+    shifts: Floats
+    """As (frame, direction): what is to be added to the path."""
+    precisions: Floats
+    stiffness: Floats
+    """Of each direction: the pull that a shift of a kernel width gives to a row."""
+    shares: Floats
+    """Of each frame's rows, the part that lies on the structure. NaN where there are none."""
+
+
+class Comparison:
+    """Rows, less a path, set against each other through a kernel of given widths."""
+
+    def __init__(self, rows: Rows, weights: Floats, scored: Booleans, widths: Floats) -> None:
+        """All rows show the structure, and the `scored` ones are compared with it."""
+        self._points, self._frames, self._widths = rows.points / widths, rows.frames, widths
+        self._weights, self._scored = weights, scored
+        starts = np.searchsorted(rows.frames, rows.frames)
+        self._folds = starts * (_FOLDS * _TURNS) // len(rows) % _FOLDS
+
+    def merit(self) -> float:
+        """The log of the information in a row, from one fold: laterally, plus in depth."""
+        own, probes, density = self._fold(1)
+        if density is None or not len(own):
+            return -np.inf
+        weights, points = self._weights[probes], self._points[probes]
+        slopes = np.einsum("n,naa->na", weights, density.slopes(points))
+        scatter = np.square(weights[:, None] * density.pulls(points).offsets).sum(0)
+        # Less what chance gives, but never nothing: one free axis must not hide the others.
+        chance = np.square(slopes).sum(0)
+        signal = np.maximum(slopes.sum(0).clip(0) ** 2 - 4 * chance, 1e-3 * chance)
+        information = signal / (scatter + 1e-30) / self._widths**2 / len(probes) + 1e-300
+        information *= self._scored.mean()
+        return float(np.log(information[:2].sum()) + np.log(information[2:]).sum() / 2)
+
+    def readings(self, frames: int) -> Readings:
+        pulls, shares = np.zeros(self._points.shape), np.zeros(len(self._points))
+        axes = pulls.shape[1]
+        slopes, probed = [np.zeros((0, axes, axes))], 1e-30
+        for fold in range(_FOLDS):
+            own, probes, density = self._fold(fold)
+            if density is None or not len(own):
+                continue
+            found, weights = density.pulls(self._points[own]), self._weights[own]
+            pulls[own], shares[own] = found.offsets * weights[:, None], found.shares * weights
+            # A fold that is off pulls the others too, so its own mean pull overstates that.
+            pulls[own] -= np.outer(shares[own], pulls[own].sum(0) / (shares[own].sum() + 1e-30)) / _FOLDS
+            slopes.append(density.slopes(self._points[probes]) * self._weights[probes, None, None])
+            probed += shares[probes].sum()
+
+        directions, stiffness, shift_of = _directions(np.concatenate(slopes) / probed)
+        shifts = pulls @ shift_of
+        noise = self._noise(shifts, shares)
+        if _correlated(noise):
+            directions, stiffness, shift_of = _directions(np.concatenate(slopes) / probed, True)
+            shifts = pulls @ shift_of
+            noise = self._noise(shifts, shares)
+        counts = np.bincount(self._frames, shares, frames)
+        sums = np.column_stack([np.bincount(self._frames, each, frames) for each in shifts.T])
+        variances = np.where(np.diag(noise) > 0, np.diag(noise), np.inf)
+        present = np.bincount(self._frames, self._weights * self._scored, frames)
+        # A frame's few rows may all be strays, whose small pulls are noise like any other.
+        counts = present * counts.sum() / (present.sum() + 1e-30)
+        return Readings(
+            directions * self._widths,
+            sums / np.where(counts > 0, counts, 1)[:, None],
+            counts[:, None] / variances,
+            stiffness,
+            np.bincount(self._frames, shares, frames) / np.where(present > 0, present, np.nan),
+        )
+
+    def _fold(self, fold: int) -> tuple[np.ndarray, np.ndarray, Density | None]:
+        """Its scored rows, a sample of them, and the structure without it."""
+        own, others = np.flatnonzero((self._folds == fold) & self._scored), self._folds != fold
+        probes = own[:: len(own) // _PROBES + 1]
+        if not others.any():
+            return own, probes, None
+        return own, probes, Density(self._points[others], self._weights[others], self._points[probes])
+
+    def _noise(self, shifts: Floats, shares: Floats) -> Floats:
+        """The covariance of a frame's shift, times its shares.
+
+        Rows of one place and time may be one molecule, whose offset they share: so they are added
+        up before they are squared, less what all places have in common then.
+        """
+        spells = np.searchsorted(self._frames, self._frames) * 32 // len(self._frames)
+        common = np.column_stack([np.bincount(spells, each) for each in shifts.T])
+        common /= np.bincount(spells, shares)[:, None] + 1e-30
+        own = shifts - shares[:, None] * common[spells]
+        places = cell_keys(np.column_stack([self._points[:, :2] / 4, spells]))
+        groups = np.unique(places, return_inverse=True)[1]
+        sums = np.column_stack([np.bincount(groups, each) for each in own.T])
+        grouped, single = sums.T @ sums, own.T @ own
+        noise = grouped + np.diag((np.diag(single) - np.diag(grouped)).clip(0))
+        return np.asarray(noise / (shares.sum() + 1e-30))
+
+
+def _directions(slopes: Floats, turned: bool = False) -> tuple[Floats, Floats, Floats]:
+    """Directions, their stiffness, and what turns a pull into shifts along them.
+
+    They are the table's axes if all are fixed, and otherwise the slope's own.
+    """
+    slope = slopes.sum(0)
+    stiffness, vectors = np.linalg.eigh((slope + slope.T) / 2)
+    each = np.einsum("nab,ak,bk->nk", slopes, vectors, vectors)
+    fixed = stiffness > _CLEAR * np.sqrt(np.square(each).sum(0)) + 1e-9
+    if fixed.all() and not turned:
+        return np.eye(len(slope)), np.diag(slope), np.linalg.inv(slope).T
+    return vectors.T, stiffness * fixed, vectors * fixed / np.where(fixed, stiffness, 1)
+
+
+def _correlated(covariance: Floats) -> bool:
+    """Whether smoothing each axis by itself would blur a direction that is well known."""
+    spreads = np.sqrt(np.diag(covariance))
+    return bool((abs(np.triu(covariance, 1)) > 0.6 * np.outer(spreads, spreads)).any())

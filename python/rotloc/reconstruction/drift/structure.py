@@ -1,0 +1,140 @@
+"""The path that makes the sample's structure sharpest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Booleans, Floats
+from ..rows import Rows
+from .coarse import bounds_of, cell_keys, coarse_path, extent_of
+from .readings import Comparison, Readings
+from .smoothing import Motion, smooth
+
+FEWEST_ROWS = 100
+_MOST_ROWS = 500_000  # They fix a smooth path to about a fiftieth of a row's error.
+_ROUNDS = 10
+_MARGIN = 2.5  # Kernel widths within which a row feels an edge.
+
+
+@dataclass(frozen=True)
+class Estimate:
+    path: Floats
+    """As (frame, axis)."""
+    errors: Floats
+    readings: Readings
+    """The last."""
+    widths: Floats
+    """Of the kernel that served best, which is about the size of the finest features."""
+    settled: bool
+
+
+def structure_path(rows: Rows, times: Floats) -> Estimate:
+    """The rows' frames count along `times`."""
+    coarse, axes = coarse_path(rows, len(times)), len(rows.axes)
+    path = np.pad(coarse.path, ((0, 0), (0, axes - 2)))
+    sample = _Sample(rows, path)
+    # A kernel as deep as the sample draws in any drift in depth, which the coarse path lacks.
+    widths = np.array([coarse.feature / 1.5] * 2 + [*sample.rows.points[:, 2:].std(0) * 1.5])
+    motions: list[Motion | None] = [None] * axes
+    for round_ in range(_ROUNDS):
+        last_widths = widths
+        if round_:
+            widths = sample.better_widths(path, widths)
+        readings = sample.compared(path, widths).readings(len(times))
+        along = path @ np.linalg.inv(readings.directions)
+        fits = [
+            smooth(times, *each)
+            for each in zip(
+                (along + readings.shifts).T, readings.precisions.T, motions, strict=True
+            )
+        ]
+        motions = [fit.motion if round_ % 2 else None for fit in fits]
+        path = np.column_stack([fit.path for fit in fits]) @ readings.directions
+        changes = [
+            (np.std(fit.path - old), np.sqrt(np.mean(fit.errors**2)))
+            for fit, old in zip(fits, along.T, strict=True)
+        ]
+        settled = all(change < max(error / 2, 0.005) for change, error in changes)
+        if settled and round_ and (widths == last_widths).all():
+            break
+    errors = _errors(np.column_stack([fit.errors for fit in fits]), readings.directions, widths)
+    return Estimate(path, errors, readings, widths, all(change < 0.2 for change, _ in changes))
+
+
+def _errors(along: Floats, directions: Floats, widths: Floats) -> Floats:
+    """Infinite for an axis that has a real part in a free direction."""
+    free = np.isinf(along[0])
+    errors = np.sqrt(along[:, ~free] ** 2 @ directions[~free] ** 2)
+    errors[:, (abs(directions[free] / widths) > 0.2).any(0)] = np.inf
+    return np.asarray(errors)
+
+
+class _Sample:
+    """The rows that are compared, and their weights."""
+
+    def __init__(self, rows: Rows, path: Floats) -> None:
+        self._bounds, self._cut = _edges(rows)
+        self.rows, self._inner = _patches(rows, path)
+        variances = np.nan_to_num(np.square(self.rows.errors[:, :2], dtype=float).sum(1), nan=1)
+        # The structure has a width of its own, so no row counts for more than two usual ones.
+        self._weights = self.rows.chances / (1 + variances / np.median(variances))
+
+    def compared(self, path: Floats, widths: Floats) -> Comparison:
+        """Rows near an edge of the view are not scored, since it stays put as the sample moves."""
+        low, high = self._bounds
+        margins = np.minimum(_MARGIN * widths, 0.15 * (high - low))
+        low, high = np.where(self._cut, [low + margins, high - margins], [[-np.inf], [np.inf]])
+        inside = ((self.rows.points > low) & (self.rows.points < high)).all(1)
+        return Comparison(self.rows.moved(path), self._weights, inside & self._inner, widths)
+
+    def better_widths(self, path: Floats, widths: Floats) -> Floats:
+        """A step towards those that give most information, across and in depth."""
+        spans = np.ptp(self._bounds, axis=0)
+        most = np.where(self._cut.any(0), 0.15 / _MARGIN, 2) * spans
+        most[:2] = min(most[:2].max(), spans[:2].max() / 16)
+        widths = np.minimum(widths, most)
+        merit = self.compared(path, widths).merit()
+        for part, step in ((slice(2, 3), 2.0), (slice(0, 2), 1.5))[3 - len(widths) :]:
+            for factor in (1 / step, step):
+                moves = 0
+                while moves < 2:
+                    trial = widths.copy()
+                    trial[part] *= factor
+                    # The probes measure a merit to about a tenth.
+                    if (trial > most).any() or (new := self.compared(path, trial).merit()) < merit + 0.1:
+                        break
+                    widths, merit, moves = trial, new, moves + 1
+                if moves:
+                    break
+        return widths
+
+
+def _edges(rows: Rows) -> tuple[Floats, Booleans]:
+    """The rows' bounds, and whether they end abruptly there, as the camera or the PSF cuts them."""
+    bounds, strip = bounds_of(rows), 0.02
+    points = rows.points[:: len(rows) // 100_000 + 1]
+    near = abs(points[:, None] - bounds) < strip * np.ptp(bounds, axis=0)
+    return bounds, near.mean(0) > strip / 3
+
+
+def _patches(rows: Rows, path: Floats) -> tuple[Rows, Booleans]:
+    """Of too many rows, all those of some patches; and which lie well inside theirs.
+
+    Rows drawn at random would lose the repeats that the path rests on.
+    """
+    if len(rows) <= _MOST_ROWS:
+        return rows, np.ones(len(rows), bool)
+    side = extent_of(rows) / 24
+
+    def places(some: Rows) -> Floats:
+        return np.asarray((some.points[:, :2] - path[some.frames, :2]) / side)
+
+    stride = len(rows) // 100_000
+    keys, counts = np.unique(cell_keys(places(rows[::stride])), return_counts=True)
+    order = np.random.default_rng(0).permutation(len(keys))
+    before = np.cumsum(counts[order]) - counts[order]
+    chosen = keys[order[before * stride < _MOST_ROWS]]
+    parts = (rows[k : k + _MOST_ROWS] for k in range(0, len(rows), _MOST_ROWS))
+    kept = np.flatnonzero(np.concatenate([np.isin(cell_keys(places(p)), chosen) for p in parts]))
+    some = rows[kept[:: len(kept) // (2 * _MOST_ROWS) + 1]]
+    return some, (abs(places(some) % 1 - 0.5) < 0.45).all(1)

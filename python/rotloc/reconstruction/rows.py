@@ -1,0 +1,104 @@
+"""A table's usable rows as arrays, in the order of their frames."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from astropy import units
+from astropy.table import Table
+
+from ..base.arrays import Booleans, Floats, Integers
+from ..base.errors import InputError
+from ..base.lengths import is_length, lateral_scale, nanometres_per_unit, pixel_size_of
+from ..base.probability import probabilities_of
+from ..base.tables import as_table, frames_of
+from ..io.microscopy import floats
+
+
+@dataclass(frozen=True)
+class Rows:
+    """x and y are in the unit of the table's x, and z, if it varies, is in its own."""
+
+    index: Integers
+    """In the table."""
+    frames: Integers
+    points: Floats
+    errors: Any
+    """Like the points, in single precision; NaN along an axis for which the table has none."""
+    chances: Any
+    """That each row is right."""
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __getitem__(self, which: Booleans | Integers | slice) -> "Rows":
+        return Rows(*(values[which] for values in vars(self).values()))
+
+    def moved(self, path: Floats) -> "Rows":
+        """Less a path that has a row for each frame."""
+        points = path[self.frames]
+        return replace(self, points=np.subtract(self.points, points, out=points))
+
+    @property
+    def axes(self) -> str:
+        return "xyz"[: self.points.shape[1]]
+
+    @property
+    def typical_errors(self) -> Floats:
+        return np.asarray(np.median(self.errors[:: len(self) // 100_000 + 1], axis=0), float)
+
+
+def sources_table(sources: Any) -> Table:
+    """Not copied if it is a table already."""
+    table = sources if type(sources) is Table else as_table("sources", sources)
+    for name in ("frame", "x", "y"):
+        if name not in table.colnames:
+            raise InputError(f"the table has no column {name!r}; it needs frame, x and y")
+    for name in {"frame", "x", "y", "z"} & set(table.colnames):
+        if table[name].ndim != 1:
+            raise InputError(f"column {name!r} of the table has an array in each row")
+    return table
+
+
+def rows_of(table: Table) -> Rows:
+    """Those that have a position."""
+    axes = "xyz" if "z" in table.colnames and _varies(floats(table, "z")) else "xy"
+    frames = frames_of("the table", table)
+    index = np.flatnonzero(np.all([np.isfinite(floats(table, axis)) for axis in axes], axis=0))
+    index = index[np.argsort(frames[index], kind="stable")]
+    points = np.empty((len(index), len(axes)))
+    errors = np.full(points.shape, np.nan, np.float32)
+    for k, axis in enumerate(axes):
+        points[:, k] = floats(table, axis)[index] * scale_of(table, axis)
+        if (name := f"{axis}_err") in table.colnames:
+            stated = floats(table, name)[index] * scale_of(table, name)
+            if (sound := np.isfinite(stated) & (stated > 0)).any():
+                errors[:, k] = stated if sound.all() else _filled(stated, sound)
+    chances = np.ones(len(index), np.float32)
+    if (probabilities := probabilities_of(table)) is not None:
+        chances[:] = np.nan_to_num(probabilities[index], nan=1)
+    return Rows(index, frames[index], points, errors, chances)
+
+
+def scale_of(table: Table, name: str) -> float:
+    """What turns a position or its error into the unit that `Rows` has it in."""
+    if name[0] != "z":
+        return lateral_scale(table, name, table["x"].unit or units.pix, pixel_size_of(table))
+    own, wanted = table[name].unit, table["z"].unit
+    return float(own.to(wanted)) if is_length(own) and is_length(wanted) else 1.0
+
+
+def nanometres(table: Table, axis: str) -> float | None:
+    """In a unit of that column, if the table tells."""
+    if axis == "z" or is_length(table[axis].unit):
+        return nanometres_per_unit(table, axis)
+    return pixel_size_of(table)
+
+
+def _varies(values: Floats) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(len(known) and np.ptp(known) > 0)
+
+
+def _filled(errors: Floats, sound: Booleans) -> Floats:
+    return np.where(sound, errors, np.median(errors[sound]))
