@@ -15,7 +15,11 @@ def draw_drift(path: Table) -> Figure:
     panels = figure.subplot_mosaic([[axis, "above"] for axis in axes], width_ratios=(1.6, 1))
     frames = np.asarray(path["frame"])
     for axis in axes:
-        panel, (values, label), errors = panels[axis], _shown(path, axis), _shown(path, f"{axis}_err")[0]
+        panel, (values, label), errors = (
+            panels[axis],
+            _shown(path, axis),
+            _shown(path, f"{axis}_err")[0],
+        )
         panel.set_ylabel(label, parse_math=False)
         panel.tick_params(labelbottom=axis == axes[-1])
         panel.plot(frames, values, "k", linewidth=0.8)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from ...base.arrays import Floats, Integers
+from ...base.arrays import Floats, Integers, Singles
 from ..rows import Rows
 
 _SIDE = 512
@@ -102,15 +102,15 @@ class _Grid:
         x, y = (np.rint(points[:, :2] / self.cell) % _SIDE).astype(np.int64).T
         return np.asarray(x * _SIDE + y)
 
-    def picture(self, block: Rows, shift: Floats) -> Floats:
+    def picture(self, block: Rows, shift: Floats) -> Singles:
         """The root keeps a bright spot, or a molecule that lasts, from outvoting the rest."""
         counts = np.bincount(self.cells(block.points[:, :2] - shift), block.chances, _SIDE**2)
         return np.sqrt(counts, dtype=np.float32).reshape(_SIDE, _SIDE)
 
-    def blurred(self, picture: Floats) -> Floats:
+    def blurred(self, picture: Singles) -> Floats:
         return np.asarray(fft.irfft2(fft.rfft2(picture) * self._band))
 
-    def offset(self, picture: Floats, reference: Floats) -> Floats:
+    def offset(self, picture: Singles, reference: Singles) -> Floats:
         """To the highest peak. A far one must beat noise, and near ones, as in a lattice."""
         match = fft.irfft2(fft.rfft2(picture) * fft.rfft2(reference).conj() * self._band)
         handicap = max(_CLEAR * match.std(), 0.5 * match.max()) * self._doubt
@@ -126,7 +126,7 @@ class _Grid:
 def _shifts(grid: _Grid, blocks: list[Rows]) -> Floats:
     """Each block against those before it, and then against all; never against its neighbours."""
     shifts, total = np.zeros((len(blocks), 2)), np.zeros((_SIDE, _SIDE), np.float32)
-    pictures = [total.copy()] * len(blocks)
+    pictures: list[Singles] = [total.copy()] * len(blocks)
     for again in (False, True):
         for k, block in enumerate(blocks):
             around = slice(max(k - 1, 0) if k > 1 or again else k, k + 2)

@@ -61,7 +61,7 @@ class Comparison:
 
     def readings(self, frames: int) -> Readings:
         pulls, shares = np.zeros(self._points.shape), np.zeros(len(self._points))
-        axes = pulls.shape[1]
+        axes = len(self._widths)
         slopes, probed = [np.zeros((0, axes, axes))], 1e-30
         for fold in range(_FOLDS):
             own, probes, density = self._fold(fold)
@@ -70,7 +70,9 @@ class Comparison:
             found, weights = density.pulls(self._points[own]), self._weights[own]
             pulls[own], shares[own] = found.offsets * weights[:, None], found.shares * weights
             # A fold that is off pulls the others too, so its own mean pull overstates that.
-            pulls[own] -= np.outer(shares[own], pulls[own].sum(0) / (shares[own].sum() + 1e-30)) / _FOLDS
+            pulls[own] -= (
+                np.outer(shares[own], pulls[own].sum(0) / (shares[own].sum() + 1e-30)) / _FOLDS
+            )
             slopes.append(density.slopes(self._points[probes]) * self._weights[probes, None, None])
             probed += shares[probes].sum()
 
@@ -101,7 +103,11 @@ class Comparison:
         probes = own[:: len(own) // _PROBES + 1]
         if not others.any():
             return own, probes, None
-        return own, probes, Density(self._points[others], self._weights[others], self._points[probes])
+        return (
+            own,
+            probes,
+            Density(self._points[others], self._weights[others], self._points[probes]),
+        )
 
     def _noise(self, shifts: Floats, shares: Floats) -> Floats:
         """The covariance of a frame's shift, times its shares.
@@ -111,7 +117,7 @@ class Comparison:
         """
         spells = np.searchsorted(self._frames, self._frames) * 32 // len(self._frames)
         common = np.column_stack([np.bincount(spells, each) for each in shifts.T])
-        common /= np.bincount(spells, shares)[:, None] + 1e-30
+        common = common / (np.bincount(spells, shares)[:, None] + 1e-30)
         own = shifts - shares[:, None] * common[spells]
         places = cell_keys(np.column_stack([self._points[:, :2] / 4, spells]))
         groups = np.unique(places, return_inverse=True)[1]

@@ -141,7 +141,9 @@ class _Fit:
         return np.sqrt(self.draws()[0] * left**2 + jitter * left)
 
     def with_variance(self, which: int, value: float) -> "_Fit":
-        bend, walk, jitter = (value if k == which else v for k, v in enumerate(self.motion.variances))
+        bend, walk, jitter = (
+            value if k == which else v for k, v in enumerate(self.motion.variances)
+        )
         return replace(self, motion=Motion((bend, walk, jitter), self.motion.jumps))
 
 
@@ -166,9 +168,11 @@ def _tuned(fit: _Fit, scan: bool) -> _Fit:
         last = None
         while fit is not last:
             last = fit
-            for which in np.flatnonzero(fit.motion.variances):
+            for which in np.flatnonzero(fit.motion.variances).tolist():
                 now = fit.motion.variances[which]
-                fit = _cheapest(fit, partial(fit.with_variance, which), [now * factor, now / factor])
+                fit = _cheapest(
+                    fit, partial(fit.with_variance, which), [now * factor, now / factor]
+                )
     return fit
 
 

@@ -101,12 +101,14 @@ class _Sample:
                     trial = widths.copy()
                     trial[part] *= factor
                     # The probes measure a merit to about a tenth.
-                    if (trial > most).any() or (new := self.compared(path, trial).merit()) < merit + 0.1:
+                    if (trial > most).any() or (
+                        new := self.compared(path, trial).merit()
+                    ) < merit + 0.1:
                         break
                     widths, merit, moves = trial, new, moves + 1
                 if moves:
                     break
-        return widths
+        return np.asarray(widths)
 
 
 def _edges(rows: Rows) -> tuple[Floats, Booleans]:
@@ -137,4 +139,4 @@ def _patches(rows: Rows, path: Floats) -> tuple[Rows, Booleans]:
     parts = (rows[k : k + _MOST_ROWS] for k in range(0, len(rows), _MOST_ROWS))
     kept = np.flatnonzero(np.concatenate([np.isin(cell_keys(places(p)), chosen) for p in parts]))
     some = rows[kept[:: len(kept) // (2 * _MOST_ROWS) + 1]]
-    return some, (abs(places(some) % 1 - 0.5) < 0.45).all(1)
+    return some, abs(places(some) % 1 - 0.5).max(1) < 0.45

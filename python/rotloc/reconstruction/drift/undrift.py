@@ -36,7 +36,7 @@ class Drift:
 
 
 def undrift(sources: Any) -> Drift:
-    """Find the sample's drift from a table with `frame`, `x`, `y` and perhaps `z`, and remove it."""
+    """Find the drift in a table with `frame`, `x`, `y` and perhaps `z`, and remove it."""
     table = sources_table(sources)
     frames = frames_of("the table", table)
     listed = _listed(frames)
