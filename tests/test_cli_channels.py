@@ -319,3 +319,12 @@ def test_what_disagrees_is_named(cli, movie, arguments, message):
 def test_a_faulty_list_of_channels(cli, movie, text, message):
     Path("bad.toml").write_text(text)
     assert message in cli("localize", "movie.tif", "--config", "bad.toml", status=2).err
+
+
+def test_regions_are_spelled_with_spaces_or_with_commas(cli, movie):
+    run = "localize --psf psf.fits --offset 100 --between 0 0 {} split.tif"
+    commas = f"{REGIONS} --region 2,3,44,35"
+    spellings = commas, commas.replace(",", " "), commas.replace("n ", "n=").replace(",", " ")
+    tables = {cli(*run.format(regions).split()).out for regions in spellings}
+    assert len(tables) == 1
+    assert tables != {cli(*run.format(REGIONS).split()).out}

@@ -196,3 +196,12 @@ def test_what_disagrees_is_named(arguments, message):
     np.save("small.npy", MOVIE[:, 1, :, :16])
     with pytest.raises(InputError, match=message):
         read_frames(**arguments)
+
+
+def test_one_frame_of_unnamed_channels_does_not_pass_for_a_movie(tmp_path):
+    np.save(path := tmp_path / "one.npy", MOVIE[:1, :2])
+    for channel in (0, 1, "all"):
+        with pytest.raises(InputError, match="--axes tcyx"):
+            read_frames(path, channel=channel)
+    np.testing.assert_array_equal(list(read_frames(path, channel=0, axes="tcyx")), MOVIE[:1, 0])
+    assert len(read_frames(path, channel=0, axes="ctyx")) == len(read_frames(path)) == 2

@@ -27,6 +27,7 @@ from . import (
 )
 from .console import cause_of, report, standard_output, warning_reporter
 from .groups import with_groups
+from .settings import with_regions_joined
 
 _TRACE_HINT = "PYTHONDEVMODE=1 shows where it happened"
 
@@ -74,7 +75,7 @@ def run(arguments: Sequence[str]) -> int:
         warnings.simplefilter("always", RotlocWarning)
         warnings.showwarning = warning_reporter()
         try:
-            words = list(arguments) or ["--help"]
+            words = with_regions_joined(arguments) or ["--help"]
             status = _app(words[0])(words, "rotloc", standalone_mode=False) or 0
             sys.stdout.flush()
             return status

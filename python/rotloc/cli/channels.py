@@ -57,7 +57,7 @@ class ChannelFlags(Group):
     ]
     channel_region: Annotated[
         list[Region] | None,
-        Option(metavar="X,Y,WIDTH,HEIGHT", help="Its part of the sensor, likewise."),
+        Option(metavar="X Y WIDTH HEIGHT", help="Its part of the sensor, likewise."),
     ]
     channel_share: Annotated[
         list[float] | None, Option(metavar="SHARE", help="Its fixed share of the flux, likewise.")

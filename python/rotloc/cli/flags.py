@@ -11,7 +11,7 @@ import rotloc
 from ..base.errors import InputError, warn
 from .console import report
 from .groups import Group, Length, NumberOrFile
-from .settings import ChannelNumbers
+from .settings import ChannelNumbers, Region
 
 if TYPE_CHECKING:
     from ..io.frames import Frames
@@ -47,6 +47,14 @@ class FileFlags(Group):
         if not isinstance(self.channel, int | None):
             raise InputError("this command takes one channel at a time: give --channel one number")
         return rotloc.read_frames(paths, **self.given())
+
+
+@dataclass
+class StretchFlags(Group):
+    between: Annotated[
+        tuple[int, int] | None,
+        Option(metavar="FIRST LAST", help="Take only this stretch of frames, counted from 0."),
+    ]
 
 
 @dataclass
@@ -113,8 +121,7 @@ class SceneFlags(Group):
     stars: Annotated[bool | None, Option("--stars/--no-stars", help="Model plain spots, or not.")]
     mask: Annotated[Path | None, Option(help="An image that is not 0 on pixels to ignore.")]
     region: Annotated[
-        tuple[int, int, int, int] | None,
-        Option(metavar="X Y WIDTH HEIGHT", help="The only part to search."),
+        Region | None, Option(metavar="X Y WIDTH HEIGHT", help="The only part to search.")
     ]
     median: Annotated[int | None, Option(help="Subtract the median of so many frames.")]
     pixel_size: PixelSize

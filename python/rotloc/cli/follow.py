@@ -46,6 +46,7 @@ def follow(
     sequence: flags.SequenceFlags,
     search: FollowFlags,
     files: flags.FileFlags,
+    stretch: flags.StretchFlags,
     channels: ChannelFlags,
     optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
@@ -60,9 +61,9 @@ def follow(
     from ..plots.panels import PICTURE_FORMATS, save
     from .recording import Recording
 
-    recording = Recording.open(frames, files, channels, optics, camera, telescope)
+    recording = Recording.open(frames, files, channels, optics, camera, telescope).within(stretch)
     movie = recording.frames
-    groups = sequence, search, files, channels, optics, camera, telescope, noise, scene
+    groups = sequence, search, files, stretch, channels, optics, camera, telescope, noise, scene
     paths = [file.path for file in movie._files]
     wanted = track.Wanted(output, tracks, states, plot, animation, tdm, observer, start)
     check_outputs(
@@ -80,7 +81,11 @@ def follow(
         )
     settings = {name: value for group in groups for name, value in group.given().items()}
     for table in (found.sources, found.tracks, found.states):
-        table.meta |= {"frames": len(movie), "inputs": list(map(str, paths)), "settings": settings}
+        table.meta |= {
+            "frames": movie.numbers.stop,
+            "inputs": list(map(str, paths)),
+            "settings": settings,
+        }
     wanted.write_the_rest(found)
     if stacks is not None:
         save(found.plot_stacks(), stacks)

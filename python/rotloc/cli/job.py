@@ -129,7 +129,7 @@ class Job:
         if len(found.failures) == len(self.frames):
             return 0, len(found.failures)
         found.head.meta |= {
-            "frames": len(self.frames),
+            "frames": self.frames.numbers.stop,
             "inputs": [str(file.path) for file in self.frames._files],
             "settings": self.settings,
             "failures": found.failures,

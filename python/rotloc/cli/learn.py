@@ -1,7 +1,6 @@
 """rotloc learn"""
 
 import math
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -22,17 +21,12 @@ def learn(
     frames: Annotated[list[Path], Argument(help="Image files, or folders of them.")],
     output: flags.PsfOutput,
     sheet: flags.Sheet = None,
-    between: Annotated[
-        tuple[int, int] | None,
-        Option(
-            metavar="FIRST LAST", help="Learn only from this stretch of frames, counted from 0."
-        ),
-    ] = None,
     uniform: Annotated[
         bool, Option("--uniform", help="Keep the PSF the same all over the frame.")
     ] = False,
     *,
     files: flags.FileFlags,
+    stretch: flags.StretchFlags,
     channels: ChannelFlags,
     optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
@@ -46,7 +40,7 @@ def learn(
     from ..plots.panels import PICTURE_FORMATS, save
     from .recording import Recording
 
-    recording = Recording.open(frames, files, channels, optics, camera, telescope)
+    recording = Recording.open(frames, files, channels, optics, camera, telescope).within(stretch)
     sheets = [sheet or output.with_suffix(".png")]
     if isinstance(recording.instrument, list):
         numbers = range(len(recording.instrument))
@@ -55,8 +49,6 @@ def learn(
         [(output, flags.PSF_FORMATS), *((path, PICTURE_FORMATS) for path in sheets)],
         [*recording.inputs, *noise.files(), *scene.files()],
     )
-    if between is not None:
-        recording = replace(recording, frames=recording.frames._between(*between))
     instrument, options = recording.throughout(
         flags.with_images(noise.given() | scene.given()),
         "learn from one kind, or choose them with --between",

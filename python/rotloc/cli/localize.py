@@ -29,6 +29,7 @@ def job_of(
     lattice: Annotated[bool, Option("--lattice", help="Write the raw voxels instead.")] = False,
     *,
     files: flags.FileFlags,
+    stretch: flags.StretchFlags,
     channels: ChannelFlags,
     optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
@@ -54,7 +55,7 @@ def job_of(
         raise selection.refusal(f"only the default method gives probabilities, not {method.method}")
     if selection.least and lattice:
         raise selection.refusal("the voxels of --lattice have no probabilities")
-    recording = Recording.open(frames, files, channels, optics, camera, telescope)
+    recording = Recording.open(frames, files, channels, optics, camera, telescope).within(stretch)
     groups = files, channels, optics, camera, telescope, method, noise, scene, search, selection
     inputs = [*recording.inputs, *noise.files(), *scene.files()]
     images = {name: path for name, path in (("model", model), ("residual", residual)) if path}
@@ -79,7 +80,7 @@ def job_of(
         instrument, completed = recording.with_headers(part, options)
         return rotloc.Localizer(instrument, part.shape, **completed)
 
-    settings = {k: v for group in groups for k, v in group.given().items()}
+    settings = {k: v for group in (*groups, stretch) for k, v in group.given().items()}
     return Job(
         frames=recording.frames,
         channels=recording.instrument if isinstance(recording.instrument, list) else [],

@@ -25,6 +25,7 @@ def plot(
     ] = None,
     *,
     files: flags.FileFlags,
+    stretch: flags.StretchFlags,
     channels: ChannelFlags,
     scale: ScaleFlags,
     selection: SelectionFlags,
@@ -55,12 +56,13 @@ def plot(
     stacks = [stack for stack in (movie, leftovers) if stack]
     images = [file.path for stack in stacks for file in stack._files]
     check_outputs([(output, PICTURE_FORMATS)], [sources, *images, *channels.files()])
-    table, number = selection.select(scale.read(sources), sources), frame or 0
-    for stack in stacks:
-        if not 0 <= number < len(stack):
-            path = stack._first.path
-            raise InputError(f"{path}: there is no frame {number} among its {len(stack)}")
-    seen, left = (stack[number] if stack else None for stack in (movie, leftovers))
+    table, first = selection.select(scale.read(sources), sources), (stretch.between or [0])[0]
+    number = first if frame is None else frame
+    if leftovers:
+        with reading(sources):
+            needed = frames_of("the table", table).max(initial=0) + 1
+        _require_stretch(leftovers, stretch.between, max(needed, len(movie or ())))
+    seen, left = _image(movie, number, 0), _image(leftovers, number, first)
     caption = (frames[0] if frames else sources).name
     with reading(sources):
         if frame is not None or images:
@@ -73,6 +75,27 @@ def plot(
         else:
             figure = overview(table, seen, left, caption)
     save(figure, output)
+
+
+def _require_stretch(residual: Any, between: tuple[int, int] | None, length: int) -> None:
+    """The residual of a stretch does not say where in a movie of this `length` it begins."""
+    held = len(residual)
+    if held != between[1] - between[0] + 1 if between else held < length:
+        wanted = "frames {} to {}".format(*between) if between else f"a movie of {length}"
+        raise InputError(
+            f"{residual._first.path}: its {held} frames are not those of {wanted}: "
+            "give the --between that localize had"
+        )
+
+
+def _image(stack: Any, number: int, first: int) -> Any:
+    """`first` is the number of the stack's own first frame."""
+    if stack is None:
+        return None
+    if not 0 <= number - first < len(stack):
+        held = f"its {len(stack)}" + f", which begin at {first}" * (first > 0)
+        raise InputError(f"{stack._first.path}: there is no frame {number} among {held}")
+    return stack[number - first]
 
 
 def _in_channels(table: Any, frame: Any, residual: Any, caption: str, layout: Any) -> Any:

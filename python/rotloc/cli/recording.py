@@ -16,7 +16,7 @@ from ..io.listing import identity, matching
 from ..io.opening import open_frames
 from ..io.survey import Part
 from .channels import ChannelFlags
-from .flags import CameraFlags, FileFlags
+from .flags import CameraFlags, FileFlags, StretchFlags
 from .instruments import PsfFlags, TelescopeFlags
 
 
@@ -44,6 +44,11 @@ class Recording:
         inputs = [file.path for file in frames._files]
         inputs += [path for g in (files, channels, optics, camera, telescope) for path in g.files()]
         return cls(frames, described or optics.make(telescope), camera, inputs)
+
+    def within(self, stretch: StretchFlags) -> Self:
+        if stretch.between is None:
+            return self
+        return replace(self, frames=self.frames._between(*stretch.between))
 
     @property
     def pixel_size(self) -> float | None:

@@ -22,12 +22,9 @@ def register(
     sheet: Annotated[
         Path | None, Option(help="The picture of the residuals. By default a .png beside it.")
     ] = None,
-    between: Annotated[
-        tuple[int, int] | None,
-        Option(metavar="FIRST LAST", help="Use only this stretch of frames, counted from 0."),
-    ] = None,
     *,
     files: flags.FileFlags,
+    stretch: flags.StretchFlags,
     channels: ChannelFlags,
     optics: instruments.PsfFlags,
     camera: flags.CameraFlags,
@@ -43,7 +40,7 @@ def register(
 
     if files.channel is None and not (channels.given() or channels.make(optics, telescope, 0)):
         files = replace(files, channel=ChannelNumbers("all"))
-    recording = Recording.open(frames, files, channels, optics, camera, telescope)
+    recording = Recording.open(frames, files, channels, optics, camera, telescope).within(stretch)
     if not isinstance(recording.instrument, list) or len(recording.instrument) < 2:
         raise InputError(
             "registration needs two or more channels: give a file for each with --separate, name "
@@ -54,8 +51,6 @@ def register(
         [(output, flags.PSF_FORMATS), (sheet, PICTURE_FORMATS)],
         [*recording.inputs, *noise.files(), *scene.files()],
     )
-    if between is not None:
-        recording = replace(recording, frames=recording.frames._between(*between))
     instrument, options = recording.throughout(
         flags.with_images(noise.given() | scene.given()),
         "register on one kind, or choose them with --between",

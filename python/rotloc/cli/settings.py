@@ -2,7 +2,7 @@
 
 import re
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,21 @@ Matrix = list[tuple[float, float, float]]
 _KEYWORDS = ("method", "noise", "boundary", "motion")
 _DURATIONS = ("frame_interval", "exposure", "max_time")  # In seconds.
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_WHOLE = re.compile(r"[-+]?\d+")
+# The flag and up to three of its numbers, with \0 before each word.
+_OPEN_REGION = re.compile(r"\0--(channel-)?region[\0=][-+\d]+(,[-+\d]+){0,2}\Z")
 _MEASURE = re.compile(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\W\d]+)")
+
+
+def with_regions_joined(arguments: Sequence[str]) -> list[str]:
+    """A region's four words as one, since Typer cannot repeat a flag that takes several."""
+    words: list[str] = []
+    for word in arguments:
+        if _OPEN_REGION.search("\0".join(["", *words[-2:]])) and _WHOLE.fullmatch(word):
+            words[-1] += f",{word}"
+        else:
+            words.append(word)
+    return words
 
 
 def file_or_records(kinds: Mapping[str, Any]) -> type:

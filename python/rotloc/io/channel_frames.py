@@ -1,7 +1,6 @@
 """Frames that have an image for each channel, from one movie or from several."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Self
@@ -22,6 +21,7 @@ class ChannelFrames(Frames):
     def __init__(self, channels: Sequence[Frames], one_array: bool = False) -> None:
         """`one_array` says that the files themselves tie the channels' images together."""
         self._channels, self._count = tuple(channels), _common_count(channels)
+        self._skipped = channels[0]._skipped
         self._files = list({file.path: file for c in channels for file in c._files}.values())
         self._doubts = list(dict.fromkeys(doubt for c in channels for doubt in c._doubts))
         self._first, *_ = (part for part, _ in self._runs())
@@ -41,10 +41,8 @@ class ChannelFrames(Frames):
             yield _together(parts), range(start, stop)
 
     def _between(self, first: int, last: int) -> Self:
-        self._require_numbers(first, last)
-        some = copy(self)
+        some = self._narrowed(first, last)
         some._channels = tuple(channel._between(first, last) for channel in self._channels)
-        some._count = last - first + 1
         some._first = next(some._runs())[0]
         return some
 

@@ -118,6 +118,10 @@ def axes_of(image: Stored, choice: Choice) -> str:
         return axes
     fit = [k for k, side in enumerate(image.shape) if side == choice.expected and axes[k] in "tz"]
     if len(fit) != 1:
+        # As (1, 2, row, column), which may be one frame of two channels.
+        if choice.channel is not None and axes == "ttyx" and image.shape[0] == 1 < image.shape[1]:
+            hint = "tcyx if it is one frame of several channels, or ctyx if it is a movie"
+            raise choice.ask(f"the axes of {image} have no names", "axes", hint)
         return axes
     if sum(side > 1 for side in image.shape) == len(axes) == 3:
         image.header.doubts.append(

@@ -27,6 +27,9 @@ class Frames:
     It is thread-safe and picklable. A damaged frame raises `InputError` when its turn comes.
     """
 
+    _skipped = 0
+    """How many of the movie's frames come before these."""
+
     def __init__(self, paths: Sequence[Path], choice: Choice) -> None:
         survey = Survey(paths, choice)
         self._parts, self._files, self._doubts = survey.parts, survey.files, survey.doubts
@@ -51,6 +54,11 @@ class Frames:
         """Rows and columns of the first frame."""
         assert self._first.shape is not None
         return self._first.shape
+
+    @property
+    def numbers(self) -> range:
+        """Those that the frames have in the whole movie, and in tables."""
+        return range(self._skipped, self._skipped + len(self))
 
     @property
     def camera(self) -> dict[str, float]:
@@ -81,16 +89,18 @@ class Frames:
         yield like, range(start, len(self))
 
     def _between(self, first: int, last: int) -> Self:
-        """These frames and those between them, numbered from 0."""
-        self._require_numbers(first, last)
-        some = copy(self)
-        some._starts, some._count = [at - first for at in self._starts], last - first + 1
+        """These frames and those between them. They are indexed from 0, but keep their numbers."""
+        some = self._narrowed(first, last)
+        some._starts = [at - first for at in self._starts]
         some._first = next(part for part, numbers in self._runs() if first in numbers)
         return some
 
-    def _require_numbers(self, first: int, last: int) -> None:
+    def _narrowed(self, first: int, last: int) -> Self:
         if not 0 <= first <= last < len(self):
             raise InputError(f"there are no frames {first} to {last} among 0 to {len(self) - 1}")
+        some = copy(self)
+        some._skipped, some._count = self._skipped + first, last - first + 1
+        return some
 
     def _locate(self, number: int) -> tuple[Part, int]:
         index = bisect_right(self._starts, number) - 1

@@ -20,6 +20,7 @@ def read_frames(
     plane: int | None = None,
     axes: str | None = None,
     channels: Sequence[Any] | None = None,
+    between: tuple[int, int] | None = None,
 ) -> Frames:
     """Open FITS, TIFF, PNG, NumPy, HDF5 or MATLAB files.
 
@@ -36,8 +37,15 @@ def read_frames(
         axes: A letter for each axis: y, x, c for channels, and t or z for frames. A stack in
             MATLAB is usually "yxt".
         channels: In place of `paths`, such paths for each channel, or frames that are open.
+        between: The first and the last frame to take, from 0. Tables keep the movie's numbers.
     """
-    return open_frames(paths, image, channel, plane, axes, channels)
+    frames = open_frames(paths, image, channel, plane, axes, channels)
+    if between is None:
+        return frames
+    first, last = (
+        checks.count("each end of between", n, 0) for n in checks.pair("between", between)
+    )
+    return frames._between(first, last)
 
 
 def open_frames(

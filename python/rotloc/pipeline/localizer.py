@@ -137,7 +137,7 @@ class Localizer:
         one buffer. The first few are looked at together, for what they show of the camera.
 
         Args:
-            frames: Any images. Those of `read_frames` bring their times and sky coordinates along.
+            frames: Any images. Those of `read_frames` bring their numbers, times and sky along.
             mask: For all of them.
             median: Each pixel's median over blocks of so many frames is taken as part of the
                 background. That removes stars, fixed patterns, haze, and sources that stay still.

@@ -52,14 +52,15 @@ class Clip:
         if stop - first < window:  # A short last block looks back.
             first = max(first - window, self.whole.start)
         shots = with_medians(map(self._shot, range(first, stop)), window, counts)
-        return (shot for shot in shots if shot.number in self.wanted)
+        return (shot for index, shot in enumerate(shots, first) if index in self.wanted)
 
-    def _shot(self, number: int) -> Shot:
+    def _shot(self, index: int) -> Shot:
+        number = self.frames.numbers[index]
         try:
-            frame, stamp = self.frames._read(number)
+            frame, stamp = self.frames._read(index)
         except InputError as error:
             return Shot(number, error)
-        return Shot(number, frame, self.frames._name(number), stamp)
+        return Shot(number, frame, self.frames._name(index), stamp)
 
 
 def copies_of(frames: Iterable[ArrayLike]) -> Iterator[ArrayLike]:

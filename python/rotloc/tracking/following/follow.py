@@ -95,7 +95,8 @@ def follow(
         false_alarms,
     )
     exposure = checks.number("exposure", in_seconds("exposure", exposure), 0)
-    timing = Timing.stated(count, times, frame_interval)
+    numbers = frames.numbers if isinstance(frames, Frames) else range(count)
+    timing = Timing.stated(numbers, times, frame_interval)
     length = checks.count("window", window, LEAST_FRAMES + 1)
     allowed = (
         checks.positive("max_time", max_time),

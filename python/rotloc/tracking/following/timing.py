@@ -16,39 +16,40 @@ from ...io.header import DAY
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    count: int
+    numbers: range
+    """Those of the frames in their movie."""
     seconds: Floats | None = None
     mjd: float | None = None
     """Of the first frame."""
     files: Frames | None = None
 
     @classmethod
-    def stated(cls, count: int, times: Any, frame_interval: float | None) -> "Timing":
+    def stated(cls, numbers: range, times: Any, frame_interval: float | None) -> "Timing":
         if frame_interval is not None:
             if times is not None:
                 raise InputError("give either times or a frame interval, not both")
             interval = checks.positive(
                 "frame_interval", in_seconds("frame_interval", frame_interval)
             )
-            times = interval * np.arange(count)
+            times = interval * np.array(numbers)
         if times is None:
-            return cls(count)
+            return cls(numbers)
         seconds = checks.finite_array("times", in_seconds("times", times), 1).astype(float)
-        if len(seconds) != count:
-            raise InputError(f"there are {len(seconds)} times for {count} frames")
-        return cls(count, _rising(seconds))
+        if len(seconds) != len(numbers):
+            raise InputError(f"there are {len(seconds)} times for {len(numbers)} frames")
+        return cls(numbers, _rising(seconds, numbers))
 
     def with_headers(self, files: Frames) -> "Timing":
         """Their times count unless others were stated."""
-        stamps = map(files._stamp, range(self.count))
+        stamps = map(files._stamp, range(len(files)))
         days, seconds = np.array([(stamp.mjd, stamp.time) for stamp in stamps], float).T
         timing = replace(self, files=files, mjd=None if np.isnan(days[0]) else float(days[0]))
         if self.seconds is not None:
             return timing
         if np.isfinite(days).all():
-            return replace(timing, seconds=_rising((days - days[0]) * DAY))
+            return replace(timing, seconds=_rising((days - days[0]) * DAY, self.numbers))
         if np.isfinite(seconds).all():
-            return replace(timing, seconds=_rising(seconds))
+            return replace(timing, seconds=_rising(seconds, self.numbers))
         if np.isfinite([days, seconds]).any():
             warn("some frames have no time: all are taken to be evenly spaced")
         return replace(timing, mjd=None)
@@ -62,12 +63,13 @@ class Timing:
     def steps(self) -> Floats:
         """The times since the first frame, in intervals."""
         if self.seconds is None:
-            return np.arange(self.count, dtype=float)
+            return np.arange(len(self.numbers), dtype=float)
         return np.asarray((self.seconds - self.seconds[0]) / self.interval)
 
     def annotate(self, columns: Columns) -> None:
-        """Adds times to rows in order of frame, and places on the sky if the files tell them."""
+        """Gives rows in order of frame the movie's numbers, times, and any places on the sky."""
         frames: Integers = columns["frame"]
+        columns.arrays["frame"] = frames + self.numbers.start
         if self.seconds is not None:
             if self.mjd is not None:
                 columns.add("mjd", self.mjd + (self.seconds[frames] - self.seconds[0]) / DAY, "d")
@@ -94,10 +96,10 @@ def in_seconds(name: str, value: Any) -> Any:
         raise InputError(f"{name} must be in seconds, or in another unit of time") from None
 
 
-def _rising(seconds: Floats) -> Floats:
+def _rising(seconds: Floats, numbers: range) -> Floats:
     if len(bad := np.flatnonzero(np.diff(seconds) <= 0)):
         raise InputError(
-            f"frame {bad[0] + 1} is no later than frame {bad[0]}: mend the times, or give a "
-            "frame interval to use instead"
+            f"frame {numbers[bad[0] + 1]} is no later than frame {numbers[bad[0]]}: mend the "
+            "times, or give a frame interval to use instead"
         )
     return seconds
