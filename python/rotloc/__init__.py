@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from .pipeline.localizer import Localizer, localize
     from .pipeline.result import Result
     from .reconstruction.drift.undrift import Drift, undrift
+    from .reconstruction.rendering.picture import Picture
+    from .reconstruction.rendering.render import render
     from .space.design import Design, design
     from .study.evaluation import Score, evaluate
     from .study.reproduction import reproduce
@@ -61,6 +63,7 @@ __all__ = [
     "Library",
     "Localizer",
     "Microscope",
+    "Picture",
     "PupilPSF",
     "Registration",
     "Result",
@@ -86,6 +89,7 @@ __all__ = [
     "read_frames",
     "read_table",
     "register",
+    "render",
     "reproduce",
     "save_channels",
     "simulate",
@@ -122,6 +126,8 @@ _MODULES = {
     ".pipeline.result": ("Result",),
     ".methods.contract": ("Summary", "Weights"),
     ".reconstruction.drift.undrift": ("Drift", "undrift"),
+    ".reconstruction.rendering.picture": ("Picture",),
+    ".reconstruction.rendering.render": ("render",),
     ".space.design": ("Design", "design"),
     ".optics.telescope": ("Telescope",),
     ".study.evaluation": ("Score", "evaluate"),

@@ -22,6 +22,7 @@ from . import (
     plot,
     reconstruct,
     register,
+    render,
     study,
     track,
 )
@@ -38,6 +39,7 @@ _COMMANDS: tuple[Callable[..., Any], ...] = (
     follow.follow,
     classify.classify,
     plot.plot,
+    render.render,
     calibrate.calibrate,
     learn.learn,
     register.register,

@@ -1,0 +1,1 @@
+"""Super-resolved pictures of tables."""
