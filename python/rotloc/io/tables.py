@@ -17,7 +17,7 @@ from ..base.columns import Columns
 from ..base.errors import InputError
 from ..base.failure import reading
 from ..base.version import __version__
-from . import delimited, ecsv, fits_table, picasso, plain_csv, thunderstorm
+from . import bulk, delimited, ecsv, fits_table, picasso, plain_csv, thunderstorm
 from .names import column_names, known_unit
 from .records import write_labels, write_rows
 from .table_formats import TABLE_FORMATS
@@ -34,16 +34,7 @@ def read_table(path: Any) -> Table:
     path = checks.path(path)
     with reading(path), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="astropy")
-        data = path.read_bytes()
-        if not data.strip():
-            raise InputError("the file is empty")
-        if data.startswith(b"\x89HDF"):
-            table = picasso.read(path)
-        elif data.startswith(b"SIMPLE  ="):
-            table = fits_table.read(data)
-        else:
-            table = _from_text(characters(data), path)
-            warn_of_code_page(path, data, _words(table))
+        table = bulk.read(path, lambda head: _from_text(head, path)) or _from_whole(path)
         if (version := table.meta.get("rotloc_format", 1)) > VERSION:
             raise InputError(f"it is in format {version}, which needs a newer rotloc")
         foreign = "rotloc_format" not in table.meta and thunderstorm.wrote(table.colnames)
@@ -51,6 +42,19 @@ def read_table(path: Any) -> Table:
         if foreign:
             thunderstorm.adopt(table)
         return table
+
+
+def _from_whole(path: Path) -> Table:
+    data = path.read_bytes()
+    if not data.strip():
+        raise InputError("the file is empty")
+    if data.startswith(b"\x89HDF"):
+        return picasso.read(path)
+    if data.startswith(b"SIMPLE  ="):
+        return fits_table.read(data)
+    table = _from_text(characters(data), path)
+    warn_of_code_page(path, data, _words(table))
+    return table
 
 
 def _from_text(text: str, path: Path) -> Table:
