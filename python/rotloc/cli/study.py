@@ -90,6 +90,8 @@ def simulate(
         boundary=boundary,
         seed=seed,
     )
+    if simulation.truth["z"].unit is not None:  # A plain CSV tells the unit only so, as localize's.
+        simulation.truth["z_nm"] = simulation.truth["z"].to("nm")
     with Outputs() as outputs:
         write_stack(outputs, output, simulation.frames, simulation.frames.shape)
         if truth is None:

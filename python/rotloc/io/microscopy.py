@@ -43,8 +43,8 @@ def depths(table: Table, unit: units.UnitBase = units.nm) -> dict[str, Floats]:
 
 
 def other_columns(table: Table, program: str) -> list[str]:
-    """Tracks, probabilities, sizes, streaks, and unknown columns, if they are numbers."""
-    kept = ("track", PROBABILITY, "streak_xy_corr", *SIZES)
+    """Tracks, probabilities, the flux's error, sizes, streaks, and unknown columns of numbers."""
+    kept = ("track", PROBABILITY, "flux_err", "streak_xy_corr", *SIZES)
     names = [name for name in table.colnames if name in kept or not is_own(name)]
     unfit = [name for name in names if table[name].dtype.kind not in "biuf" or table[name].ndim > 1]
     if unfit:

@@ -10,6 +10,7 @@ from astropy.table import Table
 from numpy.typing import NDArray
 
 from ..base import checks
+from ..base.arrays import Floats
 from ..base.atomic import Outputs
 from ..base.errors import InputError, warn
 from ..base.failure import reading
@@ -17,10 +18,12 @@ from ..base.lengths import is_length, lateral_scale, pixel_size_of, positions_in
 from ..base.materials import MATERIAL, numbered_materials
 from ..base.tables import frames_of
 from .microscopy import PATHS, SIZES, depths, floats, other_columns, require_pixel_size
+from .spots import spot_widths
 from .text import decode
 
 PROGRAM = "Picasso"
 _LATTICE_ERROR = 12**-0.5  # In pixels, for methods that give no errors: Picasso needs some.
+_NOMINAL_WIDTH = 1.0  # In pixels. With 0, Picasso's ellipticity is NaN, and it drops such rows.
 _UNITS = {"pix": ("x", "y", "lpx", "lpy", *SIZES), "nm": ("z", "lpz"), "photon": ("photons",)}
 _NAMES = {"flux": "photons", "background": "bg", "x_err": "lpx", "y_err": "lpy", "z_err": "lpz"}
 _LISTS_OF_NAMES = ("channels", "materials")
@@ -89,9 +92,14 @@ def write(outputs: Outputs, table: Table, path: Path) -> None:
     meta, pixel = dict(table.meta), pixel_size_of(table)
     returning, history = meta.get("program") == PROGRAM, meta.pop("picasso_yaml", None)
     columns = _columns(table, pixel if returning else require_pixel_size(pixel), returning)
+    notes = {}
+    if not returning:
+        nominal = np.full((2, len(table)), _NOMINAL_WIDTH), "nominal, not measured"
+        widths, notes["Spot widths"] = spot_widths(table, require_pixel_size(pixel)) or nominal
+        columns |= dict(zip(("sx", "sy"), widths.astype("<f4"), strict=True))
     locs = Table(columns).as_array()
     extent = [int(locs[axis].max(initial=0)) + 1 for axis in "yx"]
-    height, width = meta.get("shape") or extent
+    height, width = np.reshape(meta.get("shape") or extent, (-1, 2)).max(0)  # `vstack` joins them.
     if not returning:
         kept = (locs["x"] > 0) & (locs["x"] < width) & (locs["y"] > 0) & (locs["y"] < height)
         kept &= np.all([np.isfinite(values) for values in columns.values()], axis=0)
@@ -109,6 +117,7 @@ def write(outputs: Outputs, table: Table, path: Path) -> None:
         "Height": int(height),
         "Frames": meta.get("frames") or int(columns["frame"].max(initial=0)) + 1,
         **({"Pixelsize": pixel} if pixel else {}),
+        **notes,
         "rotloc": meta,
     }
     lines = [*history, "---"] if history else []

@@ -10,6 +10,7 @@ from ..base.lengths import is_length, lateral_scale, pixel_size_of, positions_in
 from ..base.tables import frames_of
 from .microscopy import PATHS, SIZES, depths, floats, other_columns
 from .names import measure_and_unit
+from .spots import SIGMAS, spot_widths
 
 PROGRAM = "ThunderSTORM"
 _UNCERTAINTIES = ("uncertainty", "uncertainty_xy")
@@ -17,9 +18,7 @@ _MEASURES = {
     "intensity",
     "offset",
     "bkgstd",
-    "sigma",
-    "sigma1",
-    "sigma2",
+    *SIGMAS,
     "uncertainty_z",
     *_UNCERTAINTIES,
 }
@@ -84,6 +83,9 @@ def export(table: Table) -> Table:
             floats(table, n) * lateral_scale(table, n, unit, pixel) for n in ("x_err", "y_err")
         )
         columns["x_err"] = _label("uncertainty_xy", unit), np.hypot(*errors) / 2**0.5
+    if pixel and not returning and present.isdisjoint(SIGMAS):
+        sigmas = _sigmas(table, pixel, "z" in columns)
+        columns |= {name: (_label(name, unit), values) for name, values in sigmas.items()}
     columns |= {name: (name, table[name] * 1) for name in others}  # Truth values become 0 and 1.
     for name in set(SIZES) & set(others):
         own = table[name].unit or (name in PATHS and (table["x"].unit or units.pix)) or None
@@ -94,6 +96,14 @@ def export(table: Table) -> Table:
 
     order = [*(has if returning else _ORDER), *columns]
     return Table(dict(columns[name] for name in order if name in columns))
+
+
+def _sigmas(table: Table, pixel: float, deep: bool) -> dict[str, Any]:
+    """The spots' widths in nm, if they are known. Only its tables with depths have two."""
+    if (known := spot_widths(table, pixel)) is None:
+        return {}
+    across, down = known[0] * pixel
+    return {"sigma1": across, "sigma2": down} if deep else {"sigma": np.sqrt(across * down)}
 
 
 def _unit(table: Table, name: str, returning: bool, otherwise: Any) -> Any:

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..base import checks
-from ..base.arrays import Shape
+from ..base.arrays import Floats, Shape
 from ..base.columns import Columns
 from ..base.tables import STREAKS
 from ..optics.psf import PSF
+from ..optics.widths import spot_widths
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,21 @@ class FrameUnits:
         columns.meta["shape"] = list(self.shape)
         if self.channels is not None:
             columns.meta["channels"] = list(self.channels)
+
+
+@dataclass(frozen=True)
+class SpotWidths:
+    """What Picasso's tables need of the PSF, since a table is written without it."""
+
+    rows: Floats
+
+    @classmethod
+    def of(cls, psf: PSF, z_offset: float) -> "SpotWidths":
+        rows = spot_widths(psf)
+        return cls(np.column_stack([rows[:, 0] - z_offset, rows[:, 1:].round(2)]))
+
+    def __call__(self, columns: Columns) -> None:
+        columns.meta["spot_widths"] = self.rows.tolist()
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from .intake import Intake, Pooled
 from .misfits import warn_of_misfits
 from .movie import Shot
 from .options import Options
-from .physical import FrameUnits, SampleScale
+from .physical import FrameUnits, SampleScale, SpotWidths
 from .result import Layout, Result
 
 
@@ -56,7 +56,7 @@ class Stages:
             FrameUnits(first.z_unit, own_shape, names)
         ]
         if (scale := SampleScale.of(options.pixel_size, first)) is not None:
-            self._annotators.append(scale)
+            self._annotators += [scale, SpotWidths.of(self.psfs[0], self.channels[0].z_offset)]
         if options.telescope is not None:
             self._annotators.append(partial(options.telescope._annotate, shape=own_shape))
         origins = [inlet.origin for inlet in self.intake]

@@ -139,6 +139,9 @@ def simulate(
 
     rows, sizes = np.vstack(scenes)[:, :6], [len(scene) for scene in scenes]
     truth = Table(rows, names=(*COORDINATES, *STREAKS)[: rows.shape[1]])
+    if (first := channels[0].psf)._depth_is_length:
+        for axis, unit in zip("xyz", ("pix", "pix", first.z_unit), strict=True):
+            truth[axis].unit = unit
     truth.add_column(np.repeat(range(len(scenes)), sizes), 0, "frame")
     if speed is not None:
         truth["track"] = objects
