@@ -67,8 +67,9 @@ def test_a_simulations_truth_has_the_unit_of_depth(scene):
 
 def test_a_plain_csv_of_the_truth_tells_it_too(cli, astigmatic_psf):
     astigmatic_psf.save("psf.fits")
-    cli(*"simulate --psf psf.fits --sources 2 --shape 40 40 -o f.tif --truth truth.csv".split())
+    scene = "--psf", "psf.fits", "--sources", 2, "--shape", 40, 40
+    cli("simulate", *scene, "-o", "f.tif", "--truth", "truth.csv")
     assert Path("truth.csv").read_text().startswith("frame,x,y,z,flux")
     for name in ("found.ecsv", "found.csv"):
-        cli(*"localize f.tif --psf psf.fits --gain 1 -o".split(), name)
+        cli("localize", "f.tif", "--psf", "psf.fits", "--gain", 1, "-o", name)
         assert "warning" not in cli("evaluate", name, "truth.csv", "--axial", 50).err

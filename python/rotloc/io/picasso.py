@@ -10,7 +10,6 @@ from astropy.table import Table
 from numpy.typing import NDArray
 
 from ..base import checks
-from ..base.arrays import Floats
 from ..base.atomic import Outputs
 from ..base.errors import InputError, warn
 from ..base.failure import reading

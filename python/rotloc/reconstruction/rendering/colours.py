@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import Colormap, ListedColormap
 from numpy.typing import NDArray
 
 from ...base.arrays import Floats, Singles
 from ...base.errors import InputError
 from .density import Axis, cells_of, densities, density
+
+if TYPE_CHECKING:
+    from matplotlib.colors import Colormap
 
 _ENDS = 0.01  # The share of rows beyond each end of the colour bar, by default.
 _LIT = 0.1  # Of the median density in the bins that hold a row. Below it is empty space.
@@ -25,12 +27,12 @@ class Key:
 
     label: str
     limits: tuple[float, float]
-    colours: Colormap
+    colours: "Colormap"
 
 
 @dataclass(frozen=True)
 class Palette:
-    colours: Colormap
+    colours: "Colormap"
     brightness: float
     key: Key | None = None
     """None if colours tell the density."""
@@ -61,7 +63,10 @@ class Palette:
         return (level or 1) / self.brightness
 
 
-def colour_map_of(name: object, by_value: bool) -> Colormap:
+def colour_map_of(name: object, by_value: bool) -> "Colormap":
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
     if name is None:
         # Turbo without its dark ends, which would look like a low density.
         chosen = ListedColormap(colormaps["turbo"](np.linspace(0.12, 0.88, 256)))
@@ -69,6 +74,10 @@ def colour_map_of(name: object, by_value: bool) -> Colormap:
     if not isinstance(name, str) or name not in colormaps:
         raise InputError(f"colour_map must be one of Matplotlib's, such as viridis, not {name!r}")
     return colormaps[name].with_extremes(bad=_UNKNOWN)
+
+
+def labelled(name: str, unit: Any) -> str:
+    return name + f" ({unit})".replace("(pix)", "(px)") * (unit is not None)
 
 
 def usual_limits(values: Floats) -> tuple[float, float]:

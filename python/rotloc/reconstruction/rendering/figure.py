@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ...plots.panels import printable
-from .colours import Key
+from .colours import Key, labelled
 from .density import Bins
 from .framing import round_size
 
@@ -33,10 +33,6 @@ class Sides:
     side: NDArray[np.uint8]
     z: Bins
     unit: Any
-
-
-def labelled(name: str, unit: Any) -> str:
-    return printable(name + f" ({unit})".replace("(pix)", "(px)") * (unit is not None))
 
 
 def compose(top: NDArray[np.uint8], x: Bins, unit: Any, key: Key, sides: Sides | None) -> Figure:
@@ -79,7 +75,7 @@ def _show(axes: Axes, image: NDArray[np.uint8], **options: Any) -> None:
 def _show_front(axes: Axes, sides: Sides) -> None:
     _show(axes, sides.front, origin="lower", extent=(0, 1, sides.z.start, sides.z.end))
     axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=2))
-    axes.set_ylabel(labelled("z", sides.unit), color=_INK, size=9, parse_math=False)
+    axes.set_ylabel(printable(labelled("z", sides.unit)), color=_INK, size=9, parse_math=False)
 
 
 def _scale_bar(axes: Axes, x: Bins, unit: Any) -> None:
@@ -97,5 +93,5 @@ def _scale_bar(axes: Axes, x: Bins, unit: Any) -> None:
 def _colour_bar(axes: Axes, key: Key) -> None:
     shown = ScalarMappable(Normalize(*key.limits), key.colours)
     bar = axes.figure.colorbar(shown, axes, orientation="horizontal", ticks=MaxNLocator(5))
-    bar.set_label(key.label, color=_INK, size=10, parse_math=False)
+    bar.set_label(printable(key.label), color=_INK, size=10, parse_math=False)
     axes.spines[:].set(color=_FRAME, linewidth=0.5)

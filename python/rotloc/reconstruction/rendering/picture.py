@@ -3,26 +3,26 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ...base import checks
 from ...base.arrays import Singles
 from ...base.atomic import Outputs, format_of
 from ...base.errors import InputError
-from ...plots.panels import PICTURE_FORMATS
 from . import framing, imagej
 from .colours import Key, Palette
 from .density import Axis, density
-from .figure import Sides, compose
 from .measures import Measures
 from .points import Points
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 TIFF = "tiff"
-FORMATS = {**PICTURE_FORMATS, ".tif": TIFF, ".tiff": TIFF}
+FORMATS = {".png": "png", ".pdf": "pdf", ".svg": "svg", ".tif": TIFF, ".tiff": TIFF}
 _MOST_VOXELS = 2**28  # A gigabyte, which is in memory twice.
 
 
@@ -86,8 +86,10 @@ class Picture:
         volume, z = self._volume(z_step)
         return volume, z.bins.start + z.bins.size * (np.arange(z.bins.count) + 0.5)
 
-    def plot(self) -> Figure:
+    def plot(self) -> "Figure":
         """In colour, with its bars and any side views."""
+        from .figure import Sides, compose
+
         scene, sides = self._scene, None
         points, paint = scene.points, scene.palette.paint
         if scene.z is not None and points.depths is not None:

@@ -13,10 +13,9 @@ from ...base.lengths import is_length
 from ...base.version import __version__
 from ...io.names import measure_and_unit
 from . import framing
-from .colours import Key, Palette, colour_map_of, usual_limits
+from .colours import Key, Palette, colour_map_of, labelled, usual_limits
 from .conditions import rows_where
 from .density import Axis
-from .figure import labelled
 from .measures import Measures
 from .picture import Picture, Scene
 from .points import Points, usable_rows
