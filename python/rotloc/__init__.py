@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .detector.camera import Camera
     from .instrument.bounds import cramer_rao
     from .instrument.channel import Channel
+    from .io.camera_file import load_camera
     from .io.channel_file import load_channels, save_channels
     from .io.frames import Frames
     from .io.opening import read_frames
@@ -83,6 +84,7 @@ __all__ = [
     "evaluate",
     "follow",
     "learn_psf",
+    "load_camera",
     "load_channels",
     "load_psf",
     "localize",
@@ -111,6 +113,7 @@ _MODULES = {
     ".base.errors": ("InputError", "RotlocWarning"),
     ".base.flags": ("Flag",),
     ".instrument.channel": ("Channel",),
+    ".io.camera_file": ("load_camera",),
     ".io.channel_file": ("load_channels", "save_channels"),
     ".io.frames": ("Frames",),
     ".io.opening": ("read_frames",),

@@ -18,6 +18,7 @@ from ..base.failure import reading
 from ..detector.camera import Camera
 from ..io.frames import Frames
 from ..io.images import whole
+from ..io.survey import Part
 from ..io.text import decode, plain
 from .scans import MAX_STACKS, Scan, scan_of
 
@@ -133,7 +134,9 @@ def _joined(parts: list[_Files]) -> _Files:
     return _Files([path for part in parts for path in part.paths], sum(p.frames for p in parts))
 
 
-def load_scans(name: str, frames: Frames, schedule: Schedule, camera: Camera) -> list[Scan]:
+def load_scans(
+    name: str, frames: Frames, schedule: Schedule, camera_for: Callable[[Part], Camera | None]
+) -> list[Scan]:
     """One scan, or one for each stretch with a set-up of its own, such as a stage position."""
     stack, runs = whole(frames), [numbers for _, numbers in frames._runs()]
     if schedule.fits(len(stack)) or min(map(len, runs)) < _FEWEST_STEPS * schedule.frames_per_step:
@@ -142,6 +145,8 @@ def load_scans(name: str, frames: Frames, schedule: Schedule, camera: Camera) ->
     for run in runs:
         part = name + f", frames {run[0]} to {run[-1]}" * (len(runs) > 1)
         depths = schedule.depths(part, len(run))
+        with reading(part):
+            camera = camera_for(frames._locate(run.start)[0]) or Camera()
         scans.append(scan_of(part, stack[run.start : run.stop], depths, camera))
     return scans
 

@@ -79,6 +79,8 @@ def scan_of(name: str, stack: Any, z: Any, camera: Camera) -> Scan:
         seen = np.isfinite(image)
         if np.ma.isMaskedArray(stack):
             seen &= ~np.ma.getmaskarray(stack[number])
+        if camera.mask is not None:
+            seen &= ~camera.mask
         if not seen.any() or image[seen].min() == image[seen].max():
             raise InputError(f"slice {number} of {name} is blank")
         saturated[k] |= camera._saturated(image) & seen

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-import rotloc
-
 from ..base.errors import InputError
 from . import flags
 from .console import report, report_field
@@ -83,9 +81,9 @@ def calibrate(
     inputs = [file.path for _, frames in stacks for file in frames._files]
     inputs += [*camera.files(), *scan.files()]
     check_outputs([(output, flags.PSF_FORMATS), (sheet, PICTURE_FORMATS)], inputs)
-    scans = []
+    scans, stated = [], camera.make()
     for name, frames in stacks:
-        scans += load_scans(name, frames, schedule, camera.make(frames.camera) or rotloc.Camera())
+        scans += load_scans(name, frames, schedule, stated.fitted)
     psf = pool(
         scans,
         z_unit=scan.z_unit,

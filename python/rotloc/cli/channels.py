@@ -84,10 +84,16 @@ class ChannelFlags(Group):
                     if (key := repr((lens, light))) not in psfs:
                         psfs[key] = _psf(optics.changed(lens), telescope, light)
                     own["psf"] = psfs[key]
-                if settings := _among(kinds_in(CameraFlags), entry):
-                    own["camera"] = rotloc.Camera(**with_images(settings))
+                flags = CameraFlags(**{key: entry.get(key) for key in kinds_in(CameraFlags)})
+                if camera := flags.make().camera():
+                    own["camera"] = camera
                 channels.append(replace(stored[k], **own) if stored else rotloc.Channel(**own))
         return list(Channels.of(channels)) if channels else []
+
+    def sensor_origins(self, count: int) -> list[tuple[int, int] | None]:
+        """They belong to the frames, so a `Channel` does not hold them."""
+        listed = self.channels if isinstance(self.channels, list) else []
+        return [listed[k].get("sensor_origin") if k < len(listed) else None for k in range(count)]
 
     def layout(self, recorded: int) -> "list[rotloc.Channel]":
         """Likewise for a picture, which needs only their names and places: any PSF stands in."""

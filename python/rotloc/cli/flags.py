@@ -1,21 +1,20 @@
 """The files, the camera and the options, as flags and as keys of the configuration."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import rotloc
 
-from ..base.errors import InputError, warn
-from .console import report
+from ..base.errors import InputError
 from .groups import Group, Length, NumberOrFile
 from .settings import ChannelNumbers, Region
 
 if TYPE_CHECKING:
     from ..io.frames import Frames
-    from ..io.survey import Part
+    from .stated_camera import StatedCamera
 
 Seed = Annotated[int, Option(help="Of the random numbers.")]
 Rule = Annotated[str, Option(help="distance, or paper for the rule of the paper's tables.")]
@@ -59,42 +58,24 @@ class StretchFlags(Group):
 
 @dataclass
 class CameraFlags(Group):
+    camera: Annotated[
+        Path | None, Option(metavar="FILE", help="Maps and a mask, as rotloc camera wrote them.")
+    ]
     offset: Annotated[NumberOrFile | None, Option(help="Counts with no light: a number or a map.")]
     gain: Annotated[NumberOrFile | None, Option(help="Electrons per count, likewise.")]
     em_gain: Annotated[float | None, Option(help="An EMCCD's multiplication.")]
     read_noise: Annotated[NumberOrFile | None, Option(help="In electrons: a number or a map.")]
     saturation: Annotated[float | None, Option(help="The counts of a saturated pixel.")]
+    sensor_origin: Annotated[
+        tuple[int, int] | None,
+        Option(metavar="X Y", help="The frames' first pixel on the sensor, if no header tells."),
+    ]
 
-    def make(self, header: dict[str, float] | None = None) -> "rotloc.Camera | None":
-        settings = (header or {}) | with_images(self.given())
-        return rotloc.Camera(**settings) if settings else None
+    def make(self) -> "StatedCamera":
+        from .stated_camera import StatedCamera
 
-    def under(self, camera: "rotloc.Camera | None") -> Self:
-        """A channel's own camera's settings, and the flags for those that it lacks."""
-        import numpy as np
-
-        stated, unstated = camera._settings() if camera else {}, rotloc.Camera()._settings()
-        own = {k: v for k, v in stated.items() if not np.array_equal(v, unstated.get(k, np.nan))}
-        for key, value in self.given().items():
-            if key in own and not isinstance(value, Path) and np.any(own[key] != value):
-                flag = key.replace("_", "-")
-                warn(f"--{flag} is only for channels that state none: the others keep their own")
-        return replace(self, **own)
-
-    def with_header(self, options: dict[str, Any], part: "Part", whose: str = "") -> dict[str, Any]:
-        """A `Localizer`'s options, with what a header tells where the flags do not. It says so."""
-        from ..detector.photometry import HeaderCamera
-
-        header, region = part.camera, part.region
-        taken: dict[str, Any] = {k: value for k, value in header.items() if k not in self.given()}
-        if region and "region" not in options:
-            taken["region"] = region
-        if taken:
-            report(f"from the header{whose}", ", ".join(f"{name} {v}" for name, v in taken.items()))
-        stated = self.make(header)
-        if stated and "gain" in part.nominal and "gain" in taken:
-            stated = HeaderCamera(**stated._settings())
-        return {"camera": stated, "region": region, **options}
+        settings = {k: v for k, v in self.given().items() if k not in ("camera", "sensor_origin")}
+        return StatedCamera.of(self.camera, with_images(settings), self.sensor_origin)
 
 
 @dataclass

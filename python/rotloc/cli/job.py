@@ -36,9 +36,10 @@ class Job:
     frames: Frames
     channels: list[Channel]
     """There are none with a plain PSF."""
-    plan: Callable[[Part], Localizer]
-    """For frames with the shape and the headers of this part."""
-    mask: NDArray[Any] | None
+    plan: Callable[[Part], tuple[Localizer, NDArray[Any] | None]]
+    """With the mask, for frames with the shape and the headers of this part."""
+    placed: bool
+    """Whether it depends on their place on the sensor."""
     median: int | None
     lattice: bool
     min_probability: float
@@ -107,13 +108,14 @@ class Job:
 
         @lru_cache(4)
         def batch(kind: Part) -> Batch:
-            return Batch(self.plan(kind)._stages, self.mask, self.median, reduce)
+            localizer, mask = self.plan(kind)
+            return Batch(localizer._stages, mask, self.median, reduce)
 
-        for file, numbers in self.frames._runs():
+        for file, numbers in self.frames._runs(self.placed):
             if not (wanted := range(max(some.start, numbers.start), min(some.stop, numbers.stop))):
                 continue
             try:
-                ready = batch(file.kind)
+                ready = batch(file.placed if self.placed else file.kind)
             except InputError as error:
                 if numbers.start == 0:
                     raise

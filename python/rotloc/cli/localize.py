@@ -65,7 +65,7 @@ def job_of(
     check_outputs(outputs + [(path, IMAGE_FORMATS) for path in images.values()], inputs)
 
     options = flags.with_images(method.given() | noise.given() | scene.given() | search.given())
-    mask, median = options.pop("mask", None), options.pop("median", None)
+    median = options.pop("median", None)
     if "strength" in options:
         options["weights"] = rotloc.Weights(options.pop("strength"), options.pop("scale", None))
     elif "scale" in options:
@@ -76,16 +76,17 @@ def job_of(
 
         require_pixel_size(options.get("pixel_size", recording.pixel_size))
 
-    def plan(part: Any) -> rotloc.Localizer:
-        instrument, completed = recording.with_headers(part, options)
-        return rotloc.Localizer(instrument, part.shape, **completed)
+    def plan(part: Any) -> tuple[rotloc.Localizer, Any]:
+        instrument, completed = recording.with_headers(part, dict(options))
+        mask = completed.pop("mask", None)
+        return rotloc.Localizer(instrument, part.shape, **completed), mask
 
     settings = {k: v for group in (*groups, stretch) for k, v in group.given().items()}
     return Job(
         frames=recording.frames,
         channels=recording.instrument if isinstance(recording.instrument, list) else [],
         plan=plan,
-        mask=mask,
+        placed=recording.placed,
         median=median,
         lattice=lattice,
         min_probability=selection.least,

@@ -11,6 +11,7 @@ import numpy as np
 import rotloc
 
 from ..base.errors import InputError
+from ..base.failure import reading
 from ..io.frames import Frames
 from ..io.listing import identity, matching
 from ..io.opening import open_frames
@@ -18,6 +19,7 @@ from ..io.survey import Part
 from .channels import ChannelFlags
 from .flags import CameraFlags, FileFlags, StretchFlags
 from .instruments import PsfFlags, TelescopeFlags
+from .stated_camera import StatedCamera
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,8 @@ class Recording:
     frames: Frames
     instrument: "rotloc.PSF | list[rotloc.Channel]"
     """As the user states it, with nothing from the frames' headers."""
-    camera: CameraFlags
+    cameras: list[StatedCamera]
+    """One for each channel, or for the PSF."""
     inputs: list[Path]
     """The files that all this came from."""
 
@@ -43,7 +46,18 @@ class Recording:
         frames, described = frames_and_channels(paths, files, channels, describe)
         inputs = [file.path for file in frames._files]
         inputs += [path for g in (files, channels, optics, camera, telescope) for path in g.files()]
-        return cls(frames, described or optics.make(telescope), camera, inputs)
+        cameras = [stated := camera.make()]
+        if described:
+            origins = channels.sensor_origins(len(described))
+            cameras = [stated.under(c.camera, at) for c, at in zip(described, origins, strict=True)]
+        for own, part in zip(cameras, frames._first.channels or [frames._first], strict=False):
+            own.compare_exposure(part.exposure)
+        return cls(frames, described or optics.make(telescope), cameras, inputs)
+
+    @property
+    def placed(self) -> bool:
+        """Whether it matters where on the sensor the frames lie."""
+        return any(camera.has_maps for camera in self.cameras)
 
     def within(self, stretch: StretchFlags) -> Self:
         if stretch.between is None:
@@ -57,17 +71,20 @@ class Recording:
 
     def with_headers(self, part: Part, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """The instrument and a `Localizer`'s options, for frames like those of `part`."""
+        if options.get("mask") is not None:
+            options = options | {"mask": self.cameras[0].fitted_mask(options["mask"], part)}
         if not isinstance(self.instrument, list):
-            return self.instrument, self.camera.with_header(options, part)
+            return self.instrument, self.cameras[0].with_header(options, part)
         parts = part.channels or [part] * len(self.instrument)
-        return [
-            self._with_header(channel, own, channel.name or str(k))
-            for k, (channel, own) in enumerate(zip(self.instrument, parts, strict=True))
-        ], options
+        return [self._with_header(k, own) for k, own in enumerate(parts)], options
 
-    def _with_header(self, channel: "rotloc.Channel", part: Part, name: str) -> "rotloc.Channel":
-        taken = self.camera.under(channel.camera).with_header({}, part, f" of channel {name}")
-        mask = channel.mask
+    def _with_header(self, k: int, part: Part) -> "rotloc.Channel":
+        assert isinstance(self.instrument, list)
+        channel, camera = self.instrument[k], self.cameras[k]
+        with reading(f"channel {channel.name or k}"):
+            taken = camera.with_header({}, part, f" of channel {channel.name or k}")
+            mask: Any = channel.mask
+            mask = None if mask is None else camera.fitted_mask(mask, part)
         if taken["region"] is not None:
             x, y, width, height = taken["region"]
             outside = np.ones(part.shape or (), bool)
@@ -79,7 +96,7 @@ class Recording:
 
     def throughout(self, options: dict[str, Any], advice: str) -> tuple[Any, dict[str, Any]]:
         """As `with_headers`, for all the frames. `advice` is for those of several kinds."""
-        (part, numbers), *others = self.frames._runs()
+        (part, numbers), *others = self.frames._runs(self.placed)
         if others:
             raise InputError(
                 f"{self.frames._name(numbers.stop)} differs from the frames before it in size or "
@@ -91,8 +108,8 @@ class Recording:
         """To be saved: without what these frames' headers gave, since later ones have their own."""
         assert isinstance(self.instrument, list)
         return [
-            replace(new, camera=self.camera.under(old.camera).make(), mask=old.mask)
-            for new, old in zip(found, self.instrument, strict=True)
+            replace(new, camera=stated.camera(), mask=old.mask)
+            for new, old, stated in zip(found, self.instrument, self.cameras, strict=True)
         ]
 
 

@@ -64,8 +64,9 @@ def simulate(
 
     inputs = [path for group in (optics, camera, channels, materials) for path in group.files()]
     check_outputs([(output, IMAGE_FORMATS), (truth, OWN_FORMATS)], inputs)
+    stated = camera.make()
     described = [
-        replace(channel, camera=camera.under(channel.camera).make())
+        replace(channel, camera=stated.under(channel.camera).camera())
         for channel in channels.make(optics, telescope, 0)
     ]
     if channels.separate or channels.channel_image:
@@ -86,7 +87,7 @@ def simulate(
         background=background,
         noise=noise,
         noise_level=noise_level,
-        camera=None if described else camera.make(),
+        camera=None if described else stated.camera(),
         boundary=boundary,
         seed=seed,
     )
@@ -155,7 +156,7 @@ def tune(
         {"method": "kl-nc"} | method.given() | flags.with_images(noise.given())
     )
     stack = files.open([frames])
-    options["camera"] = camera.make(stack.camera)
+    options["camera"] = camera.make().fitted(stack._first)
     sources = _positions(truth, scale)
     weights = rotloc.tune(whole(stack), sources, optics.make(telescope), rule=rule, **options)
     second = f" --scale {weights.scale:.4g}" if weights.scale else ""

@@ -2,16 +2,24 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..base import checks
-from ..base.arrays import Floats, Shape, Singles
+from ..base.arrays import Booleans, Floats, Region, Shape, Singles
 from ..base.errors import InputError
+from .window import Pair, Window
 
 Setting = float | NDArray[Any]
+_LEAST = {
+    "offset": -checks.MAX_MAGNITUDE,
+    "gain": checks.MIN_MAGNITUDE,
+    "em_gain": 1,
+    "read_noise": 0,
+    "saturation": -checks.MAX_MAGNITUDE,
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -24,6 +32,10 @@ class Camera:
         em_gain: An EMCCD's mean multiplication, which nearly doubles the shot noise's variance.
         read_noise: Its standard deviation, in electrons.
         saturation: Pixels of this many counts or more are not used.
+        mask: True for bad pixels, which are not used. A pixel joins it if a map has an impossible
+            value there, such as NaN or a gain of 0.
+        origin: The x and y on the sensor of the maps' first pixel, for `crop`.
+        binning: In x and y, at which the settings hold.
     """
 
     offset: Setting | None = None
@@ -31,31 +43,113 @@ class Camera:
     em_gain: Setting = 1.0
     read_noise: Setting = 0.0
     saturation: Setting | None = None
+    mask: NDArray[Any] | None = None
+    origin: Pair | None = None
+    binning: Pair | None = None
 
     def __post_init__(self) -> None:
-        for name, value in self._settings().items():
-            array = checks.finite_array(f"the camera's {name}", value, 0, 2).astype(np.float32)
-            array.flags.writeable = False
-            object.__setattr__(self, name, array if array.ndim else float(value))
-        if self.gain is not None:
-            checks.positive("the camera's gain", np.min(self.gain))
-        checks.number("the camera's em_gain", np.min(self.em_gain), low=1)
-        checks.number("the camera's read_noise", np.min(self.read_noise), low=0)
+        window = Window.checked(self.origin, self.binning)
+        self._set("origin", window.origin)
+        self._set("binning", window.binning)
+        if self.mask is not None:
+            self._set("mask", checks.real_array("the camera's mask", self.mask, 2) != 0)
+        for name, least in _LEAST.items():
+            if (value := getattr(self, name)) is not None:
+                self._set(name, self._checked(name, value, least))
+
+    def _checked(self, name: str, value: ArrayLike, least: float) -> Setting:
+        """A map's impossible values are masked, and get one that is harmless to compute with."""
+        label = f"the camera's {name}"
+        array = checks.real_array(label, value, 0, 2)
+        if not array.ndim:
+            number = float(checks.finite_array(label, array))
+            return checks.number(
+                label, checks.positive(label, number) if name == "gain" else number, least
+            )
+        for other, image in self._maps().items():
+            if image.shape != array.shape:
+                raise InputError(f"{label} has shape {array.shape}, but its {other} {image.shape}")
+        possible = (array >= np.float64(least)) & (array <= np.float64(checks.MAX_MAGNITUDE))
+        possible &= ~np.ma.getmask(value)
+        if possible.all():
+            return array.astype(np.float32)
+        if not possible.any():
+            limit = (
+                "positive" if name == "gain" else f"at least {least:g}" if least >= 0 else "finite"
+            )
+            raise InputError(f"{label} must be {limit}, but no pixel of its map is")
+        self._set("mask", ~possible if self.mask is None else self.mask | ~possible)
+        return np.where(possible, array, np.median(array[possible])).astype(np.float32)
+
+    def _set(self, name: str, value: object) -> None:
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        object.__setattr__(self, name, value)
+
+    def crop(self, frames: Any, origin: Pair | None = None) -> Self:
+        """With the maps and the mask cut to the part of the sensor that these frames show.
+
+        Args:
+            frames: From `read_frames`, or an array of one frame or more.
+            origin: The x and y on the sensor of their first pixel, unless their files record it.
+        """
+        shape = frames.shape if hasattr(frames, "shape") else np.shape(frames)
+        window = getattr(frames, "_window", Window())
+        return self._fitted(checks.frame_shape(shape[-2:]), window, origin)
+
+    def _fitted(self, shape: Shape, recorded: Window, origin: Pair | None = None) -> Self:
+        self._window.require_binning(recorded)
+        if not (maps := self._maps()):
+            return self
+        window = recorded if origin is None else Window.checked(origin, None)
+        size: Any = next(iter(maps.values())).shape
+        cropped = self._cropped(self._window.part_for(size, window, shape))
+        # It is held against these files' later frames, so it takes their word for the place.
+        cropped._set("origin", recorded.origin or window.origin or self.origin)
+        return cropped
+
+    @property
+    def _window(self) -> Window:
+        return Window(self.origin, self.binning)
 
     def _settings(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if value is not None}
 
-    def _require_shape(self, shape: Shape) -> None:
-        for name, value in self._settings().items():
-            checks.fits_frame(f"the camera's {name}", np.asarray(value), shape)
+    def _stated(self) -> dict[str, Any]:
+        """The settings that differ from their defaults."""
+        defaults = {field.name: field.default for field in fields(self)}
+        return {k: v for k, v in self._settings().items() if np.ndim(v) or v != defaults[k]}
 
-    def _cropped(self, region: tuple[slice, slice]) -> "Camera":
-        return replace(self, **{k: v[region] for k, v in self._settings().items() if np.ndim(v)})
+    def _maps(self) -> dict[str, NDArray[Any]]:
+        """With the mask."""
+        return {k: v for k, v in self._settings().items() if getattr(v, "ndim", 0) == 2}
+
+    def _require_shape(self, shape: Shape) -> None:
+        for name, image in self._maps().items():
+            if image.shape != shape:
+                larger = all(np.greater_equal(image.shape, shape))
+                raise InputError(
+                    f"the camera's {name} has shape {image.shape}, but the frame has shape {shape}"
+                    + ": Camera.crop cuts maps of the whole sensor to the frames" * larger
+                )
+
+    def _cropped(self, region: Region) -> Self:
+        maps: dict[str, Any] = {name: image[region] for name, image in self._maps().items()}
+        return replace(self, **maps)
+
+    def _without(self, pixels: Booleans) -> Self:
+        return replace(self, mask=pixels if self.mask is None else self.mask | pixels)
+
+    def _average(self, values: Setting) -> float:
+        """Over the pixels that are not masked."""
+        if not np.ndim(values) or self.mask is None or self.mask.all():
+            return float(np.mean(values))
+        return float(np.mean(np.asarray(values)[~self.mask]))
 
     def _mean(self, setting: str) -> float:
         """Over the frame; 0 if it is unknown."""
-        return float(np.mean(self._settings().get(setting, 0)))
+        return self._average(self._settings().get(setting, 0))
 
     @cached_property
     def _excess(self) -> float:
@@ -69,7 +163,7 @@ class Camera:
 
     @cached_property
     def _mean_read_variance(self) -> float:
-        return float(np.mean(self._read_variance))
+        return self._average(self._read_variance)
 
     @cached_property
     def _conversion(self) -> tuple[Floats, Floats]:
@@ -81,7 +175,7 @@ class Camera:
     @cached_property
     def _photons_per_count(self) -> float:
         """Over the frame."""
-        return float(self._conversion[1].mean())
+        return self._average(self._conversion[1])
 
     def _photons(self, counts: NDArray[Any]) -> Singles:
         offset, scale = self._conversion
@@ -115,5 +209,6 @@ class Camera:
 
     def __repr__(self) -> str:
         settings = self._settings().items()
-        parts = (f"{k}=<map>" if np.ndim(v) else f"{k}={v:g}" for k, v in settings)
+        forms = "{}={:g}", "{}={}", "{}=<map>"
+        parts = (forms[np.ndim(value)].format(name, value) for name, value in settings)
         return f"Camera({', '.join(parts)})"

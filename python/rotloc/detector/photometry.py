@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -197,5 +198,5 @@ def _following(camera: Camera, law: NoiseLaw) -> Camera:
         offset = -unexplained / camera._excess * camera.em_gain / gain
     else:
         read_noise = np.sqrt(read_noise**2 + max(unexplained, 0) * camera.em_gain**2)
-    settings = {"offset": offset, "gain": gain, "read_noise": read_noise}
+    settings: dict[str, Any] = {"offset": offset, "gain": gain, "read_noise": read_noise}
     return Camera(**camera._settings() | settings)

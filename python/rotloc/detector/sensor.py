@@ -20,6 +20,7 @@ from .exposure import LEAST_VARIANCE, Exposure
 from .noise import ENORMOUS, Leakage, Transfer
 from .photometry import NoiseLaw, Photometry, hold_against_noise
 from .static_light import Median, faded
+from .window import Window
 
 # A movie's first frames are pooled until they have so many pixels, which fix a gain to about 3%.
 _POOLED_PIXELS, _POOLED_FRAMES = 250_000, 32
@@ -39,6 +40,8 @@ class Readout:
     median: Median | None
     pixels: core.Readout
     """In the stated camera's photons, without padding and bad lines."""
+    camera: Camera
+    """The stated one, whose averages leave out what is masked in this frame."""
 
     @property
     def grain(self) -> float:
@@ -68,7 +71,10 @@ class Sensor:
         camera = camera or Camera()
         camera._require_shape(shape)
         self._camera = camera._cropped(self.region)
+        self._window = camera._window if camera._maps() else Window(None, camera.binning)
         self._sharpness = psf.sharpness()
+        self._mapped = bool(self._camera._maps().keys() - {"mask"})
+        self._last = _NOTHING, self._camera
 
     def counts(self, frame: ArrayLike) -> NDArray[Any]:
         counts = checks.real_array("the frame", frame, 2)
@@ -78,6 +84,15 @@ class Sensor:
             )
         return counts[self.region]
 
+    def require_window(self, recorded: Window) -> None:
+        """Maps of the right shape may still be those of other pixels."""
+        self._window.require_binning(recorded)
+        if recorded.origin and self._window.origin not in (None, recorded.origin):
+            raise InputError(
+                f"the camera's maps start at x, y = {self._window.origin} on the sensor, but the "
+                f"frame at {recorded.origin}: Camera.crop cuts the whole sensor's to the frames"
+            )
+
     def read(
         self,
         frame: ArrayLike,
@@ -86,8 +101,8 @@ class Sensor:
         full: float | None = None,
     ) -> Readout:
         """`full` is the count at which the frame's file says that it saturates."""
-        counts, camera = self.counts(frame), self._camera
-        hidden = self._hidden(frame, mask)
+        counts, hidden = self.counts(frame), self._hidden(frame, mask)
+        camera = self._camera_under(hidden, counts)
         if median is not None:
             hidden = hidden | ~np.isfinite(median.counts)
         ceiling, counts = camera._ceiling(counts.dtype, full), _for_core(counts)
@@ -103,7 +118,7 @@ class Sensor:
         )
         if pixels is None:
             raise InputError(ENORMOUS)
-        return Readout(counts, median, pixels)
+        return Readout(counts, median, pixels, camera)
 
     def pool(self, readouts: Iterable[Readout]) -> Photometry | None:
         """What the first frames of a movie show of the camera. It takes no more than it needs."""
@@ -119,7 +134,7 @@ class Sensor:
 
     def expose(self, readout: Readout, pooled: Photometry | None = None) -> Exposure:
         """A frame whose noise contradicts the `pooled` frames' is judged on its own."""
-        pixels, camera = readout.pixels, self._camera
+        pixels, camera = readout.pixels, readout.camera
         if self._gaussian:
             level = self._noise_level or pixels.white_noise_level()
             excess, steady = 0.0, max(level**2 - camera._mean_read_variance, 1e-6 * level**2)
@@ -129,6 +144,8 @@ class Sensor:
             excess, steady = camera._excess, LEAST_VARIANCE + photometry.mosaic
         photons, observed, saturated = pixels.convert(readout.counts, *camera._conversion)
         variance = np.full(self.shape, camera._read_variance + steady, np.float32)
+        if self._mapped:
+            variance[~observed] = camera._mean_read_variance + steady
 
         static = None
         if (median := readout.median) is not None:
@@ -140,17 +157,30 @@ class Sensor:
         return without_defects(exposure, pixels, self._sharpness)
 
     def _hidden(self, frame: ArrayLike, mask: Booleans | None) -> Booleans:
-        hidden = _NOTHING
+        hidden = _NOTHING if self._camera.mask is None else self._camera.mask
         if np.ma.isMaskedArray(frame):
-            hidden = np.ma.getmaskarray(frame)[self.region]
+            hidden = hidden | np.ma.getmaskarray(frame)[self.region]
         if mask is not None:
             hidden = hidden | mask[self.region]
         return hidden
 
+    def _camera_under(self, hidden: Booleans, counts: NDArray[Any]) -> Camera:
+        """The last one is kept, since a movie's mask seldom changes."""
+        if not self._mapped:
+            return self._camera
+        if counts.dtype.kind == "f":
+            hidden = hidden | ~np.isfinite(counts)
+        known, camera = self._last
+        if not np.array_equal(known, hidden):
+            camera = self._camera._without(hidden) if hidden.any() else self._camera
+            self._last = hidden, camera
+        return camera
+
     def _checked(self, readout: Readout, pooled: Photometry | None) -> Photometry:
         """The whole frame's noise is measured only if a sample of it leaves a doubt."""
         if readout.counts.size > 2 * _SAMPLED_PIXELS:
-            expected = pooled or Photometry(self._camera, NoiseLaw.of(self._camera, readout.grain))
+            stated = readout.camera
+            expected = pooled or Photometry(stated, NoiseLaw.of(stated, readout.grain))
             sample = self._transfer([readout], pixels=_SAMPLED_PIXELS)
             deviations = _CONFIRMS_POOLED if pooled else _CONFIRMS_STATED
             if sample is not None and expected.law.is_within(deviations, sample):
@@ -162,7 +192,7 @@ class Sensor:
 
     def _photometry(self, readouts: list[Readout], transfer: Transfer | None) -> Photometry:
         return hold_against_noise(
-            self._camera, readouts[0].grain, transfer, lambda: self._transfer(readouts, 2)
+            readouts[0].camera, readouts[0].grain, transfer, lambda: self._transfer(readouts, 2)
         )
 
     def _transfer(

@@ -66,6 +66,8 @@ def _settings(channel: Channel) -> dict[str, Any]:
     settings = {f.name: getattr(channel, f.name) for f in fields(channel) if f.name != "psf"}
     if channel.camera is not None:
         settings["camera"] = channel.camera._settings()
+        if channel.camera.mask is not None:
+            settings["camera"]["mask"] = channel.camera.mask.astype(np.uint8)
     if channel.mask is not None:
         settings["mask"] = np.asarray(channel.mask, np.uint8)  # FITS has no images of truth values.
     return settings
@@ -82,7 +84,8 @@ def _channels_in(hdus: Any) -> list[Channel]:
         settings = _restored(Channel, record, arrays, ("mask", "background"))
         if "camera" in settings:
             camera = settings["camera"]
-            settings["camera"] = Camera(**_restored(Camera, camera, arrays, tuple(camera)))
+            images = tuple(camera.keys() - {"origin", "binning"})
+            settings["camera"] = Camera(**_restored(Camera, camera, arrays, images))
         channels.append(Channel(psf_named(settings.pop("psf")), **settings))
     return channels
 

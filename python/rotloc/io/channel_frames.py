@@ -32,8 +32,8 @@ class ChannelFrames(Frames):
     def channels(self) -> tuple[Frames, ...]:
         return self._channels
 
-    def _runs(self) -> Iterator[tuple[Part, range]]:
-        runs = [{numbers.start: part for part, numbers in c._runs()} for c in self._channels]
+    def _runs(self, placed: bool = False) -> Iterator[tuple[Part, range]]:
+        runs = [{numbers.start: part for part, numbers in c._runs(placed)} for c in self._channels]
         starts = sorted({start for own in runs for start in own if start < len(self)})
         parts = [own[0] for own in runs]
         for start, stop in pairwise([*starts, len(self)]):
@@ -60,7 +60,8 @@ class ChannelFrames(Frames):
             for image in images
         ]
         full = tuple(stamp.saturation or top for stamp, top in zip(stamps, tops, strict=True))
-        return frame, replace(stamps[0], saturation=None, saturations=full)
+        windows = tuple(window for stamp in stamps for window in stamp.windows)
+        return frame, replace(stamps[0], saturation=None, saturations=full, windows=windows)
 
     def _stamp(self, number: int) -> Stamp:
         return self._channels[0]._stamp(number)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ..base.arrays import Shape
 from ..base.errors import InputError
 from ..base.failure import reading
+from ..detector.window import Window
 from .choice import Choice
 from .header import Stamp
 from .stack import OpenFile, Stack
@@ -79,11 +80,19 @@ class Frames:
     def __iter__(self) -> Iterator[NDArray[Any]]:
         return map(self.__getitem__, range(len(self)))
 
-    def _runs(self) -> Iterator[tuple[Part, range]]:
-        """Each stretch of frames with one size and set-up: a part of it, and their numbers."""
+    @property
+    def _window(self) -> Window:
+        return self._first.window
+
+    def _runs(self, placed: bool = False) -> Iterator[tuple[Part, range]]:
+        """Each stretch of frames with one size and set-up: a part of it, and their numbers.
+
+        If they are to be `placed` on the sensor, a stretch also ends where that place changes.
+        """
         like, start = self._first, 0
         for part, at in zip(self._parts, self._starts, strict=False):
-            if 0 < at < len(self) and part.shape and part.setup != like.setup:
+            moved = placed and part.window != like.window
+            if 0 < at < len(self) and part.shape and (moved or part.setup != like.setup):
                 yield like, range(start, at)
                 like, start = part, at
         yield like, range(start, len(self))
@@ -92,7 +101,7 @@ class Frames:
         """These frames and those between them. They are indexed from 0, but keep their numbers."""
         some = self._narrowed(first, last)
         some._starts = [at - first for at in self._starts]
-        some._first = next(part for part, numbers in self._runs() if first in numbers)
+        some._first = next(part for part, numbers in self._runs(placed=True) if first in numbers)
         return some
 
     def _narrowed(self, first: int, last: int) -> Self:
@@ -120,7 +129,8 @@ class Frames:
 
     def _completed(self, number: int, stamp: Stamp) -> Stamp:
         part = self._locate(number)[0]
-        return replace(part.delay(stamp), saturation=part.camera.get("saturation"))
+        full = part.camera.get("saturation")
+        return replace(part.delay(stamp), saturation=full, windows=(part.window,))
 
     @contextmanager
     def _stack(self, number: int) -> Iterator[tuple[Stack, int]]:

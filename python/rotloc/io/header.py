@@ -1,6 +1,6 @@
 """What a file says about its frames: the camera, the times and the sky."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.columns import Columns
+from ..detector.window import Window
 
 MJD_ZERO = datetime(1858, 11, 17)
 DAY = 86400.0
@@ -47,6 +48,8 @@ class Stamp:
     """The counts of a saturated pixel, if the file tells them."""
     saturations: tuple[float | None, ...] = ()
     """In its place, those of each channel of a frame that has several."""
+    windows: tuple[Window, ...] = field(default=(), compare=False)
+    """Where on its sensor each image of the frame lies."""
 
     def __call__(self, columns: Columns) -> None:
         """Add the columns that follow."""
@@ -73,6 +76,10 @@ class Header:
     """Whether the saturation is only the top of integers that stand for a range of values."""
     region: tuple[int, int, int, int] | None = None
     """The x, y, width and height of the pixels that saw the sky."""
+    window: Window = field(default_factory=Window)
+    """The frames' place on the sensor, and their binning."""
+    exposure: float | None = None
+    """In seconds."""
     interval: float | None = None
     """The stated seconds from frame to frame."""
     began: datetime | None = None
@@ -96,6 +103,18 @@ def number_in(value: object) -> float | None:
     except ValueError:
         return None
     return number if np.isfinite(number) else None
+
+
+def window_of(origin: Sequence[object], binning: Sequence[object]) -> Window:
+    """From what a file has for x and y. Anything but two whole numbers says nothing."""
+
+    def pair(values: Sequence[object], least: float) -> tuple[int, int] | None:
+        whole = [
+            int(n) for n in map(number_in, values) if n is not None and n >= least and not n % 1
+        ]
+        return (whole[0], whole[1]) if len(whole) == len(values) == 2 else None
+
+    return Window(pair(origin, -np.inf), pair(binning, 1))
 
 
 def utc_of(text: str) -> datetime | None:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..base.arrays import Shape
 from ..base.errors import InputError, topic_of
 from ..base.failure import reading
+from ..detector.window import Window
 from .choice import Choice, ChoiceError, chosen
 from .clock import Clock, Delay
 from .listing import files_in, identity
@@ -38,6 +39,8 @@ class Part:
     nominal: frozenset[str] = frozenset()
     """The names in `camera` that come from a keyword which is often a mere setting."""
     region: tuple[int, int, int, int] | None = None
+    window: Window = field(default_factory=Window)
+    exposure: float | None = None
     view: int = 0
     """Tells the stage positions of one acquisition apart."""
     delay: Delay = field(default_factory=Delay)
@@ -60,6 +63,12 @@ class Part:
     @property
     def setup(self) -> object:
         return self.kind, self.view
+
+    @property
+    def placed(self) -> "Part":
+        """Its kind, with the place on the sensor, on which a camera's maps depend."""
+        channels = tuple(channel.placed for channel in self.channels)
+        return replace(self.kind, window=self.window, channels=channels)
 
     def name(self, number: int) -> str:
         return f"{self.path}" if self.first is None else f"{self.path}, frame {self.first + number}"
@@ -136,6 +145,8 @@ class Survey:
                     camera=_camera_of(stack),
                     nominal=header.nominal,
                     region=header.region,
+                    window=header.window,
+                    exposure=header.exposure,
                     view=view if image.files else 0,
                     delay=self._clock.follow(stack, held, same=bool(view and image.files)),
                 )

@@ -142,6 +142,8 @@ class Intake(Sequence[Inlet]):
     def _read(self, k: int, mask: Booleans | None, shot: Shot) -> Readout:
         inlet, image, stamp = self._inlets[k], self._images(shot.frame)[k], shot.stamp
         with self.naming(k):
+            if stamp.windows:  # One image may hold all channels.
+                inlet.sensor.require_window(stamp.windows[k % len(stamp.windows)])
             return inlet.sensor.read(
                 image,
                 inlet.hidden(mask[k] if mask is not None and mask.ndim == 3 else mask),

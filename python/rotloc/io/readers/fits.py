@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from ...base.errors import InputError
 from ...base.failure import overhearing
-from ..header import Header, Index, Stamp
+from ...detector.window import Window
+from ..header import Header, Index, Stamp, window_of
 from .cut import open_to_the_cut
 from .fits_cards import Cards
 from .fits_time import Timing
@@ -145,10 +146,22 @@ def _header(hdu: Any, hdus: Any, dtype: np.dtype[Any], axes: str) -> Header:
         nominal=frozenset(["gain"] * setting),
         stretched=not found["saturation"] and hdu.header.get("BSCALE", 1) != 1,
         region=_section(cards, *hdu.shape[-2:]) if len(hdu.shape) > 1 else None,
+        window=_window(Cards(cards.headers)),
+        exposure=timing.exposure,
         interval=timing.interval,
         stamp=stamp,
         doubts=cards.doubts,
     )
+
+
+def _window(cards: Cards) -> Window:
+    """By the keywords of amateurs' cameras, or else by IRAF's."""
+    binning = [cards.number(f"{a}BINNING", f"CCD{a}BIN", f"{b}BIN") for a, b in ("XH", "YV")]
+    origin = [cards.number(f"{axis}ORGSUBF") for axis in "XY"]
+    unscaled = all(cards.number(f"LTM{k}_{k}") in (None, 1) for k in "12")
+    if None in origin and unscaled and cards.keyword("LTV1", "LTV2"):
+        origin = [-(cards.number(f"LTV{k}") or 0) for k in "12"]
+    return window_of(origin, cards.text("CCDSUM").split() if None in binning else binning)
 
 
 def _section(cards: Cards, rows: int, columns: int) -> tuple[int, int, int, int] | None:

@@ -31,6 +31,8 @@ class Timing:
         self._frames = 1 if self._axis is None else shape[self._axis]
         self.interval = self._duration("FRAMETIM", "KCT", "TIMEDEL")
         """In seconds."""
+        self.exposure: float | None = None
+        """Of each frame, if the header has dates."""
         self._time = 0.0
         self._scale = cards.text("TIMESYS") or "UTC"
         date = None if self._axis is None else self._from_axis(len(shape) - self._axis)
@@ -90,7 +92,7 @@ class Timing:
             return None
         start, middle, end = (self._moment(own, which) for which in _DATES)
         span = 2 * (middle - start) * DAY if start and middle else 0.0
-        exposure = self._exposure((end - start) * DAY if start and end else span)
+        exposure = self.exposure = self._exposure((end - start) * DAY if start and end else span)
         gaps = self._frames - 1
         length = gaps * (self.interval or 0)
         if middle and not (gaps and start):

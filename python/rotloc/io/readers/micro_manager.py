@@ -13,7 +13,8 @@ import tifffile
 
 from ...base.errors import InputError
 from ...base.failure import overhearing, reading
-from ..header import Header, number_in
+from ...detector.window import Window
+from ..header import Header, number_in, window_of
 from .planes import Pages, Place, Plane, acquisition, offsets_in
 from .stored import Stored
 
@@ -170,6 +171,10 @@ def _ndtiff(planes: dict[Axes, Plane], pages: Pages) -> Iterator[Stored]:
 def _image(name: str, planes: dict[Place, Plane], summary: dict[str, Any], pages: Pages) -> Stored:
     notes = _notes(pages[planes[min(planes)]])
     header = Header(bits=int(number_in(notes.get("BitDepth", summary.get("BitDepth"))) or 0))
+    header.window = _window(summary | notes, pages[planes[min(planes)]])
+    header.exposure = (
+        number_in(notes.get("Exposure-ms", notes.get("Exposure"))) or 0
+    ) / 1000 or None
     if "ElapsedTime-ms" not in notes and (planned := number_in(summary.get("Interval_ms"))):
         header.interval = planned / 1000
 
@@ -180,6 +185,14 @@ def _image(name: str, planes: dict[Place, Plane], summary: dict[str, Any], pages
         return None if elapsed is None else elapsed / 1000
 
     return acquisition(name, planes, (1, 1, 1), pages, header, time)
+
+
+def _window(notes: dict[str, Any], page: Any) -> Window:
+    """A ROI of another size than the page's was recorded before the frames were cropped."""
+    roi = [int(number) for number in re.findall(r"\d+", str(notes.get("ROI")))]
+    binning = re.findall(r"\d+", str(notes.get("Binning")))
+    origin = roi[:2] if roi[2:] == [page.imagewidth, page.imagelength] else []
+    return window_of(origin, binning * 2 if len(binning) == 1 else binning)
 
 
 def _notes(page: Any) -> dict[str, Any]:
