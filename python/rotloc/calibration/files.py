@@ -24,13 +24,14 @@ from .scans import MAX_STACKS, Scan, scan_of
 
 Opener = Callable[[list[Path]], Frames]
 MAX_FRAMES_PER_STEP = 10_000
+ASK_FOR_DEPTHS = "give the depths with one of --z FIRST LAST, --depths and --depths-file"
 _MAX_DEPTH_FILE = 2**24
 _FEWEST_STEPS = 3
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The depths of a scan: its two ends, or all of them."""
+    """The depths of a scan: its two ends, or all of them, or neither if its file tells them."""
 
     ends: tuple[float, float] | None
     listed: Floats | None
@@ -45,7 +46,12 @@ class Schedule:
         """Whether it lists the depths of just so many frames."""
         return self.listed is not None and len(self.listed) * self.frames_per_step == frames
 
-    def depths(self, name: str, frames: int) -> Floats:
+    def depths(self, name: str, frames: int, step: float | None) -> Floats:
+        """`step` is the file's own. Depths that come from it are zero in the middle."""
+        if self.ends is None and self.listed is None:
+            if step is None:
+                raise InputError(f"{name} states no z step: {ASK_FOR_DEPTHS}")
+            return step * (np.arange(frames) - (frames - 1) / 2)
         steps, left = divmod(frames, self.frames_per_step)
         if self.ends is not None and not left:
             return np.linspace(*self.ends, steps).repeat(self.frames_per_step)
@@ -144,9 +150,10 @@ def load_scans(
     scans = []
     for run in runs:
         part = name + f", frames {run[0]} to {run[-1]}" * (len(runs) > 1)
-        depths = schedule.depths(part, len(run))
+        header = frames._locate(run.start)[0]
+        depths = schedule.depths(part, len(run), header.z_step)
         with reading(part):
-            camera = camera_for(frames._locate(run.start)[0]) or Camera()
+            camera = camera_for(header) or Camera()
         scans.append(scan_of(part, stack[run.start : run.stop], depths, camera))
     return scans
 

@@ -1,9 +1,9 @@
 """rotloc calibrate"""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from typer import Argument, Option
 
@@ -15,6 +15,7 @@ from .instruments import MicroscopeFlags
 
 if TYPE_CHECKING:
     from ..calibration.files import Schedule
+    from ..io.frames import Frames
 
 
 @dataclass
@@ -26,13 +27,28 @@ class BeadFlags(Group):
     z_unit: flags.DepthUnit
     pixel_size: flags.PixelSize
 
-    def make(self) -> "Schedule":
-        from ..calibration.files import Schedule, parse_depths, read_depths
+    @property
+    def stated(self) -> set[str]:
+        """The flags that give the depths."""
+        return self.given().keys() & {"z", "depths", "depths_file"}
 
-        if len(self.given().keys() & {"z", "depths", "depths_file"}) != 1:
-            raise InputError(
-                "give the depths with one of --z FIRST LAST, --depths and --depths-file"
-            )
+    def with_header(self, frames: "Frames") -> Self:
+        """With the file's pixel size and unit of depth, where the flags have none. It says so."""
+        taken: dict[str, Any] = {}
+        if self.pixel_size is None and frames.pixel_size:
+            taken["pixel_size"] = f"{frames.pixel_size:g} nm"
+            report("from the header", f"pixel_size {taken['pixel_size']}")
+        if not self.stated and frames.z_step:
+            taken["z_unit"] = "nm"
+            report("from the header", f"z in steps of {frames.z_step:+g} nm, with 0 in the middle")
+        return replace(self, **taken)
+
+    def make(self) -> "Schedule":
+        from ..calibration.files import ASK_FOR_DEPTHS, Schedule, parse_depths, read_depths
+
+        # A file's own step is from frame to frame.
+        if len(self.stated) > 1 or (not self.stated and self.frames_per_step not in (None, 1)):
+            raise InputError(ASK_FOR_DEPTHS)
         listed = None if self.depths is None else parse_depths(self.depths)
         if self.depths_file is not None:
             listed = read_depths(self.depths_file)
@@ -70,14 +86,17 @@ def calibrate(
 
     from ..base.atomic import check_outputs
     from ..calibration.calibrate import pool
-    from ..calibration.files import load_scans, scans_in
+    from ..calibration.files import ASK_FOR_DEPTHS, load_scans, scans_in
     from ..plots.panels import PICTURE_FORMATS, save
 
     schedule, sheet = scan.make(), sheet or output.with_suffix(".png")
+    if microscope.given() and not scan.stated:
+        raise InputError(f"no file tells how far a scan was from the coverslip: {ASK_FOR_DEPTHS}")
+    stacks = scans_in(beads, files.open, schedule)
+    scan = scan.with_header(stacks[0][1])
     scope = microscope.make(scan.pixel_size)
     if scope is not None and scan.z_unit not in (None, "nm"):
         _require_units(scan.z_unit, focus=[microscope.focus], z_range=model.z_range or [])
-    stacks = scans_in(beads, files.open, schedule)
     inputs = [file.path for _, frames in stacks for file in frames._files]
     inputs += [*camera.files(), *scan.files()]
     check_outputs([(output, flags.PSF_FORMATS), (sheet, PICTURE_FORMATS)], inputs)

@@ -19,6 +19,7 @@ from ..io import plain_csv
 from ..io.frames import Frames
 from ..io.images import write_stack
 from ..io.journal import Entry, Journal
+from ..io.listing import fingerprint
 from ..io.survey import Part
 from ..io.table_formats import TABLE_FORMATS
 from ..io.text import writing_text
@@ -99,7 +100,7 @@ class Job:
         return {
             "rotloc's version": __version__,
             **{f"--{name.replace('_', '-')}": str(value) for name, value in flags.items()},
-            **{str(path): (path.stat().st_size, path.stat().st_mtime_ns) for path in files},
+            **{str(path): fingerprint(path) for path in files},
             "the list of inputs": [str(path) for path in files],
         }
 

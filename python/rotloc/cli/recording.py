@@ -1,5 +1,6 @@
 """A command's frames, and the instrument that recorded them."""
 
+import math
 from collections.abc import Callable, Set
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,16 +11,19 @@ import numpy as np
 
 import rotloc
 
-from ..base.errors import InputError
 from ..base.failure import reading
+from ..base.errors import InputError, warn
 from ..io.frames import Frames
 from ..io.listing import identity, matching
 from ..io.opening import open_frames
 from ..io.survey import Part
 from .channels import ChannelFlags
+from .console import report
 from .flags import CameraFlags, FileFlags, StretchFlags
 from .instruments import PsfFlags, TelescopeFlags
 from .stated_camera import StatedCamera
+
+_SAME_PIXELS = 0.05  # A measured scale is within this of the nominal one; other optics are not.
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,10 @@ class Recording:
 
     @property
     def pixel_size(self) -> float | None:
+        return self._psfs_pixel_size or self.frames.pixel_size
+
+    @property
+    def _psfs_pixel_size(self) -> float | None:
         first = self.instrument[0].psf if isinstance(self.instrument, list) else self.instrument
         return first.pixel_size
 
@@ -73,10 +81,24 @@ class Recording:
         """The instrument and a `Localizer`'s options, for frames like those of `part`."""
         if options.get("mask") is not None:
             options = options | {"mask": self.cameras[0].fitted_mask(options["mask"], part)}
+        if part.pixel_size and "pixel_size" not in options:
+            options = options | self._scale_from(part.pixel_size)
         if not isinstance(self.instrument, list):
             return self.instrument, self.cameras[0].with_header(options, part)
         parts = part.channels or [part] * len(self.instrument)
         return [self._with_header(k, own) for k, own in enumerate(parts)], options
+
+    def _scale_from(self, stated: float) -> dict[str, float]:
+        """A header's pixel size counts unless the PSF has its own."""
+        if (own := self._psfs_pixel_size) is None:
+            report("from the header", f"pixel_size {stated:g} nm")
+            return {"pixel_size": stated}
+        if not math.isclose(own, stated, rel_tol=_SAME_PIXELS):
+            warn(
+                f"the frames' pixels are not the PSF's: their header has {stated:g} nm, but the "
+                f"PSF's {own:g} nm is used; check the binning and the objective"
+            )
+        return {}
 
     def _with_header(self, k: int, part: Part) -> "rotloc.Channel":
         assert isinstance(self.instrument, list)

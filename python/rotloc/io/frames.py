@@ -67,6 +67,21 @@ class Frames:
         return dict(self._first.camera)
 
     @property
+    def pixel_size(self) -> float | None:
+        """In the sample, in nm, if the first frame's file tells it."""
+        return self._first.pixel_size
+
+    @property
+    def z_step(self) -> float | None:
+        """Likewise from frame to frame, if they are slices. Negative if the focus went down."""
+        return self._first.z_step
+
+    @property
+    def exposure(self) -> float | None:
+        """Likewise in seconds."""
+        return self._first.exposure
+
+    @property
     def channels(self) -> "tuple[Frames, ...]":
         """If frames are (channel, row, column): those of each channel, with its own `camera`."""
         return ()

@@ -1,6 +1,7 @@
 """What a file says about its frames: the camera, the times and the sky."""
 
 from collections.abc import Callable, Sequence
+import math
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -15,6 +16,9 @@ DAY = 86400.0
 
 Index = tuple[int | slice, ...]
 """A number or a whole slice for each axis of an array."""
+
+_UNCALIBRATED = 1000  # Programs that know no pixel size write 1 µm.
+_SQUARE = 0.005  # Leica's lengths are rounded, or span a pixel more or less of some hundreds.
 
 _SECONDS = {
     "ps picosec picosecond": 1e-12,
@@ -80,14 +84,30 @@ class Header:
     """The frames' place on the sensor, and their binning."""
     exposure: float | None = None
     """In seconds."""
+    exposures: list[float | None] = field(default_factory=list)
+    """In its place, those of each channel. Like a z step, one that is 0 is unknown."""
     interval: float | None = None
     """The stated seconds from frame to frame."""
     began: datetime | None = None
     """When `time` was zero."""
+    pixel_size: float | None = None
+    """In the sample, in nm."""
+    z_step: float | None = None
+    """From slice to slice, in nm. It is negative if the focus went down."""
     stamp: Callable[[Index], Stamp] = lambda _: Stamp()
     """Of the frame at an index."""
     doubts: list[str] = field(default_factory=list)
     """A warning for each thing that cannot be used, as "topic: details"."""
+
+    def set_pixel_size(self, width: float | None, height: float | None) -> None:
+        if not width or not height or not 0 < width < math.inf or width == _UNCALIBRATED:
+            return
+        if math.isclose(width, height, rel_tol=_SQUARE):
+            self.pixel_size = float(f"{width:.6g}")  # Without the traces of a change of unit.
+        else:
+            self.doubts.append(
+                f"the pixel size is not used: {width:g} × {height:g} nm is no square"
+            )
 
 
 def seconds_in(unit: str) -> float | None:

@@ -11,15 +11,16 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..base.failure import reading
-from .readers import SUFFIXES
+from .readers import SUFFIXES, VENDOR_SUFFIXES, is_zarr
 
+_FINEST = "Full resolution"  # The folder in which an NDTiff with a pyramid has its frames.
 # A dash after a digit is no sign, and 2024.03.05 is no decimal.
 _NUMBER = re.compile(r"((?<!\d)[-+])?((?<!\d\.)\d+\.\d++(?!\.\d)|\d+)")
 
 
 def files_in(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
     """The files, and warnings of where they differ from what was given."""
-    doubts = []
+    doubts: list[str] = []
     if _from_a_pattern(paths):
         names = in_natural_order([path.name for path in paths])
         if names != [path.name for path in paths]:
@@ -30,7 +31,7 @@ def files_in(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
             )
     files: dict[Path, Path] = {}
     repeated = []
-    for file in (file for path in paths for file in _files_at(path)):
+    for file in (file for path in paths for file in _files_at(path, doubts)):
         if (key := identity(file)) in files:
             repeated.append(f"a file is given twice: {file} is read once")
         files.setdefault(key, file)
@@ -46,6 +47,13 @@ def matching(pattern: Path) -> list[Path]:
 def identity(path: Path) -> Path:
     """The same for each way to spell it. A link is a file of its own, with its own neighbours."""
     return path.parent.resolve() / path.name
+
+
+def fingerprint(path: Path) -> tuple[int, int]:
+    """The size and the time of the last change. For Zarr, those of all its chunks."""
+    parts = [path, *path.rglob("*")] if is_zarr(path) else [path]
+    facts = [(fact.st_size, fact.st_mtime_ns) for fact in map(Path.stat, parts)]
+    return sum(size for size, _ in facts), max(time for _, time in facts)
 
 
 def in_natural_order(names: Sequence[str]) -> list[str]:
@@ -89,13 +97,21 @@ def _from_a_pattern(paths: Sequence[Path]) -> bool:
     return len(paths) > 2 and len(kinds) == 1 and alphabetical
 
 
-def _files_at(path: Path) -> list[Path]:
+def _files_at(path: Path, doubts: list[str]) -> list[Path]:
     with reading(path):
         path.stat()
-        if not path.is_dir():
+        if not path.is_dir() or is_zarr(path):
             return [path]
-        names = [entry.name for entry in os.scandir(path) if not entry.is_dir()]
-        names = [n for n in names if n.lower().endswith(SUFFIXES) and not n.startswith(".")]
-        if not names:
+        entries = [entry for entry in os.scandir(path) if not entry.name.startswith(".")]
+        held = [entry.name for entry in entries if not entry.is_dir() or is_zarr(Path(entry))]
+        names, others = (
+            in_natural_order([name for name in held if name.lower().endswith(suffixes)])
+            for suffixes in (SUFFIXES, VENDOR_SUFFIXES)
+        )
+        if not names and (path / _FINEST).is_dir():
+            return _files_at(path / _FINEST, doubts)
+        if not (names or others):
             raise InputError("the folder holds no image files")
-    return [path / name for name in in_natural_order(names)]
+    if names and others:
+        doubts.append(f"a microscope's file is left out: name {path / others[0]} to read it")
+    return [path / name for name in names or others]

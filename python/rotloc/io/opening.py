@@ -22,7 +22,7 @@ def read_frames(
     channels: Sequence[Any] | None = None,
     between: tuple[int, int] | None = None,
 ) -> Frames:
-    """Open FITS, TIFF, PNG, NumPy, HDF5 or MATLAB files.
+    """Open FITS, TIFF, PNG, NumPy, HDF5, MATLAB, ND2, CZI, LIF, DCIMG, NDTiff or Zarr files.
 
     Where a file is ambiguous, the error says what it holds and which keyword chooses.
     With several channels, each frame is (channel, row, column).

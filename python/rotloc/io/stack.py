@@ -56,6 +56,11 @@ class Stack:
         self._steps = reduce(_common, map(self._existing_steps, self._companions))
         self.frames = len(self._steps)
         """As many as the file promises."""
+        exposures = dict(enumerate(image.header.exposures))
+        self.exposure = exposures.get(choice.channel or 0) or image.header.exposure
+        along = (image.axes or axes)[self._template.index("t")] if "t" in self._template else ""
+        self.z_step = (image.header.z_step or None) if along == "z" else None
+        """From frame to frame, if they are slices."""
 
     def read(self, number: int) -> NDArray[Any]:
         frame = self.image.read(self._index(self._template, number))

@@ -40,6 +40,8 @@ class Part:
     """The names in `camera` that come from a keyword which is often a mere setting."""
     region: tuple[int, int, int, int] | None = None
     window: Window = field(default_factory=Window)
+    pixel_size: float | None = None
+    z_step: float | None = None
     exposure: float | None = None
     view: int = 0
     """Tells the stage positions of one acquisition apart."""
@@ -57,6 +59,7 @@ class Part:
             camera=self.camera,
             nominal=self.nominal,
             region=self.region,
+            pixel_size=self.pixel_size,
             channels=tuple(channel.kind for channel in self.channels),
         )
 
@@ -146,7 +149,9 @@ class Survey:
                     nominal=header.nominal,
                     region=header.region,
                     window=header.window,
-                    exposure=header.exposure,
+                    pixel_size=header.pixel_size,
+                    z_step=stack.z_step,
+                    exposure=stack.exposure,
                     view=view if image.files else 0,
                     delay=self._clock.follow(stack, held, same=bool(view and image.files)),
                 )

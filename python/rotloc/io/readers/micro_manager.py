@@ -1,6 +1,7 @@
 """Micro-Manager's image stacks and NDTiff, whose files each say where their own pages belong."""
 
 import json
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,12 +10,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tifffile
 
 from ...base.errors import InputError
 from ...base.failure import overhearing, reading
 from ...detector.window import Window
 from ..header import Header, number_in, window_of
+from .ndtiff_index import Axes, Listing, index_beside, planes_listed
 from .planes import Pages, Place, Plane, acquisition, offsets_in
 from .stored import Stored
 
@@ -27,8 +30,8 @@ _INDICES = {
     "position": ("PositionIndex",),
 }
 
-Axes = tuple[tuple[str, Any], ...]
-"""A page's position along each axis of the acquisition, by name."""
+_EVEN = 0.1  # Of a step: the positions that a stage reports are rounded, and jitter.
+_NDTIFF_VERSIONS = (2, 3)  # Those that have an index. Image stacks count as 0.
 
 
 @dataclass(frozen=True)
@@ -45,21 +48,35 @@ def is_micro_manager(tiff: Any) -> bool:
     """Other programs may copy the first page's tag along with their own description."""
     notes = _notes(tiff.pages.first)
     described = tiff.is_ome or tiff.is_shaped or (tiff.is_imagej and tiff.pages.is_multipage)
-    return "Axes" in notes or bool(_summary(tiff)) or (bool(notes) and not described)
+    return _is_ndtiff(tiff) or bool(_summary(tiff)) or (bool(notes) and not described)
+
+
+def _is_ndtiff(tiff: Any) -> bool:
+    return "Axes" in _notes(tiff.pages.first) or _settings(tiff, "MajorVersion") in _NDTIFF_VERSIONS
 
 
 def read_micro_manager(path: Path, pages: Pages) -> list[Stored]:
     tiff = pages.file(path)
-    notes = _notes(tiff.pages.first)
-    if not (_summary(tiff) or tiff.pages.is_multipage or "Axes" in notes):
+    notes, ndtiff = _notes(tiff.pages.first), _is_ndtiff(tiff)
+    if not (_summary(tiff) or tiff.pages.is_multipage or ndtiff):
         # One of "separate image files", which know nothing of each other.
         image = _image("0", {(0, 0, 0): Plane(path, tiff.pages.first.offset)}, {}, pages)
         return [replace(image, fixed={"channel": dict(_axes_of(notes, 0))["channel"]})]
-    members = _members(path, pages)
+    index = index_beside(path) if ndtiff else {}
+    members = _members(path, pages, {} if "Axes" in notes else index)
     planes = {axes: plane for member in members for axes, plane in member.planes.items()}
     if not planes:
         raise InputError("it is cut short before its first frame")
-    found = list(_ndtiff(planes, pages) if "Axes" in notes else _stacks(planes, members[0], pages))
+    if "Axes" in notes or index:
+        found = list(_ndtiff(planes, members[0].summary, pages))
+    else:
+        found = list(_stacks(planes, members[0], pages))
+        for image in found if ndtiff else ():
+            image.header.doubts.append(
+                "the axes may be wrong: NDTiff.index does not list this file"
+            )
+    for name in index.keys() - {member.path.name for member in members}:
+        found[-1] = replace(found[-1], damage=f"{name} is missing or damaged, so frames are lost")
     for member in (member for member in members if not member.whole):
         damage = f"{member.path.name} is cut short or damaged, so that frames may be lost"
         held = [k for k, image in enumerate(found) if member.path in image.files]
@@ -68,9 +85,9 @@ def read_micro_manager(path: Path, pages: Pages) -> list[Stored]:
     return found
 
 
-def _members(path: Path, pages: Pages) -> list[_Member]:
+def _members(path: Path, pages: Pages, listed: Listing) -> list[_Member]:
     """The file itself, and those beside it that have its prefix and summary but other planes."""
-    members = [own := _member(path, pages)]
+    members = [own := _member(path, pages, listed)]
     taken = set(own.planes)
     if not (stem := re.match(".*(MMStack|NDTiffStack)", path.name)):
         return members
@@ -79,7 +96,7 @@ def _members(path: Path, pages: Pages) -> list[_Member]:
             continue
         try:
             with reading(other):
-                member = _member(other, pages)
+                member = _member(other, pages, listed)
         except InputError:
             continue  # It is reported if it was given, and else its frames are missed.
         alike = all(member.summary.get(key) == own.summary.get(key) for key in _IDENTITY)
@@ -89,7 +106,7 @@ def _members(path: Path, pages: Pages) -> list[_Member]:
     return members
 
 
-def _member(path: Path, pages: Pages) -> _Member:
+def _member(path: Path, pages: Pages, listed: Listing) -> _Member:
     tiff = pages.file(path)
     if (index := _settings(tiff, "IndexMap")) is not None and index[:, 4].any():
         # Rows are channel, slice, frame, position and offset. Those never used are zero.
@@ -104,6 +121,9 @@ def _member(path: Path, pages: Pages) -> _Member:
         whole = last.offset < end and (bool(_notes(pages[last])) or not _notes(tiff.pages.first))
         return _Member(path, _summary(tiff), planes, whole)
     offsets, whole = offsets_in(tiff)
+    if path.name in listed:
+        planes, complete = planes_listed(path, offsets, listed[path.name])
+        return _Member(path, _summary(tiff), planes, whole and complete)
     planes = {}
     for number, offset in enumerate(offsets):
         notes = _notes(pages[plane := Plane(path, offset)])
@@ -145,12 +165,15 @@ def _stacks(planes: dict[Axes, Plane], own: _Member, pages: Pages) -> Iterator[S
         yield image
 
 
-def _ndtiff(planes: dict[Axes, Plane], pages: Pages) -> Iterator[Stored]:
+def _ndtiff(planes: dict[Axes, Plane], summary: dict[str, Any], pages: Pages) -> Iterator[Stored]:
     """Its axes are free, so every place along them is an image over time, or else over depth."""
     images: dict[Axes, list[tuple[Any, int, Plane]]] = defaultdict(list)
+    times, depths = ({dict(axes).get(name) for axes in planes} - {None} for name in ("time", "z"))
+    scan = len(times) < 2 <= len(depths)
     for number, (axes, plane) in enumerate(planes.items()):
         others = {axis: at for axis, at in axes if axis != "repeat"}
-        step = others.pop("time") if "time" in others else others.pop("z", number)
+        time = others.pop("time", None)
+        step = others.pop("z", number) if scan or time is None else time
         images[tuple(others.items())].append((step, number, plane))
     # Channels with names count in the order in which they were taken.
     starts = sorted(images, key=lambda axes: (images[axes][0][0], images[axes][0][1]))
@@ -159,13 +182,32 @@ def _ndtiff(planes: dict[Axes, Plane], pages: Pages) -> Iterator[Stored]:
         values = list(dict.fromkeys(at for axes in starts for name, at in axes if name == axis))
         ranks[axis] = flag, values if any(isinstance(v, str) for v in values) else sorted(values)
     for axes, entries in images.items():
-        its: dict[Place, Plane] = {(k, 0, 0): entry[2] for k, entry in enumerate(sorted(entries))}
+        ordered = [entry[2] for entry in sorted(entries)]
+        its: dict[Place, Plane] = {
+            (0, k, 0) if scan else (k, 0, 0): plane for k, plane in enumerate(ordered)
+        }
         image = _image("/".join(str(at) for _, at in axes) or "0", its, {}, pages)
+        _add_scales(image.header, summary, ordered, scan, pages)
         steps = {entry[0] for entry in entries}
         if all(isinstance(s, int) for s in steps) and max(steps) - min(steps) >= len(steps):
             image.header.doubts.append("the acquisition is incomplete: frames are missing within")
         fixed = {ranks[axis][0]: ranks[axis][1].index(at) for axis, at in axes if axis in ranks}
         yield replace(image, fixed=fixed)
+
+
+def _add_scales(
+    header: Header, summary: dict[str, Any], planes: list[Plane], scan: bool, pages: Pages
+) -> None:
+    def number(plane: Plane, *keys: str) -> float:
+        notes = summary | _notes(pages[plane])
+        return next((n for key in keys if (n := number_in(notes.get(key))) is not None), math.nan)
+
+    side = 1000 * number(planes[0], "PixelSizeUm", "PixelSize_um")
+    header.set_pixel_size(side, side)
+    if scan and len(planes) > 1:
+        steps = 1000 * np.diff([number(p, "ZPosition_um_Intended", "ZPositionUm") for p in planes])
+        if np.ptp(steps) <= _EVEN * abs(steps.mean()):
+            header.z_step = float(steps.mean())
 
 
 def _image(name: str, planes: dict[Place, Plane], summary: dict[str, Any], pages: Pages) -> Stored:
