@@ -228,6 +228,12 @@ def test_ndtiff_tells_of_a_file_that_only_its_index_knows(monkeypatch):
     assert_ends_after(read_frames("run"), 4, r"_1\.tif is missing")
 
 
+def test_ndtiff_whose_pages_misstate_their_bits_is_not_misread():
+    made.save_ndtiff("run", PLAIN.astype(np.uint8))
+    with pytest.raises(InputError, match="more bits than they hold"):
+        read_frames("run")
+
+
 def test_zarr_wells_are_images_and_a_plain_array_is_read():
     for well, c in (("A/1/0", 0), ("A/2/0", 1)):
         made.save_zarr("plate", COUNTS[:, :1, c : c + 1], version=2, within=well)

@@ -230,14 +230,14 @@ def save_ndtiff(path, counts):
     file.close()
 
 
-def save_zarr(path, counts, version=3, within="", **storage):
+def save_zarr(path, counts, version=3, within="", chunks=(4, 1, 4, 64, 64)):
     """A pyramid of two levels, and labels: OME-Zarr 0.5, or 0.4 in Zarr's version 2."""
     zarr = pytest.importorskip("zarr")
     group = zarr.open_group(str(path), zarr_format=version).require_group(within or "/")
     counts, levels = counts.swapaxes(1, 2), []
     for k in (1, 2):
         level = counts[..., ::k, ::k]
-        group.create_array(f"s{k}", data=level, **({"chunks": (4, 1, 4, 64, 64)} | storage))
+        group.create_array(f"s{k}", shape=level.shape, dtype="u2", chunks=chunks)[:] = level
         scale = [1000 * INTERVAL, 1, STEP / 1000, k * PIXEL / 1000, k * PIXEL / 1000]
         steps = [{"type": "scale", "scale": scale}]
         levels.append({"path": f"s{k}", "coordinateTransformations": steps})

@@ -62,6 +62,9 @@ def read_micro_manager(path: Path, pages: Pages) -> list[Stored]:
         # One of "separate image files", which know nothing of each other.
         image = _image("0", {(0, 0, 0): Plane(path, tiff.pages.first.offset)}, {}, pages)
         return [replace(image, fixed={"channel": dict(_axes_of(notes, 0))["channel"]})]
+    first = tiff.pages.first
+    if ndtiff and first.compression == 1 and sum(first.databytecounts) < first.nbytes:
+        raise InputError("its pages claim more bits than they hold, as ndstorage's of 8 bits do")
     index = index_beside(path) if ndtiff else {}
     members = _members(path, pages, {} if "Axes" in notes else index)
     planes = {axes: plane for member in members for axes, plane in member.planes.items()}
