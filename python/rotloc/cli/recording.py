@@ -11,8 +11,8 @@ import numpy as np
 
 import rotloc
 
-from ..base.failure import reading
 from ..base.errors import InputError, warn
+from ..base.failure import reading
 from ..io.frames import Frames
 from ..io.listing import identity, matching
 from ..io.opening import open_frames

@@ -1,7 +1,7 @@
 """What a file says about its frames: the camera, the times and the sky."""
 
-from collections.abc import Callable, Sequence
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any

@@ -50,7 +50,8 @@ def directory_at(tiff: Any, offset: int) -> Directory | None:
         file.seek(offset)
         (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
         stored = struct.iter_unpack(
-            tiff.byteorder + ("HHQ8s" if tiff.is_bigtiff else "HHI4s"), file.read(min(count, _MOST_TAGS) * form.tagsize)
+            tiff.byteorder + ("HHQ8s" if tiff.is_bigtiff else "HHI4s"),
+            file.read(min(count, _MOST_TAGS) * form.tagsize),
         )
         tags = {tag[0]: tag[1:] for tag in stored}
         layout = [(code, numbers(*tag)) for code, tag in tags.items() if code in _LAYOUT_TAGS]

@@ -217,9 +217,10 @@ def _image(name: str, planes: dict[Place, Plane], summary: dict[str, Any], pages
     notes = _notes(pages[planes[min(planes)]])
     header = Header(bits=int(number_in(notes.get("BitDepth", summary.get("BitDepth"))) or 0))
     header.window = _window(summary | notes, pages[planes[min(planes)]])
-    header.exposure = (
-        number_in(notes.get("Exposure-ms", notes.get("Exposure"))) or 0
-    ) / 1000 or None
+    header.exposure = _exposure(notes)
+    firsts = {place[2]: plane for place, plane in sorted(planes.items(), reverse=True)}
+    if len(firsts) > 1:
+        header.exposures = [_exposure(_notes(pages[firsts[c]])) for c in sorted(firsts)]
     if "ElapsedTime-ms" not in notes and (planned := number_in(summary.get("Interval_ms"))):
         header.interval = planned / 1000
 
@@ -230,6 +231,10 @@ def _image(name: str, planes: dict[Place, Plane], summary: dict[str, Any], pages
         return None if elapsed is None else elapsed / 1000
 
     return acquisition(name, planes, (1, 1, 1), pages, header, time)
+
+
+def _exposure(notes: dict[str, Any]) -> float | None:
+    return (number_in(notes.get("Exposure-ms", notes.get("Exposure"))) or 0) / 1000 or None
 
 
 def _window(notes: dict[str, Any], page: Any) -> Window:
