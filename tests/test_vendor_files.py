@@ -178,11 +178,15 @@ def test_lif_series_are_images_on_one_clock():
     assert times_of(frames) == pytest.approx(60 + INTERVAL * np.arange(6))
 
 
-def test_lif_that_was_stopped_or_has_padded_rows():
+def test_lif_that_was_stopped_or_is_not_as_it_says():
     made.save_lif("a.lif", PLAIN * (np.arange(6, dtype="u2") < 4).reshape(6, 1, 1, 1, 1), stamped=4)
     frames = read_frames("a.lif")
     assert_ends_after(frames, 4, "stopped before")
     assert frames._stamp(3).time == pytest.approx(3 * INTERVAL)
+    six, two = (f'NumberOfElements="{n}"'.encode("utf-16-le") for n in (6, 2))
+    Path("a.lif").write_bytes(Path("a.lif").read_bytes().replace(six, two))
+    with pytest.warns(RotlocWarning, match="room for 4 more"):
+        read_frames("a.lif")
     made.save_lif("b.lif", PLAIN, padding=1)
     with pytest.raises(InputError, match="padded"):
         read_frames("b.lif")
@@ -241,6 +245,23 @@ def test_zarr_wells_are_images_and_a_plain_array_is_read():
         read_frames("plate")
     equal(list(read_frames("plate", image="A/2/0")), COUNTS[:, 0, 1])
     equal(list(read_frames("plate/A/1/0/s2", axes="tyx")), MOVIE[:, ::2, ::2])
+
+
+def test_zarr_of_version_0_6_has_its_axes_in_a_coordinate_system():
+    made.save_zarr("a.zarr", PLAIN)
+    group = pytest.importorskip("zarr").open_group("a.zarr")
+    (pyramid,) = group.attrs["ome"]["multiscales"]
+    axes = pyramid.pop("axes")
+    pyramid["coordinateSystems"] = [{"name": "stage", "axes": axes}, {"name": "own", "axes": axes}]
+    ends = {"input": {"name": "own"}, "output": {"name": "stage"}}
+    pyramid["coordinateTransformations"] = [{"type": "scale", "scale": [2] * 5, **ends}]
+    for level in pyramid["datasets"]:
+        ends = {"input": {"path": level["path"]}, "output": {"name": "own"}}
+        level["coordinateTransformations"][0] |= ends
+    group.attrs["ome"] = {"version": "0.6", "multiscales": [pyramid]}
+    frames = read_frames("a.zarr")
+    equal(list(frames), MOVIE)
+    assert frames.pixel_size == PIXEL
 
 
 def test_zarr_chunks_that_are_lost_or_damaged_are_not_blank():

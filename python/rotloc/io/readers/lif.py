@@ -54,6 +54,8 @@ def _series(path: Path, image: Any, zero: int) -> Iterator[Stored]:
     stamps = (_stamps(image) - zero) / 1000
     axes = "".join(_LETTERS.get(axis, "p") for axis in image.dims)
     header = _header(notes, image.sizes.get("C", 1))
+    if (spare := (_bytes_held(image) - image.nbytes) // plane_bytes) > 0:
+        header.doubts.append(f"frames may be lost: {image.path} has room for {spare} more planes")
 
     def number_of(place: Place) -> int:
         return int(np.ravel_multi_index(place, sizes)) if sizes else 0

@@ -49,11 +49,11 @@ def _images(node: Any, root: Path) -> Iterator[Stored]:
 def _finest(group: Any, pyramid: dict[str, Any]) -> Stored:
     level = pyramid["datasets"][0]
     array = group[level["path"]]
-    # Version 0.6 has axes in systems, 0.3 has only their names, and those before it always five.
-    system, *_ = pyramid.get("coordinateSystems") or [pyramid]
-    axes = [a if isinstance(a, dict) else {"name": a} for a in system.get("axes", "tczyx")]
+    axes = [a if isinstance(a, dict) else {"name": a} for a in _axes(pyramid)]
     letters = "".join(map(_letter, axes))
-    scales = _scales(level, len(axes)) * _scales(pyramid, len(axes))
+    scales = _scales(level, len(axes))
+    if "coordinateSystems" not in pyramid:  # With those, its own lead to other systems.
+        scales *= _scales(pyramid, len(axes))
     # Writers put 1 where they know no scale, often with a unit.
     steps = {
         letter: (scale, axis.get("unit") or "")
@@ -72,6 +72,15 @@ def _finest(group: Any, pyramid: dict[str, Any]) -> Stored:
     return Stored(
         group.path or "0", array.shape, array.dtype, _reader(array), letters, header=header
     )
+
+
+def _axes(pyramid: dict[str, Any]) -> Any:
+    """Version 0.6 has them in the system that levels map to, 0.3 as names, and 0.2 not at all."""
+    if "coordinateSystems" not in pyramid:
+        return pyramid.get("axes", "tczyx")
+    target = pyramid["datasets"][0]["coordinateTransformations"][0]["output"]
+    systems = {system["name"]: system["axes"] for system in pyramid["coordinateSystems"]}
+    return systems[target["name"] if isinstance(target, dict) else target]
 
 
 def _letter(axis: dict[str, Any]) -> str:
