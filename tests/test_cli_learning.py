@@ -66,7 +66,7 @@ def test_one_configuration_takes_a_microscope_from_beads_to_heights(cli):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--na 1.4", "the microscope also needs --wavelength, --pixel-size"),
+        ("--na 1.4", "the microscope also needs --wavelength"),
         ("--focus 2um", "the microscope also needs --na"),
         ("--wavelength 600", "the microscope also needs --na"),
         ("--na 1.4 --wavelength 600 --pixel-size 99 --z-unit um --focus 2", "with its unit"),

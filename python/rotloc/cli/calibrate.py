@@ -90,13 +90,14 @@ def calibrate(
     from ..plots.panels import PICTURE_FORMATS, save
 
     schedule, sheet = scan.make(), sheet or output.with_suffix(".png")
+    microscope.check()
     if microscope.given() and not scan.stated:
         raise InputError(f"no file tells how far a scan was from the coverslip: {ASK_FOR_DEPTHS}")
+    if microscope.given() and scan.z_unit not in (None, "nm"):
+        _require_units(scan.z_unit, focus=[microscope.focus], z_range=model.z_range or [])
     stacks = scans_in(beads, files.open, schedule)
     scan = scan.with_header(stacks[0][1])
     scope = microscope.make(scan.pixel_size)
-    if scope is not None and scan.z_unit not in (None, "nm"):
-        _require_units(scan.z_unit, focus=[microscope.focus], z_range=model.z_range or [])
     inputs = [file.path for _, frames in stacks for file in frames._files]
     inputs += [*camera.files(), *scan.files()]
     check_outputs([(output, flags.PSF_FORMATS), (sheet, PICTURE_FORMATS)], inputs)

@@ -77,6 +77,11 @@ class MicroscopeFlags(Group):
             return {"wavelength", "focus"}
         return set() if (stored | typed) & _MICROSCOPE else {"wavelength"}
 
+    def check(self) -> None:
+        """Before any file is opened, whose header may yet give the pixel size."""
+        if given := self.given():
+            _require("microscope", given, "na", "wavelength")
+
     def make(self, pixel_size: Length | None) -> "rotloc.Microscope | None":
         if not (given := self.given()):
             return None
