@@ -12,6 +12,7 @@ from astropy.io import fits
 import rotloc
 from helpers import PAPER_METHODS, frame_of, python, rows
 from rotloc import Camera, InputError
+from rotloc.calibration.scans import scan_of
 from rotloc.io.camera_file import write_camera
 
 SOURCES = (14, 15, -3, 6000), (33, 25, 4, 5000)
@@ -91,6 +92,8 @@ def test_what_lies_under_a_mask_does_not_matter(small_psf, cut, frame, method):
 def test_impossible_values_join_the_mask():
     camera = Camera(gain=[[1, 0], [2, np.nan]], read_noise=[[-1, 1], [1, 1]])
     np.testing.assert_array_equal(camera.mask, [[1, 1], [0, 1]])
+    with pytest.warns(rotloc.RotlocWarning, match="50% of the pixels are masked"):
+        Camera(gain=[[1, -1]])
     with pytest.raises(InputError, match="gain must be positive, but no pixel"):
         Camera(gain=np.zeros((2, 2)))
     with pytest.raises(InputError, match=r"offset has shape \(2, 2\), but its gain \(2, 3\)"):
@@ -150,6 +153,36 @@ def test_each_file_gets_its_own_part_of_plain_maps(cli, small_psf, sensor, frame
 def test_a_doubtful_crop_is_refused(cli, frame, notes, message):
     micro_manager("mm.tif", frame, **notes)
     assert message in cli("localize", "mm.tif", "--camera", "camera.tif", status=2).err
+
+
+def test_plain_maps_are_not_cropped_to_binned_frames_unless_asked(tmp_path, sensor, frame):
+    tifffile.imwrite(tmp_path / "a.ome.tif", frame)
+    xml = tifffile.tiffcomment(tmp_path / "a.ome.tif")
+    xml = xml.replace("<LightPath/>", '<DetectorSettings ID="Detector:0" Binning="2x2"/>')
+    tifffile.tiffcomment(tmp_path / "a.ome.tif", xml)
+    with pytest.raises(InputError, match="the frames have 2 × 2"):
+        sensor.crop(rotloc.read_frames(tmp_path / "a.ome.tif"), ORIGIN)
+
+    micro_manager(tmp_path / "mm.tif", frame, Binning="2")
+    frames, plain = rotloc.read_frames(tmp_path / "mm.tif"), Camera(gain=sensor.gain)
+    with pytest.raises(InputError, match="if the maps are binned alike"):
+        plain.crop(frames)
+    np.testing.assert_array_equal(plain.crop(frames, ORIGIN).gain, sensor.gain[PART])
+
+
+@pytest.mark.usefixtures("folder")
+@pytest.mark.parametrize("command", ["calibrate --z -1 1", "learn", "follow"])
+def test_other_commands_place_the_file_too(cli, frame, command):
+    subframe("movie.fits", np.array([frame] * 9), XORGSUBF=40, YORGSUBF=7)
+    told = cli(*command.split(), "movie.fits", "--camera", "camera.tif", "-o", "out.fits", status=2)
+    assert "do not cover the frame of shape (40, 48) from (40, 7)" in told.err
+
+
+def test_a_bead_stack_loses_the_masked_pixels(cut, frame):
+    stack = np.array([frame] * 3)
+    scans = [scan_of("", np.where(cut.mask, v, stack), [0, 1, 2], cut) for v in (0, 65535)]
+    np.testing.assert_array_equal(scans[0].photons, scans[1].photons)
+    np.testing.assert_array_equal(scans[1].missing, cut.mask)
 
 
 @pytest.mark.usefixtures("folder")

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .base.flags import Flag
     from .calibration.calibrate import calibrate
     from .calibration.calibrated import CalibratedPSF
+    from .calibration.camera.measure import measure_camera
+    from .calibration.camera.measured import CameraMeasurement
     from .calibration.learning.learn import learn_psf
     from .calibration.learning.learned import LearnedPSF
     from .calibration.registration.register import register
@@ -54,6 +56,7 @@ __all__ = [
     "PSF",
     "CalibratedPSF",
     "Camera",
+    "CameraMeasurement",
     "Channel",
     "Design",
     "Drift",
@@ -88,6 +91,7 @@ __all__ = [
     "load_channels",
     "load_psf",
     "localize",
+    "measure_camera",
     "read_frames",
     "read_table",
     "register",
@@ -105,6 +109,8 @@ __all__ = [
 _MODULES = {
     ".calibration.calibrate": ("calibrate",),
     ".calibration.calibrated": ("CalibratedPSF",),
+    ".calibration.camera.measure": ("measure_camera",),
+    ".calibration.camera.measured": ("CameraMeasurement",),
     ".calibration.learning.learn": ("learn_psf",),
     ".calibration.learning.learned": ("LearnedPSF",),
     ".calibration.registration.register": ("register",),

@@ -12,6 +12,7 @@ import typer
 from ..base.errors import InputError, RotlocWarning
 from . import (
     calibrate,
+    camera,
     classify,
     demo,
     follow,
@@ -40,6 +41,7 @@ _COMMANDS: tuple[Callable[..., Any], ...] = (
     classify.classify,
     plot.plot,
     render.render,
+    camera.camera,
     calibrate.calibrate,
     learn.learn,
     register.register,

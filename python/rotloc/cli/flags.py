@@ -25,6 +25,10 @@ Depths = Annotated[
 ]
 DepthUnit = Annotated[str | None, Option(help="Their unit, such as nm.")]
 PixelSize = Annotated[Length | None, Option(help="In the sample: 110 or 110nm or 0.11um.")]
+SensorOrigin = Annotated[
+    tuple[int, int] | None,
+    Option(metavar="X Y", help="The frames' first pixel on the sensor, if no header tells."),
+]
 PsfOutput = Annotated[Path, Option("--output", "-o", help="The PSF file: .fits.")]
 Sheet = Annotated[
     Path | None, Option(help="The picture of the fit. By default a .png beside the PSF.")
@@ -66,10 +70,7 @@ class CameraFlags(Group):
     em_gain: Annotated[float | None, Option(help="An EMCCD's multiplication.")]
     read_noise: Annotated[NumberOrFile | None, Option(help="In electrons: a number or a map.")]
     saturation: Annotated[float | None, Option(help="The counts of a saturated pixel.")]
-    sensor_origin: Annotated[
-        tuple[int, int] | None,
-        Option(metavar="X Y", help="The frames' first pixel on the sensor, if no header tells."),
-    ]
+    sensor_origin: SensorOrigin
 
     def make(self) -> "StatedCamera":
         from .stated_camera import StatedCamera

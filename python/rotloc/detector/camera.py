@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..base import checks
 from ..base.arrays import Booleans, Floats, Region, Shape, Singles
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from .window import Pair, Window
 
 Setting = float | NDArray[Any]
+_MANY = 0.25  # No sensor has such a share of bad pixels, and an image that is no map may.
 _LEAST = {
     "offset": -checks.MAX_MAGNITUDE,
     "gain": checks.MIN_MAGNITUDE,
@@ -78,6 +79,9 @@ class Camera:
                 "positive" if name == "gain" else f"at least {least:g}" if least >= 0 else "finite"
             )
             raise InputError(f"{label} must be {limit}, but no pixel of its map is")
+        wrong = np.isfinite(array) & ~possible  # NaN is a blank that was left on purpose.
+        if (share := np.mean(wrong if self.mask is None else wrong & ~self.mask)) > _MANY:
+            warn(f"{label} is impossible in much of its map: {share:.0%} of the pixels are masked")
         self._set("mask", ~possible if self.mask is None else self.mask | ~possible)
         return np.where(possible, array, np.median(array[possible])).astype(np.float32)
 

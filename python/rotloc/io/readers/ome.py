@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 import tifffile
 
 from ...base.errors import InputError
-from ..header import Header, number_in, seconds_in, utc_of
+from ..header import Header, number_in, seconds_in, utc_of, window_of
 from .planes import Pages, Place, Plane, acquisition, offsets_in
 from .stored import Stored
 
@@ -84,6 +84,8 @@ def _image(name: str, image: Element, files: _Files) -> Stored | None:
         bits=int(pixels.get("SignificantBits", 0)),
         began=utc_of(image.findtext("{*}AcquisitionDate", "").strip()),
     )
+    if (detector := pixels.find("{*}Channel/{*}DetectorSettings")) is not None:
+        header.window = window_of((), detector.get("Binning", "").split("x"))
     step = _seconds(pixels, "TimeIncrement", header) or None
     times = {
         tuple(int(plane.get(f"The{axis}", 0)) for axis in "TZC"): _seconds(plane, "DeltaT", header)

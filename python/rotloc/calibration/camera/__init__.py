@@ -1,0 +1,1 @@
+"""A camera's maps and bad pixels, from dark and lit frames."""
