@@ -193,6 +193,12 @@ def test_a_tiff_has_its_scale_and_origin_as_imagej_reads_them(tmp_path):
     np.testing.assert_array_equal(depths, [125, 175, 225, 275, 325])
 
 
+def test_a_close_view_has_bins_that_suit_its_spots_and_its_depth(table):
+    view = table["x"][0] * 100 - 20, table["y"][0] * 100 - 20, 40, 40
+    assert render(table, view=view).bin_size == 5
+    assert render(in_nm(x=[0, 10], y=[0, 10], z=[0, 9000]), sides=True).bin_size == 10
+
+
 def test_flat_and_unscaled_tables_say_what_they_lack():
     flat = render({"x": [1, 9], "y": [2, 5], "z": [0, 0]})
     assert flat.unit == "pix"

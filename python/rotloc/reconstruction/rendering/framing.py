@@ -14,7 +14,8 @@ from .measures import Measures
 from .points import Points
 
 _LONGEST, _SHORTEST = 2048, 512  # Bins along a picture, by default: what a screen shows well.
-_MOST_BINS = 8192  # Along a side. A coloured picture of so many takes 3 GB.
+_FINEST = 4  # Bins to a typical spot's standard deviation. More take long, and show nothing more.
+_MOST_BINS = 8192  # Along a side. Its four layers of single precision then take a gigabyte.
 _LEAST_BLUR = 0.7  # In bins, by default. A narrower spot looks square.
 _MARGIN = 3  # Standard deviations of a typical spot.
 _BORDER = 0.02  # The least margin, as a share of the rows' extent.
@@ -30,7 +31,7 @@ def round_size(limit: float) -> float:
 
 
 def lateral_bins(
-    measures: Measures, points: Points, view: Any, bin_size: Any, blur: float | None
+    measures: Measures, points: Points, view: Any, bin_size: Any, blur: float | None, sides: bool
 ) -> tuple[Bins, Bins]:
     """Along x and y."""
     typical = blur or _median(points.errors)
@@ -38,7 +39,9 @@ def lateral_bins(
     length = max(high - low for low, high in ranges)
     margin = max(_MARGIN * typical, _BORDER * length) or _BLANK[points.unit] / 2
     if bin_size is None:
-        size = _bin_size(length + 2 * margin * (view is None), typical)
+        to_scale = sides and points.depths and points.depths.unit == points.unit
+        depth = np.ptp(_extent(points.depths.z)) if to_scale and points.depths else 0
+        size = _bin_size(max(length + 2 * margin * (view is None), depth), typical)
     else:
         size = checks.positive("bin_size", measures.amount("bin_size", bin_size, points.unit))
     if view is None:
@@ -102,7 +105,8 @@ def _stated(measures: Measures, view: Any) -> list[tuple[float, float]]:
 
 def _bin_size(length: float, typical: float) -> float:
     """A typical spot's standard deviation, as far as that gives a picture of a handy size."""
-    finest = round_size(2.5 * length / _LONGEST)  # Round sizes are up to 2.5 times apart.
+    # Round sizes are up to 2.5 times apart.
+    finest = round_size(max(2.5 * length / _LONGEST, typical / _FINEST))
     return max(round_size(min(typical or math.inf, length / _SHORTEST)), finest)
 
 

@@ -26,7 +26,7 @@ DENSITY = "density"
 def render(
     sources: Any,
     *,
-    where: str | Sequence[str] = (),
+    where: str | Sequence[str] | None = None,
     view: Sequence[Any] | None = None,
     bin_size: Any = None,
     blur: Any = None,
@@ -59,11 +59,11 @@ def render(
         pixel_size: Of the camera in the sample, in place of the table's own.
     """
     measures = Measures(sources, pixel_size)
-    kept = usable_rows(measures, rows_where(measures, where))
+    kept = usable_rows(measures, rows_where(measures, () if where is None else where))
     if blur is not None:
         blur = checks.number("blur", measures.amount("blur", blur, measures.unit), 0)
     points = Points.of(measures, kept, weigh)
-    grid = framing.lateral_bins(measures, points, view, bin_size, blur)
+    grid = framing.lateral_bins(measures, points, view, bin_size, blur, sides)
     inside = (grid[0].index(points.x) >= 0) & (grid[1].index(points.y) >= 0)
     if len(kept) and not inside.any():
         cause = "lies in the view" if kept.any() else "is left to draw"
