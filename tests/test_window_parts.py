@@ -16,9 +16,10 @@ from helpers import python, table
 from rotloc.cli.groups import configured
 from rotloc.io.config import write_config
 from rotloc.io.frames import Frames
-from rotloc.io.readers import SUFFIXES
+from rotloc.io.readers import SUFFIXES, VENDOR_SUFFIXES
 from rotloc.io.table_formats import TABLE_FORMATS
 from rotloc.napari.reader import read
+from vendor_files import WRITERS
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -48,7 +49,7 @@ def test_any_file_s_name_survives_a_configuration(tmp_path, name):
 def test_napari_is_offered_every_format():
     manifest = yaml.safe_load((files("rotloc.napari") / "napari.yaml").read_text())
     patterns = manifest["contributions"]["readers"][0]["filename_patterns"]
-    for suffix in (*SUFFIXES, *TABLE_FORMATS):
+    for suffix in (*SUFFIXES, *VENDOR_SUFFIXES, *TABLE_FORMATS):
         assert any(fnmatch(f"name{suffix}", pattern) for pattern in patterns), suffix
 
 
@@ -101,3 +102,11 @@ def test_what_is_neither_frames_nor_sources_is_refused_by_name(tmp_path):
     for name, cause in (("other.csv", "columns x and y"), ("cut.tif", "")):
         with pytest.raises(rotloc.InputError, match=f"{name}.*{cause}"):
             read(str(tmp_path / name))
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_microscope_s_own_file_is_opened(cli, rng, name):
+    movie = rng.integers(0, 4000, (3, 1, 2, 16, 24), np.uint16)
+    WRITERS[name](name, movie[:, :, :1] if name.endswith(".dcimg") else movie)
+    (first, _, _), *_ = read(name)
+    np.testing.assert_array_equal(first[2], movie[2, :, 0])

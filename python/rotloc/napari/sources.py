@@ -17,6 +17,8 @@ from .layers import LayerData, Tag
 _LABEL = "the table"
 _COLOURS = "turbo"  # As in our plots.
 _MARK = 2  # A source's width on its frame, in pixels.
+# A rim sets off the darkest colours. On fewer of the screen's pixels it would hide them all.
+_RIMMED = {"border_color": "white", "border_width": 0.1, "canvas_size_limits": (7, 10000)}
 _DEPTH_OF_WIDTH = 0.5  # Of a cloud that has no true proportions.
 
 
@@ -36,7 +38,7 @@ def source_layers(table: Table, name: str, tag: Tag) -> list[LayerData]:
     style: dict[str, Any] = {"features": _features(table) | {"z": z}}
     style |= _by_depth("face", z)
     mark = _MARK if in_pixels else width / 100
-    marks = style | {"size": mark, "border_color": "white", "border_width": 0.1}
+    marks = style | _RIMMED | {"size": mark}
     if tag.role == "trial":
         return [tag.layer("points", points, name=name, **marks)]
     # Were they spread evenly, the cloud's points would cover about a twentieth of the field.
