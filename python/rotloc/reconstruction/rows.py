@@ -34,10 +34,15 @@ class Rows:
     def __getitem__(self, which: Booleans | Integers | slice) -> "Rows":
         return Rows(*(values[which] for values in vars(self).values()))
 
+    def at_most(self, count: int) -> "Rows":
+        """An even sample."""
+        return self[:: (len(self) - 1) // count + 1 or 1]
+
     def moved(self, path: Floats) -> "Rows":
-        """Less a path that has a row for each frame."""
+        """Less a path that has a row for each frame, along the axes that it has."""
         points = path[self.frames]
-        return replace(self, points=np.subtract(self.points, points, out=points))
+        np.subtract(self.points[:, : path.shape[1]], points, out=points)
+        return replace(self, points=points)
 
     @property
     def axes(self) -> str:
@@ -45,7 +50,7 @@ class Rows:
 
     @property
     def typical_errors(self) -> Floats:
-        return np.asarray(np.median(self.errors[:: len(self) // 100_000 + 1], axis=0), float)
+        return np.asarray(np.median(self.at_most(100_000).errors, axis=0), float)
 
 
 def sources_table(sources: Any) -> Table:
@@ -60,11 +65,15 @@ def sources_table(sources: Any) -> Table:
     return table
 
 
-def rows_of(table: Table) -> Rows:
-    """Those that have a position."""
+def rows_of(table: Table, least: float = 0) -> Rows:
+    """Those that have a position, and a probability of at `least` so much if they have one."""
     axes = "xyz" if "z" in table.colnames and _varies(floats(table, "z")) else "xy"
     frames = frames_of("the table", table)
-    index = np.flatnonzero(np.all([np.isfinite(floats(table, axis)) for axis in axes], axis=0))
+    chances = np.ones(len(table), np.float32)
+    if (probabilities := probabilities_of(table)) is not None:
+        chances[:] = np.nan_to_num(probabilities, nan=1)
+    placed = np.all([np.isfinite(floats(table, axis)) for axis in axes], axis=0)
+    index = np.flatnonzero(placed & (chances >= least))
     index = index[np.argsort(frames[index], kind="stable")]
     points = np.empty((len(index), len(axes)))
     errors = np.full(points.shape, np.nan, np.float32)
@@ -74,10 +83,7 @@ def rows_of(table: Table) -> Rows:
             stated = floats(table, name)[index] * scale_of(table, name)
             if (sound := np.isfinite(stated) & (stated > 0)).any():
                 errors[:, k] = stated if sound.all() else _filled(stated, sound)
-    chances = np.ones(len(index), np.float32)
-    if (probabilities := probabilities_of(table)) is not None:
-        chances[:] = np.nan_to_num(probabilities[index], nan=1)
-    return Rows(index, frames[index], points, errors, chances)
+    return Rows(index, frames[index], points, errors, chances[index])
 
 
 def scale_of(table: Table, name: str) -> float:

@@ -5,17 +5,21 @@ Pictures are folded onto a small periodic grid, so the cost does not grow with t
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from ...base.arrays import Floats, Integers, Singles
 from ..rows import Rows
+from .cells import CLEAR, block_numbers, blocks_of, cell_keys, extent_of, feature_size
 
-_SIDE = 512
-_BLOCKS = (128, 64, 32, 16, 8)
-_CLEAR = 6.0  # Standard deviations by which two blocks must match, for a peak among _SIDE² shifts.
+Spectrum = NDArray[np.complexfloating[Any, Any]]
+
+_SIDE = 256
+_BLOCKS = (128, 48, 20, 8)
 _SURVEYED = 200_000  # Rows.
 
 
@@ -24,68 +28,48 @@ class Coarse:
     path: Floats
     """In x and y, at each frame."""
     feature: float
-    """The side of the cells in which blocks coincide best."""
+    """The side of the cells in which rows of different times coincide best."""
 
 
 def coarse_path(rows: Rows, frames: int) -> Coarse:
-    """With as many blocks as can each be matched. If none can, the path is 0."""
-    for count in _BLOCKS:
-        blocks = blocks_of(rows, count)
-        feature, match = _feature_size(blocks, extent_of(rows))
-        if match > _CLEAR:
-            grid = _Grid(feature / 2)
-            return Coarse(_by_frame(grid, blocks, _shifts(grid, blocks), frames), feature)
-    return Coarse(np.zeros((frames, 2)), feature)
+    """Short blocks follow a fast drift, and long ones a faint structure.
 
-
-def blocks_of(rows: Rows, count: int) -> list[Rows]:
-    """Of whole frames, and about equally many rows."""
-    firsts = rows.frames[np.linspace(0, len(rows), count, endpoint=False, dtype=int)]
-    starts = np.unique(np.searchsorted(rows.frames, firsts))
-    return [rows[start:stop] for start, stop in pairwise([*starts, len(rows)])]
-
-
-def bounds_of(rows: Rows) -> Floats:
-    """Low and high along each axis, but for strays."""
-    return np.quantile(rows.points[:: len(rows) // 100_000 + 1], (0.001, 0.999), axis=0)
-
-
-def extent_of(rows: Rows) -> float:
-    return float(np.ptp(bounds_of(rows)[:, :2], axis=0).max()) or 1.0
-
-
-def cell_keys(points: Floats) -> Integers:
-    """A number for each cell of side 1. Cells that lie 2²¹ apart share theirs."""
-    cells = np.floor(points).clip(-(2.0**62), 2.0**62).astype(np.int64) & (2**21 - 1)
-    return np.asarray(cells @ (1 << 21 * np.arange(points.shape[1])))
-
-
-def _feature_size(blocks: list[Rows], extent: float) -> tuple[float, float]:
-    """And by how many standard deviations two blocks coincide more than when one is displaced.
-
-    A block's neighbour shares its molecules, so it is compared with the next but one.
+    Unless the shortest match clearly, rows that were held out choose among them, and no drift.
     """
-    pairs = list(zip(blocks, blocks[2:], strict=False))
-    pairs = pairs[:: sum(map(len, blocks)) // _SURVEYED + 1]
+    extent = extent_of(rows)
+    feature, match = _survey(blocks := blocks_of(rows, _BLOCKS[0]), extent)
+    if match > CLEAR:
+        return Coarse(_aligned(blocks, feature, frames), feature)
+
+    # A molecule's rows stay on one side, and no pattern that is fixed to the camera arises.
+    places = np.column_stack([rows.points[:, :2] * 32 / extent, block_numbers(rows, 64)])
+    spared = (cell_keys(places).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) >> 62 == 0
+    kept, early = rows[~spared], rows.frames < rows.frames[len(rows) // 2]
+    halves = [
+        [rows[side].at_most(_SURVEYED) for side in (spared & half, ~spared & ~half)]
+        for half in (early, ~early)
+    ]
+    paths = [np.zeros((frames, 2))]
+    for count in _BLOCKS if len(kept) else ():
+        blocks = blocks_of(kept, count)
+        paths.append(_aligned(blocks, _survey(blocks, extent)[0], frames))
+    trials = [feature_size([(a.moved(p), b.moved(p)) for a, b in halves], extent) for p in paths]
+    best = int(np.argmax([match - bool(k) for k, (_, match) in enumerate(trials)]))
+    return Coarse(paths[best], trials[best][0])
+
+
+def _survey(blocks: list[Rows], extent: float) -> tuple[float, float]:
+    """The features' size, and how well a block matches the next that lacks its molecules."""
+    pairs = list(zip(blocks, blocks[2:], strict=False))[:: sum(map(len, blocks)) // _SURVEYED + 1]
     if not pairs:
         return extent / _SIDE, 0.0
-    first, second = (
-        np.vstack([np.insert(pair[k].points[:, :2], 2, n, axis=1) for n, pair in enumerate(pairs)])
-        for k in (0, 1)
-    )
-    sizes, matches = extent * 2.0 ** -np.arange(4, 16), []
-    for size in sizes:
-        own, other = (np.unique(cell_keys(each / (size, size, 1))) for each in (first, second))
-        near, *far = (
-            np.isin(own, other + step, assume_unique=True, kind="sort").sum()
-            for step in (0, 2, 2 << 21)
-        )
-        matches.append(max(near - np.mean(far), 0) / np.sqrt(near + np.mean(far) / 2 + 1))
-    # The match squared grows as the size squared within a feature, and at most as the size beyond
-    # it, along a filament. Only sizes whose match is no accident compete.
-    merits = np.square(matches) * sizes**-1.5 * (np.array(matches) >= min(max(matches), _CLEAR))
-    best = int(np.argmax(merits))
-    return float(sizes[best]), float(matches[best] / np.sqrt(len(pairs)))
+    feature, match = feature_size(pairs, extent)
+    return feature, match / len(pairs) ** 0.5
+
+
+def _aligned(blocks: list[Rows], feature: float, frames: int) -> Floats:
+    grid = _Grid(feature / 2)
+    return _by_frame(grid, blocks, *_shifts(grid, blocks), frames)
 
 
 class _Grid:
@@ -96,24 +80,29 @@ class _Grid:
         # Features pass. The illumination and the field's edges, which do not drift, do not.
         self._band = (np.exp(-squares / 2) - np.exp(-squares * 8**2 / 2)).astype(np.float32)
         distances = np.add.outer(self._lags**2, self._lags**2)
-        self._doubt = (np.log1p(distances / 4) / np.log1p(_SIDE**2 / 16)).astype(np.float32)
+        self._doubt = (np.log1p(distances / 4) / np.log1p(distances.max() / 4)).astype(np.float32)
 
     def cells(self, points: Floats) -> Integers:
-        x, y = (np.rint(points[:, :2] / self.cell) % _SIDE).astype(np.int64).T
+        x, y = (np.rint(points / self.cell) % _SIDE).astype(np.int64).T
         return np.asarray(x * _SIDE + y)
 
-    def picture(self, block: Rows, shift: Floats) -> Singles:
-        """The root keeps a bright spot, or a molecule that lasts, from outvoting the rest."""
+    def spectrum(self, block: Rows, shift: Floats) -> Spectrum:
+        """Of the counts' root, so that a bright spot or a lasting molecule outvotes no others."""
         counts = np.bincount(self.cells(block.points[:, :2] - shift), block.chances, _SIDE**2)
-        return np.sqrt(counts, dtype=np.float32).reshape(_SIDE, _SIDE)
+        return fft.rfft2(np.sqrt(counts.astype(np.float32)).reshape(_SIDE, _SIDE))
 
-    def blurred(self, picture: Singles) -> Floats:
-        return np.asarray(fft.irfft2(fft.rfft2(picture) * self._band))
+    def shifted(self, spectrum: Spectrum, offset: Floats) -> Spectrum:
+        turns = 2j * np.pi * offset / self.cell
+        x, y = np.exp(turns[0] * fft.fftfreq(_SIDE)), np.exp(turns[1] * fft.rfftfreq(_SIDE))
+        return np.asarray(spectrum * np.outer(x.astype(np.complex64), y.astype(np.complex64)))
 
-    def offset(self, picture: Singles, reference: Singles) -> Floats:
+    def picture(self, spectrum: Spectrum) -> Singles:
+        return np.asarray(fft.irfft2(spectrum * self._band))
+
+    def offset(self, spectrum: Spectrum, reference: Spectrum) -> Floats:
         """To the highest peak. A far one must beat noise, and near ones, as in a lattice."""
-        match = fft.irfft2(fft.rfft2(picture) * fft.rfft2(reference).conj() * self._band)
-        handicap = max(_CLEAR * match.std(), 0.5 * match.max()) * self._doubt
+        match = self.picture(spectrum * reference.conj())
+        handicap = max(CLEAR * match.std(), 0.5 * match.max()) * self._doubt
         peak = np.unravel_index(np.argmax(match - handicap), match.shape)
         for _ in range(4):  # The handicap chooses among peaks, and must not move one.
             around = np.add.outer(peak, (0, -1, 1)) % _SIDE
@@ -123,33 +112,31 @@ class _Grid:
         return np.asarray(self._lags[list(peak)] * self.cell)
 
 
-def _shifts(grid: _Grid, blocks: list[Rows]) -> Floats:
+def _shifts(grid: _Grid, blocks: list[Rows]) -> tuple[Floats, list[Spectrum]]:
     """Each block against those before it, and then against all; never against its neighbours."""
-    shifts, total = np.zeros((len(blocks), 2)), np.zeros((_SIDE, _SIDE), np.float32)
-    pictures: list[Singles] = [total.copy()] * len(blocks)
+    shifts = np.zeros((len(blocks), 2))
+    total = grid.spectrum(blocks[0], shifts[0])
+    spectra = [total.copy()] + [total * 0] * (len(blocks) - 1)
     for again in (False, True):
-        for k, block in enumerate(blocks):
+        for k in range(not again, len(blocks)):
             around = slice(max(k - 1, 0) if k > 1 or again else k, k + 2)
-            if k:
-                shifts[k] = shifts[k - 1]
-            if k or again:
-                reference = total - sum(pictures[around])
-                shifts[k] += grid.offset(grid.picture(block, shifts[k]), reference)
-            picture = grid.picture(block, shifts[k])
-            total += picture - pictures[k]
-            pictures[k] = picture
-    return shifts
+            start = shifts[max(k - 1, 0)]
+            spectrum = grid.spectrum(blocks[k], start)
+            offset = grid.offset(spectrum, total - sum(spectra[around]))
+            total -= spectra[k]
+            shifts[k], spectra[k] = start + offset, grid.shifted(spectrum, offset)
+            total += spectra[k]
+    return shifts, spectra
 
 
-def _by_frame(grid: _Grid, blocks: list[Rows], shifts: Floats, frames: int) -> Floats:
+def _by_frame(grid: _Grid, blocks: list[Rows], shifts: Floats, spectra: list[Spectrum], frames: int) -> Floats:
     """Each shift gives way to the next at the frame where that fits better, as at a jump."""
-    total = sum(grid.picture(block, shift) for block, shift in zip(blocks, shifts, strict=True))
+    total = np.sum(spectra, axis=0)
     path, start = np.tile(shifts[0], (frames, 1)), 0
     for k in np.flatnonzero(np.diff(shifts, axis=0).any(1)):
         pair, turn = blocks[k : k + 2], blocks[k + 1].frames[0]
         if abs(shifts[k + 1] - shifts[k]).max() > 2.5 * grid.cell:
-            others = total - sum(map(grid.picture, pair, shifts[k : k + 2]))
-            fit = grid.blurred(np.asarray(others)).ravel()
+            fit = grid.picture(total - spectra[k] - spectra[k + 1]).ravel()
             points = np.vstack([block.points[:, :2] for block in pair])
             at = np.concatenate([block.frames for block in pair])
             lead = fit[grid.cells(points - shifts[k])] - fit[grid.cells(points - shifts[k + 1])]

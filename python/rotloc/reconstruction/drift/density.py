@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...base.arrays import Floats
-from .coarse import cell_keys
+from .cells import cell_keys
 
 _CELL = 1.5  # Kernel widths. Rows are pooled in such cells, so that a few neighbours hold them all.
 _NEIGHBOURS = 10

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Booleans, Floats
+from ...base.arrays import Booleans, Floats, Integers
 from ..rows import Rows
-from .coarse import cell_keys
+from .cells import block_numbers, cell_keys
 from .density import Density
 
 _FOLDS, _TURNS = 4, 3  # The movie is dealt out to so many folds, so many times round.
+_SPELLS = 3  # In each turn. A molecule is taken to shine within one.
 _PROBES = 3000  # Rows of each fold. They give a slope to a few percent.
 _CLEAR = 5.0  # Standard errors of a slope that is no accident.
 
@@ -32,6 +33,8 @@ class Readings:
     """Of each direction: the pull that a shift of a kernel width gives to a row."""
     shares: Floats
     """Of each frame's rows, the part that lies on the structure. NaN where there are none."""
+    discord: Floats
+    """Along each direction: how far the paths of the field's parts differ, if they clearly do."""
 
 
 class Comparison:
@@ -41,8 +44,8 @@ class Comparison:
         """All rows show the structure, and the `scored` ones are compared with it."""
         self._points, self._frames, self._widths = rows.points / widths, rows.frames, widths
         self._weights, self._scored = weights, scored
-        starts = np.searchsorted(rows.frames, rows.frames)
-        self._folds = starts * (_FOLDS * _TURNS) // len(rows) % _FOLDS
+        self._spells = block_numbers(rows, _FOLDS * _TURNS * _SPELLS)
+        self._folds = self._spells // _SPELLS % _FOLDS
 
     def merit(self) -> float:
         """The log of the information in a row, from one fold: laterally, plus in depth."""
@@ -83,21 +86,21 @@ class Comparison:
             directions, stiffness, shift_of = _directions(np.concatenate(slopes) / probed, True)
             shifts = pulls @ shift_of
             noise = self._noise(shifts, shares)
-        counts = np.bincount(self._frames, shares, frames)
-        sums = np.column_stack([np.bincount(self._frames, each, frames) for each in shifts.T])
+        sums = _sums(self._frames, shifts, frames)
         variances = np.where(np.diag(noise) > 0, np.diag(noise), np.inf)
         present = np.bincount(self._frames, self._weights * self._scored, frames)
         # A frame's few rows may all be strays, whose small pulls are noise like any other.
-        counts = present * counts.sum() / (present.sum() + 1e-30)
+        counts = present * shares.sum() / (present.sum() + 1e-30)
         return Readings(
             directions * self._widths,
             sums / np.where(counts > 0, counts, 1)[:, None],
             counts[:, None] / variances,
             stiffness,
             np.bincount(self._frames, shares, frames) / np.where(present > 0, present, np.nan),
+            self._discord(shifts, shares),
         )
 
-    def _fold(self, fold: int) -> tuple[np.ndarray, np.ndarray, Density | None]:
+    def _fold(self, fold: int) -> tuple[Integers, Integers, Density | None]:
         """Its scored rows, a sample of them, and the structure without it."""
         own, others = np.flatnonzero((self._folds == fold) & self._scored), self._folds != fold
         probes = own[:: len(own) // _PROBES + 1]
@@ -109,22 +112,39 @@ class Comparison:
             Density(self._points[others], self._weights[others], self._points[probes]),
         )
 
-    def _noise(self, shifts: Floats, shares: Floats) -> Floats:
-        """The covariance of a frame's shift, times its shares.
+    def _clumps(self, shifts: Floats, shares: Floats) -> tuple[Floats, Floats, Integers]:
+        """The rows' shifts less their spell's, the sums of those in each clump, and a row of it.
 
-        Rows of one place and time may be one molecule, whose offset they share: so they are added
-        up before they are squared, less what all places have in common then.
+        A clump is the rows of one place and spell. They may be one molecule, and share its offset.
         """
-        spells = np.searchsorted(self._frames, self._frames) * 32 // len(self._frames)
-        common = np.column_stack([np.bincount(spells, each) for each in shifts.T])
-        common = common / (np.bincount(spells, shares)[:, None] + 1e-30)
+        spells = self._spells
+        common = _sums(spells, shifts) / (np.bincount(spells, shares)[:, None] + 1e-30)
         own = shifts - shares[:, None] * common[spells]
         places = cell_keys(np.column_stack([self._points[:, :2] / 4, spells]))
-        groups = np.unique(places, return_inverse=True)[1]
-        sums = np.column_stack([np.bincount(groups, each) for each in own.T])
+        _, members, clumps = np.unique(places, return_index=True, return_inverse=True)
+        return own, _sums(clumps, own), members
+
+    def _noise(self, shifts: Floats, shares: Floats) -> Floats:
+        """The covariance of a frame's shift, times its shares."""
+        own, sums, _ = self._clumps(shifts, shares)
         grouped, single = sums.T @ sums, own.T @ own
         noise = grouped + np.diag((np.diag(single) - np.diag(grouped)).clip(0))
         return np.asarray(noise / (shares.sum() + 1e-30))
+
+    def _discord(self, shifts: Floats, shares: Floats) -> Floats:
+        """Among the quarters of the field, over the turns of the folds."""
+        _, sums, members = self._clumps(shifts, shares)
+        quarters = (self._points[:, :2] > np.median(self._points[:, :2], axis=0)) @ (1, 2)
+        parts = self._spells // _SPELLS * 4 + quarters
+        totals, variances = _sums(parts[members], sums), _sums(parts[members], sums**2) + 1e-30
+        masses = np.bincount(parts, shares)[: len(totals), None] + 1e-30
+        excess = ((totals**2 - variances) / masses).sum(0).clip(0) / masses.sum()
+        # Chance gives a mean χ² of 1 ± 0.2, and the other folds' noise adds a third.
+        return np.asarray(np.sqrt(excess) * ((totals**2 / variances).mean(0) > 3))
+
+
+def _sums(groups: Integers, values: Floats, least: int = 0) -> Floats:
+    return np.column_stack([np.bincount(groups, column, least) for column in values.T])
 
 
 def _directions(slopes: Floats, turned: bool = False) -> tuple[Floats, Floats, Floats]:

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...base.arrays import Booleans, Floats
 from ..rows import Rows
-from .coarse import bounds_of, cell_keys, coarse_path, extent_of
+from .cells import CLEAR, blocks_of, bounds_of, cell_keys, coincidence, extent_of
+from .coarse import coarse_path
 from .readings import Comparison, Readings
 from .smoothing import Motion, smooth
 
-FEWEST_ROWS = 100
 _MOST_ROWS = 500_000  # They fix a smooth path to about a fiftieth of a row's error.
 _ROUNDS = 10
 _MARGIN = 2.5  # Kernel widths within which a row feels an edge.
@@ -25,7 +25,11 @@ class Estimate:
     """The last."""
     widths: Floats
     """Of the kernel that served best, which is about the size of the finest features."""
+    merit: float
+    """The log of the information in a corrected row, which grows with the sharpness."""
     settled: bool
+    parting: int | None
+    """A frame such that the structure before it is not found after it."""
 
 
 def structure_path(rows: Rows, times: Floats) -> Estimate:
@@ -58,7 +62,23 @@ def structure_path(rows: Rows, times: Floats) -> Estimate:
         if settled and round_ and (widths == last_widths).all():
             break
     errors = _errors(np.column_stack([fit.errors for fit in fits]), readings.directions, widths)
-    return Estimate(path, errors, readings, widths, all(change < 0.2 for change, _ in changes))
+    merit, settled = sample.compared(path, widths).merit(), max(changes)[0] < 0.2
+    parting = _parting(sample.rows.moved(path), 3 * widths[0])
+    return Estimate(path, errors, readings, widths, merit, settled, parting)
+
+
+def _parting(rows: Rows, size: float) -> int | None:
+    """Where the two sides coincide far less than each does with itself."""
+    rows = rows.at_most(100_000)
+    blocks = blocks_of(rows, 16)
+    stops = np.cumsum([len(block) for block in blocks])
+    for k in range(2, len(blocks) - 2):
+        before, after = rows[: stops[k - 1]], rows[stops[k] :]
+        if (across := coincidence([(before, after)], size)) < CLEAR:
+            thirds = [(side[: len(side) // 3], side[-len(side) // 3 :]) for side in (before, after)]
+            if coincidence(thirds, size) > max(CLEAR, 3 * across):
+                return int(np.median(blocks[k].frames))
+    return None
 
 
 def _errors(along: Floats, directions: Floats, widths: Floats) -> Floats:
@@ -114,7 +134,7 @@ class _Sample:
 def _edges(rows: Rows) -> tuple[Floats, Booleans]:
     """The rows' bounds, and whether they end abruptly there, as the camera or the PSF cuts them."""
     bounds, strip = bounds_of(rows), 0.02
-    points = rows.points[:: len(rows) // 100_000 + 1]
+    points = rows.at_most(100_000).points
     near = abs(points[:, None] - bounds) < strip * np.ptp(bounds, axis=0)
     return bounds, near.mean(0) > strip / 3
 

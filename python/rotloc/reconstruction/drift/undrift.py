@@ -4,18 +4,22 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from astropy.table import Table
+from astropy.table import Column, Table
 
+from ...base import checks
 from ...base.arrays import Floats, Integers
 from ...base.errors import warn
 from ...base.tables import frames_of
 from ..rows import nanometres, rows_of, scale_of, sources_table
 from ..twins import twins_of
-from .structure import FEWEST_ROWS, structure_path
+from .doubts import doubts_of
+from .finding import find_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+USES = ("both", "fiducials", "structure")
+_UNLIKELY = 0.05  # A row of a lower probability would weigh next to nothing.
 _MOST_EMPTY = 100_000  # Frames without a row that the path still lists.
 
 
@@ -27,6 +31,8 @@ class Drift:
     """The same rows in the same order, where they would have been in the first frame."""
     path: Table
     """For each `frame`, the `x`, `y` and `z` that were subtracted, and their errors."""
+    fiducials: Table
+    """The sources that last: their places, `first_frame`, `last_frame`, and whether `used`."""
 
     def plot(self) -> "Figure":
         """The path against time, with its errors, and from above."""
@@ -35,23 +41,44 @@ class Drift:
         return draw_drift(self.path)
 
 
-def undrift(sources: Any) -> Drift:
-    """Find the drift in a table with `frame`, `x`, `y` and perhaps `z`, and remove it."""
-    table = sources_table(sources)
-    frames = frames_of("the table", table)
-    listed = _listed(frames)
-    rows = rows_of(table)
-    rows = replace(rows, frames=np.searchsorted(listed, rows.frames))[rows.chances > 0.01]
-    axes = rows.axes
-    if len(rows) < FEWEST_ROWS:
-        warn(f"the drift is not corrected, since there are too few rows: {len(rows)}")
-        path, errors = np.zeros((len(listed), len(axes))), np.full((len(listed), len(axes)), np.inf)
-    else:
-        estimate = structure_path(rows, listed.astype(float))
-        path, errors = estimate.path - estimate.path[0], estimate.errors
-    scales = [scale_of(table, axis) for axis in axes]
-    by_frame = _path_table(table, axes, listed, path / scales, errors / scales)
-    return Drift(_corrected(table, axes, by_frame, np.searchsorted(listed, frames)), by_frame)
+def undrift(sources: Any, *, use: str = "both") -> Drift:
+    """Find the drift in a table with `frame`, `x`, `y` and perhaps `z`, and remove it.
+
+    It can `use` the "fiducials" that it finds, the sample's own "structure", or "both". What the
+    data cannot fix is left as it is, with a warning and infinite errors.
+    """
+    use, table = checks.choice("use", use, USES), sources_table(sources)
+    listed = _listed(frames_of("the table", table))
+    path, fiducials = _measured(table, listed, use)
+    return Drift(_corrected(table, path), path, fiducials)
+
+
+def _measured(table: Table, listed: Integers, use: str) -> tuple[Table, Table]:
+    rows = rows_of(table, least=_UNLIKELY)
+    rows = replace(rows, frames=np.searchsorted(listed, rows.frames))
+    found = find_path(rows, listed.astype(float), use)
+    scales = np.array([scale_of(table, axis) for axis in rows.axes])
+
+    def length(value: float, k: int) -> str:
+        size, unit = nanometres(table, axis := rows.axes[k]), table[axis].unit
+        words = "nm" if size else str(unit or "pix" * (axis != "z")).replace("pix", "px")
+        return f"{float(f'{value / scales[k] * (size or 1):.2g}'):g} {words}".strip()
+
+    for doubt in doubts_of(found, rows, listed, length):
+        warn(doubt)
+    path = found.path - found.path[:1]
+    columns = dict(zip(rows.axes, path.T / scales[:, None], strict=True))
+    columns |= {f"{a}_err": e / s for a, e, s in zip(rows.axes, found.errors.T, scales, strict=True)}
+
+    tracks = [rows[track].moved(path) for track in found.tracks]
+    places = np.reshape([np.median(track.points, axis=0) for track in tracks], (-1, len(scales)))
+    fiducials = _with_units(table, dict(zip(rows.axes, (places / scales).T, strict=True)))
+    for name, end in (("first_frame", 0), ("last_frame", -1)):
+        fiducials[name] = listed[[track.frames[end] for track in tracks]]
+    fiducials["used"] = found.fiducials.used
+    by_frame = _with_units(table, columns)
+    by_frame.add_column(listed, 0, "frame")
+    return by_frame, fiducials
 
 
 def _listed(frames: Integers) -> Integers:
@@ -64,24 +91,21 @@ def _listed(frames: Integers) -> Integers:
     return used
 
 
-def _path_table(table: Table, axes: str, frames: Integers, path: Floats, errors: Floats) -> Table:
-    by_frame = Table({"frame": frames})
-    for suffix, values in (("", path), ("_err", errors)):
-        for axis, column in zip(axes, values.T, strict=True):
-            by_frame[axis + suffix] = column + 0.0
-            by_frame[axis + suffix].unit = table[axis].unit
-    for name in by_frame.colnames[1:]:
-        if (size := nanometres(table, name[0])) and by_frame[name].unit != "nm":
-            by_frame[f"{name}_nm"] = np.asarray(by_frame[name]) * size
-            by_frame[f"{name}_nm"].unit = "nm"
-    return by_frame
+def _with_units(table: Table, columns: dict[str, Floats]) -> Table:
+    """Lengths in the units of the table's axes, and in nm too if it tells how."""
+    lengths = Table(columns, units={name: table[name[0]].unit for name in columns})
+    for name, values in columns.items():
+        if (size := nanometres(table, name[0])) and lengths[name].unit != "nm":
+            lengths[f"{name}_nm"] = Column(values * size, unit="nm")
+    return lengths
 
 
-def _corrected(table: Table, axes: str, path: Table, at: Integers) -> Table:
+def _corrected(table: Table, path: Table) -> Table:
     corrected = table.copy()
-    for name, (axis, factor) in twins_of(table, axes).items():
-        if np.any(path[axis]):
-            if corrected[name].dtype.kind != "f":
-                corrected.replace_column(name, corrected[name].astype(float))
-            np.asarray(corrected[name])[:] -= (np.asarray(path[axis]) * factor)[at]
+    axes = "".join(axis for axis in "xyz" if axis in path.colnames and path[axis].any())
+    at = np.searchsorted(path["frame"], frames_of("the table", table))
+    for name, (axis, factor) in twins_of(table, axes).items() if axes else ():
+        if corrected[name].dtype.kind != "f":
+            corrected.replace_column(name, corrected[name].astype(float))
+        np.asarray(corrected[name])[:] -= (np.asarray(path[axis]) * factor)[at]
     return corrected

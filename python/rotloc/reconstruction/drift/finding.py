@@ -1,0 +1,52 @@
+"""The whole path: the fiducials', plus whatever drift the structure still shows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Floats, Integers
+from ...base.errors import InputError
+from ..rows import Rows
+from .fiducials import Fiducials, fiducial_path
+from .lasting import lasting_tracks
+from .structure import Estimate, structure_path
+
+FEWEST_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Finding:
+    path: Floats
+    errors: Floats
+    tracks: list[Integers]
+    fiducials: Fiducials
+    structure: Estimate | None
+    """None if it was not asked for, or has too few rows."""
+    overruled: bool
+    """Whether the structure showed the fiducials' path to be wrong."""
+
+
+def find_path(rows: Rows, times: Floats, use: str) -> Finding:
+    """The rows' frames count along `times`."""
+    tracks = lasting_tracks(rows)
+    nothing = np.zeros((len(times), len(rows.axes)))
+    none = Fiducials(nothing, nothing + np.inf, *np.zeros((2, len(tracks)), bool), unbroken=False)
+    beads = none if use == "structure" or not tracks else fiducial_path(rows, tracks, times)
+    if use == "fiducials" and not tracks:
+        raise InputError("there is no fiducial: no source lasts for a tenth of the movie")
+    if use == "fiducials" or len(rows) - sum(map(len, tracks)) < FEWEST_ROWS:
+        return Finding(beads.path, beads.errors, tracks, beads, None, False)
+
+    if tracks:
+        rows = rows[np.delete(np.arange(len(rows)), np.concatenate(tracks))]
+    rest = structure_path(rows.moved(beads.path) if beads.path.any() else rows, times)
+    covered = np.isfinite(beads.errors)
+    # A fiducial may creep, or be a hot pixel. The kernel is about twice as wide as a row's error.
+    inner = rest.path[covered[:, 0]]
+    overruled = len(inner) > 0 and beads.unbroken and (inner.std(0) > rest.widths / 4).any()
+    if overruled and (alone := structure_path(rows, times)).merit > rest.merit - 0.1:
+        unused = replace(none, moving=beads.moving | beads.used)
+        return Finding(alone.path, alone.errors, tracks, unused, alone, True)
+    added = np.where(rest.path.any(0) & np.isfinite(rest.errors), rest.errors, 0)
+    errors = np.where(covered, np.hypot(beads.errors, added), rest.errors)
+    return Finding(beads.path + rest.path, errors, tracks, beads, rest, bool(overruled))
