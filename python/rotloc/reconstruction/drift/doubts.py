@@ -36,11 +36,14 @@ def doubts_of(found: Finding, rows: Rows, frames: Integers, length: Length) -> I
     if beads.used.any() and (structure is None or not structure.readings.stiffness.any()):
         if bare.any():
             yield f"the drift is unknown where no fiducial is seen: frames {_spans(bare, frames)}"
+        if beads.used.sum() == 1:
+            yield "the drift is that of one fiducial, and nothing tells whether that moves by itself"
         if not beads.unbroken:
             yield "the drift is unknown across a time when all fiducials are lost and others appear"
     elif structure is not None and (bare.any() or found.overruled):
         yield from _of_structure(structure, rows.axes, frames, counts, length)
-    yield from _of_errors(found.errors, rows, frames, counts, length)
+        yield from _of_errors(found.errors, structure, rows, counts, length)
+    yield from _of_gaps(frames[counts > 0])
 
 
 def _of_structure(
@@ -79,15 +82,18 @@ def _of_structure(
 
 
 def _of_errors(
-    errors: Floats, rows: Rows, frames: Integers, counts: Integers, length: Length
+    errors: Floats, structure: Estimate, rows: Rows, counts: Integers, length: Length
 ) -> Iterator[str]:
     known = np.where(np.isfinite(errors), errors, 0)
     usual = np.sqrt(counts @ known**2 / counts.sum())
-    if (poor := np.flatnonzero(usual > rows.typical_errors / 2)).size:
+    own = np.where(np.isnan(rows.typical_errors), structure.widths / 2, rows.typical_errors)
+    if (poor := np.flatnonzero(usual > own / 2)).size:
         sizes = ", ".join(f"{length(usual[k], k)} in {rows.axes[k]}" for k in poor)
         yield f"the rows are too few to fix the drift well within their own errors: it is off by {sizes}"
-    # So long a run of empty frames is no accident, and a part of the movie that shows in a plot.
-    seen = frames[counts > 0]
+
+
+def _of_gaps(seen: Integers) -> Iterator[str]:
+    """Runs of empty frames that are no accident, and long enough to show in a plot."""
     steps = np.diff(seen)
     if len(steps) and (long := steps > max(np.ptp(seen) / 50, 30 * np.median(steps))).any():
         gaps = [f"{a + 1} to {b - 1}" for a, b in zip(seen[:-1][long], seen[1:][long], strict=True)]

@@ -40,13 +40,21 @@ def find_path(rows: Rows, times: Floats, use: str) -> Finding:
     if tracks:
         rows = rows[np.delete(np.arange(len(rows)), np.concatenate(tracks))]
     rest = structure_path(rows.moved(beads.path) if beads.path.any() else rows, times)
-    covered = np.isfinite(beads.errors)
-    # A fiducial may creep, or be a hot pixel. The kernel is about twice as wide as a row's error.
-    inner = rest.path[covered[:, 0]]
-    overruled = len(inner) > 0 and beads.unbroken and (inner.std(0) > rest.widths / 4).any()
+    covered = np.isfinite(beads.errors[:, 0])
+    overruled = beads.unbroken and _strays(rest.path[covered], rest.widths)
     if overruled and (alone := structure_path(rows, times)).merit > rest.merit - 0.1:
         unused = replace(none, moving=beads.moving | beads.used)
         return Finding(alone.path, alone.errors, tracks, unused, alone, True)
-    added = np.where(rest.path.any(0) & np.isfinite(rest.errors), rest.errors, 0)
-    errors = np.where(covered, np.hypot(beads.errors, added), rest.errors)
-    return Finding(beads.path + rest.path, errors, tracks, beads, rest, bool(overruled))
+    added = rest.path.copy()
+    if beads.unbroken and not overruled and not covered.all():
+        # The structure's path is as lively as the other frames need, which here is only noise.
+        added[covered] = np.median(added[covered], axis=0)
+    unsure = np.where(added.any(0) & np.isfinite(rest.errors), rest.errors, 0)
+    errors = np.where(covered[:, None], np.hypot(beads.errors, unsure), rest.errors)
+    return Finding(beads.path + added, errors, tracks, beads, rest, overruled)
+
+
+def _strays(path: Floats, widths: Floats) -> bool:
+    """By half a row's error, or a quarter of the kernel: a fiducial creeps, or is a hot pixel."""
+    means = [part.mean(0) for part in np.array_split(path, 10)]
+    return bool((np.std(means, axis=0) > widths / 4).any())

@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 from ...base.arrays import Booleans, Floats, Integers
 from ..rows import Rows
+from .cells import extent_of
 
 _SEEDS = 20  # Frames whose rows are all tried. Two fall in the shortest track.
 _SHORTEST = 20  # Frames.
@@ -41,7 +42,8 @@ class _Follower:
         frames = (self._points[starts[k] : starts[k + 1]] for k in seeds)
         gaps = np.concatenate([KDTree(points).query(points, [2])[0] for points in frames])
         # Within a quarter of the usual distance between rows, 4% of places hold one by chance.
-        self.reach = float(np.quantile(gaps, 0.5, method="lower")) / 4
+        # Where most frames have one row, the field's size sets the like limit.
+        self.reach = min(float(np.quantile(gaps, 0.5, method="lower")) / 4, extent_of(rows) / 16)
 
     def follow(self, first: Integers, frames: range) -> list[Integers]:
         """From each of these rows, up to where it had been seen most more often than missed."""
