@@ -40,8 +40,10 @@ if TYPE_CHECKING:
     from .pipeline.localizer import Localizer, localize
     from .pipeline.result import Result
     from .reconstruction.drift.undrift import Drift, undrift
+    from .reconstruction.merging import merge
     from .reconstruction.rendering.picture import Picture
     from .reconstruction.rendering.render import render
+    from .reconstruction.resolution import Resolution, resolution
     from .space.design import Design, design
     from .study.evaluation import Score, evaluate
     from .study.reproduction import reproduce
@@ -70,6 +72,7 @@ __all__ = [
     "Picture",
     "PupilPSF",
     "Registration",
+    "Resolution",
     "Result",
     "RotatingPSF",
     "RotlocWarning",
@@ -92,11 +95,13 @@ __all__ = [
     "load_psf",
     "localize",
     "measure_camera",
+    "merge",
     "read_frames",
     "read_table",
     "register",
     "render",
     "reproduce",
+    "resolution",
     "save_channels",
     "simulate",
     "track",
@@ -137,6 +142,8 @@ _MODULES = {
     ".reconstruction.drift.undrift": ("Drift", "undrift"),
     ".reconstruction.rendering.picture": ("Picture",),
     ".reconstruction.rendering.render": ("render",),
+    ".reconstruction.merging": ("merge",),
+    ".reconstruction.resolution": ("Resolution", "resolution"),
     ".space.design": ("Design", "design"),
     ".optics.telescope": ("Telescope",),
     ".study.evaluation": ("Score", "evaluate"),

@@ -36,6 +36,8 @@ _TRACE_HINT = "PYTHONDEVMODE=1 shows where it happened"
 _COMMANDS: tuple[Callable[..., Any], ...] = (
     localize.localize,
     reconstruct.undrift,
+    reconstruct.merge,
+    reconstruct.resolution,
     track.track,
     follow.follow,
     classify.classify,

@@ -58,7 +58,9 @@ def _in_unit_of_x(table: Table, distance: Any) -> float:
         return checks.positive("distance", distance)
     length = checks.length("distance", distance, "nm")
     if (size := nanometres(table, "x")) is None:
-        raise InputError("the distance is a length, but the pixel size is unknown: give --pixel-size")
+        raise InputError(
+            "the distance is a length, but the pixel size is unknown: give --pixel-size"
+        )
     return length / size
 
 
@@ -100,7 +102,7 @@ class _Molecules:
         with np.errstate(divide="ignore", invalid="ignore"):
             weighted = self._over(values / errors**2) / self._over(errors**-2.0)
         plain = self._over(values) / self.counts
-        return np.where(np.isfinite(weighted) & (self.counts > 1), weighted, plain)
+        return np.asarray(np.where(np.isfinite(weighted) & (self.counts > 1), weighted, plain))
 
     def _over(self, values: Any, operation: np.ufunc = np.add) -> Any:
         return operation.reduceat(values[self._order], self._starts)[self._rank]

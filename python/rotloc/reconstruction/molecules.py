@@ -22,7 +22,7 @@ def molecule_numbers(rows: Rows, max_gap: int, distance: float | None) -> Intege
     else:
         errors = rows.errors[:, stated] if stated[:2].all() else np.ones((len(rows), 2))
         middle = slice(max(len(rows) - _SURVEYED, 0) // 2, (len(rows) + _SURVEYED) // 2)
-        factor = max(_scatter(rows[middle], errors[middle]), stated[:2].all())
+        factor = max(_scatter(rows[middle], errors[middle]), float(stated[:2].all()))
         gate = factor**2 * chdtri(errors.shape[1], _MISSED)
 
     following = np.full(len(rows), -1)

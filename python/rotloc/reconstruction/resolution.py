@@ -63,7 +63,9 @@ def resolution(sources: Any) -> Resolution:
     if not (high > low).all():
         raise InputError("the table has no resolution, since its x or y does not vary")
     # The picture fades towards its edges, which are no detail of the sample.
-    inside = np.minimum(molecules.points[:, :2] - low, high - molecules.points[:, :2]) / (high - low)
+    inside = np.minimum(molecules.points[:, :2] - low, high - molecules.points[:, :2]) / (
+        high - low
+    )
     weights = molecules.chances * np.prod(np.sin(np.pi / 2 * (8 * inside).clip(0, 1)) ** 2, axis=1)
     halves, cell = _halves(molecules), (high - low).max() / _SIDE
     for _ in range(_ZOOMS):
@@ -105,7 +107,9 @@ def _halves(molecules: Rows) -> list[Booleans]:
     """Of each two blocks of time, one goes to each half."""
     rng, blocks = np.random.default_rng(0), block_numbers(molecules, _BLOCKS)
     if len(np.unique(blocks)) < _BLOCKS:
-        warn("the frames are too few to split by time, so repeated molecules flatter the resolution")
+        warn(
+            "the frames are too few to split by time, so repeated molecules flatter the resolution"
+        )
         return [rng.random(len(blocks)) < 0.5 for _ in range(_SPLITS)]
     return [rng.integers(0, 2, _BLOCKS // 2)[blocks // 2] == blocks % 2 for _ in range(_SPLITS)]
 

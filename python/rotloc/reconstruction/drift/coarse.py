@@ -5,7 +5,6 @@ Pictures are folded onto a small periodic grid, so the cost does not grow with t
 """
 
 from dataclasses import dataclass
-
 from typing import Any
 
 import numpy as np
@@ -129,7 +128,9 @@ def _shifts(grid: _Grid, blocks: list[Rows]) -> tuple[Floats, list[Spectrum]]:
     return shifts, spectra
 
 
-def _by_frame(grid: _Grid, blocks: list[Rows], shifts: Floats, spectra: list[Spectrum], frames: int) -> Floats:
+def _by_frame(
+    grid: _Grid, blocks: list[Rows], shifts: Floats, spectra: list[Spectrum], frames: int
+) -> Floats:
     """Each shift gives way to the next at the frame where that fits better, as at a jump."""
     total = np.sum(spectra, axis=0)
     path, start = np.tile(shifts[0], (frames, 1)), 0

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ...base.arrays import Booleans, Floats, Integers
 from ..rows import Rows
-from .finding import FEWEST_ROWS, Finding
+from .finding import Finding
 from .structure import Estimate
 
 Length = Callable[[float, int], str]
@@ -31,23 +30,23 @@ def doubts_of(found: Finding, rows: Rows, frames: Integers, length: Length) -> I
         if found.tracks:
             yield "the drift is not corrected, since nothing is left to follow"
         else:
-            yield f"the drift is not corrected, since it takes {FEWEST_ROWS} rows: there are {len(rows)}"
+            yield f"the drift is not corrected, since the rows are too few: {len(rows)}"
         return
     if beads.used.any() and (structure is None or not structure.readings.stiffness.any()):
         if bare.any():
             yield f"the drift is unknown where no fiducial is seen: frames {_spans(bare, frames)}"
         if beads.used.sum() == 1:
-            yield "the drift is that of one fiducial, and nothing tells whether that moves by itself"
+            yield "the drift is that of one fiducial, which may be moving by itself"
         if not beads.unbroken:
             yield "the drift is unknown across a time when all fiducials are lost and others appear"
     elif structure is not None and (bare.any() or found.overruled):
-        yield from _of_structure(structure, rows.axes, frames, counts, length)
+        yield from _of_structure(structure, rows.axes, frames, length)
         yield from _of_errors(found.errors, structure, rows, counts, length)
     yield from _of_gaps(frames[counts > 0])
 
 
 def _of_structure(
-    structure: Estimate, axes: str, frames: Integers, counts: Integers, length: Length
+    structure: Estimate, axes: str, frames: Integers, length: Length
 ) -> Iterator[str]:
     readings = structure.readings
     directions, stiffness = readings.directions / structure.widths, readings.stiffness
@@ -60,7 +59,7 @@ def _of_structure(
         )
         return
     for direction in free:
-        yield f"the drift along {_name(direction)} is not corrected, since the structure leaves it free"
+        yield f"the drift along {_name(direction)} is not corrected: the structure leaves it free"
     for direction in directions[lateral & (stiffness > 0) & (stiffness < _WEAK * stiffness.max())]:
         yield f"the drift along {_name(direction)} is unsure, since the structure hardly fixes it"
     if structure.parting is not None:
@@ -68,16 +67,17 @@ def _of_structure(
             "the movie's parts may be shifted against each other, since they show different "
             f"structure: before and after about frame {frames[structure.parting]}"
         )
-    elif (lost := _unmatched(readings.shares, counts)).any():
-        yield f"the drift is unsure where rows do not match the rest: frames {_spans(lost, frames)}"
+    elif readings.unmatched.any():
+        spans = _spans(readings.unmatched, frames)
+        yield f"the path is only interpolated where rows do not match the rest: frames {spans}"
     if not structure.settled:
-        yield "the drift is unsure, since its estimate did not settle: it may be too fast for so few rows"
+        yield "the drift is unsure, since its estimate did not settle: is it too fast?"
     discord = np.sqrt(readings.discord**2 @ readings.directions**2)
     if (share := discord / structure.widths).max() > 0.1:
         axis = int(np.argmax(share))
         yield (
             "parts of the sample move differently, and only their mean drift is corrected: "
-            f"by {length(discord[axis], axis)} or more in {axes[axis]}"
+            f"by {length(discord[axis], axis)} or more"
         )
 
 
@@ -87,9 +87,9 @@ def _of_errors(
     known = np.where(np.isfinite(errors), errors, 0)
     usual = np.sqrt(counts @ known**2 / counts.sum())
     own = np.where(np.isnan(rows.typical_errors), structure.widths / 2, rows.typical_errors)
-    if (poor := np.flatnonzero(usual > own / 2)).size:
+    if poor := np.flatnonzero(usual > own / 2).tolist():
         sizes = ", ".join(f"{length(usual[k], k)} in {rows.axes[k]}" for k in poor)
-        yield f"the rows are too few to fix the drift well within their own errors: it is off by {sizes}"
+        yield f"the rows are too few to fix the drift well: its errors are {sizes}"
 
 
 def _of_gaps(seen: Integers) -> Iterator[str]:
@@ -98,15 +98,6 @@ def _of_gaps(seen: Integers) -> Iterator[str]:
     if len(steps) and (long := steps > max(np.ptp(seen) / 50, 30 * np.median(steps))).any():
         gaps = [f"{a + 1} to {b - 1}" for a, b in zip(seen[:-1][long], seen[1:][long], strict=True)]
         yield f"the path is only interpolated where there are no rows: frames {_listed(gaps)}"
-
-
-def _unmatched(shares: Floats, counts: Integers) -> Booleans:
-    """Frames round which rows lie on the structure less than half as often as usual."""
-    weights = np.where(np.isnan(shares), 0, counts).astype(float)
-    window = int(np.ceil(len(counts) * max(200 / weights.sum(), 0.002)))  # 200 rows at least.
-    hits, total = (uniform_filter1d(v, window) for v in (np.nan_to_num(shares) * weights, weights))
-    local = hits / np.maximum(total, 1e-9)
-    return np.asarray((local < np.median(local[weights > 0]) / 2) & (total * window > 100) & (weights > 0))
 
 
 def _name(direction: Floats) -> str:

@@ -74,7 +74,9 @@ def _cleaned(track: Rows) -> tuple[Rows, Floats]:
     scatter = np.maximum(scatter, 1e-3 * steps.std(0) + 1e-12)
     off = abs(track.points - median_filter(track.points, (7, 1), mode="mirror"))
     sound = (off <= _STRAY * scatter + 3 * abs(np.median(steps, axis=0))).all(1)
-    return track[sound if sound.mean() > 0.5 else slice(None)], np.fmin(scatter, 2 * track.typical_errors)
+    return track[sound if sound.mean() > 0.5 else slice(None)], np.fmin(
+        scatter, 2 * track.typical_errors
+    )
 
 
 class _Common:

@@ -30,7 +30,8 @@ def find_path(rows: Rows, times: Floats, use: str) -> Finding:
     """The rows' frames count along `times`."""
     tracks = lasting_tracks(rows)
     nothing = np.zeros((len(times), len(rows.axes)))
-    none = Fiducials(nothing, nothing + np.inf, *np.zeros((2, len(tracks)), bool), unbroken=False)
+    neither = np.zeros(len(tracks), bool)
+    none = Fiducials(nothing, nothing + np.inf, neither, neither, unbroken=False)
     beads = none if use == "structure" or not tracks else fiducial_path(rows, tracks, times)
     if use == "fiducials" and not tracks:
         raise InputError("there is no fiducial: no source lasts for a tenth of the movie")

@@ -67,7 +67,9 @@ class _Follower:
         sure = (ends[owners] - found) * frames.step >= 0
         owners, found = owners[sure], found[sure]
         order = np.argsort(owners, kind="stable")
-        return np.split(found[order], np.searchsorted(owners[order], np.arange(1, len(first))))[: len(first)]
+        return np.split(found[order], np.searchsorted(owners[order], np.arange(1, len(first))))[
+            : len(first)
+        ]
 
     def is_alone(self, track: Integers) -> bool:
         """A cluster that shows a molecule in most frames shows two in a third of those."""

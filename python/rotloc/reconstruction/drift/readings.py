@@ -6,6 +6,7 @@ how they scatter, are both measured.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,8 +32,8 @@ class Readings:
     precisions: Floats
     stiffness: Floats
     """Of each direction: the pull that a shift of a kernel width gives to a row."""
-    shares: Floats
-    """Of each frame's rows, the part that lies on the structure. NaN where there are none."""
+    unmatched: Booleans
+    """Frames whose rows mostly miss the structure, and give no reading."""
     discord: Floats
     """Along each direction: how far the paths of the field's parts differ, if they clearly do."""
 
@@ -91,12 +92,14 @@ class Comparison:
         present = np.bincount(self._frames, self._weights * self._scored, frames)
         # A frame's few rows may all be strays, whose small pulls are noise like any other.
         counts = present * shares.sum() / (present.sum() + 1e-30)
+        hits = np.bincount(self._frames, shares, frames)
+        unmatched = _unmatched(hits, present, np.bincount(self._frames, self._scored, frames))
         return Readings(
             directions * self._widths,
             sums / np.where(counts > 0, counts, 1)[:, None],
-            counts[:, None] / variances,
+            (counts * ~unmatched)[:, None] / variances,
             stiffness,
-            np.bincount(self._frames, shares, frames) / np.where(present > 0, present, np.nan),
+            unmatched,
             self._discord(shifts, shares),
         )
 
@@ -141,6 +144,19 @@ class Comparison:
         excess = ((totals**2 - variances) / masses).sum(0).clip(0) / masses.sum()
         # Chance gives a mean χ² of 1 ± 0.2, and the other folds' noise adds a third.
         return np.asarray(np.sqrt(excess) * ((totals**2 / variances).mean(0) > 3))
+
+
+def _unmatched(hits: Floats, weights: Floats, counts: Any) -> Booleans:
+    """Frames round which rows lie on the structure less than half as often as usual."""
+    if not hits.any():
+        return np.zeros(len(hits), bool)
+    # Enough rows for some 50 molecules on the structure, whose number chance does not halve.
+    rows = 250 * weights.sum() / hits.sum()
+    before = np.append(0, np.cumsum(counts))
+    first, last = (np.searchsorted(before[:-1], before[:-1] + n) for n in (-rows / 2, rows / 2))
+    part, whole = (np.append(0, np.cumsum(each)) for each in (hits, weights))
+    local = (part[last] - part[first]) / (whole[last] - whole[first] + 1e-30)
+    return np.asarray((local < np.median(local[counts > 0]) / 2) & (counts > 0))
 
 
 def _sums(groups: Integers, values: Floats, least: int = 0) -> Floats:

@@ -68,7 +68,9 @@ def _measured(table: Table, listed: Integers, use: str) -> tuple[Table, Table]:
         warn(doubt)
     path = found.path - found.path[:1]
     columns = dict(zip(rows.axes, path.T / scales[:, None], strict=True))
-    columns |= {f"{a}_err": e / s for a, e, s in zip(rows.axes, found.errors.T, scales, strict=True)}
+    columns |= {
+        f"{a}_err": e / s for a, e, s in zip(rows.axes, found.errors.T, scales, strict=True)
+    }
 
     tracks = [rows[track].moved(path) for track in found.tracks]
     places = np.reshape([np.median(track.points, axis=0) for track in tracks], (-1, len(scales)))
