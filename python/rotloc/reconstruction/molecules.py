@@ -23,7 +23,7 @@ def molecule_numbers(rows: Rows, max_gap: int, distance: float | None) -> Intege
         errors = rows.errors[:, stated] if stated[:2].all() else np.ones((len(rows), 2))
         middle = slice(max(len(rows) - _SURVEYED, 0) // 2, (len(rows) + _SURVEYED) // 2)
         factor = max(_scatter(rows[middle], errors[middle]), float(stated[:2].all()))
-        gate = factor**2 * chdtri(errors.shape[1], _MISSED)
+        gate = factor**2 * float(chdtri(errors.shape[1], _MISSED))
 
     following = np.full(len(rows), -1)
     for lag in range(1, max_gap + 2):

@@ -19,6 +19,7 @@ Spectrum = NDArray[np.complexfloating[Any, Any]]
 
 _SIDE = 256
 _BLOCKS = (128, 48, 20, 8)
+_FEWEST = 10  # Rows of a block.
 _SURVEYED = 200_000  # Rows.
 
 
@@ -49,7 +50,7 @@ def coarse_path(rows: Rows, frames: int) -> Coarse:
         for half in (early, ~early)
     ]
     paths = [np.zeros((frames, 2))]
-    for count in _BLOCKS if len(kept) else ():
+    for count in (count for count in _BLOCKS if len(kept) >= _FEWEST * count):
         blocks = blocks_of(kept, count)
         paths.append(_aligned(blocks, _survey(blocks, extent)[0], frames))
     trials = [feature_size([(a.moved(p), b.moved(p)) for a, b in halves], extent) for p in paths]

@@ -41,6 +41,7 @@ def doubts_of(found: Finding, rows: Rows, frames: Integers, length: Length) -> I
             yield "the drift is unknown across a time when all fiducials are lost and others appear"
     elif structure is not None and (bare.any() or found.overruled):
         yield from _of_structure(structure, rows.axes, frames, length)
+        yield from _of_depth(structure, rows)
         yield from _of_errors(found.errors, structure, rows, counts, length)
     yield from _of_gaps(frames[counts > 0])
 
@@ -79,6 +80,18 @@ def _of_structure(
             "parts of the sample move differently, and only their mean drift is corrected: "
             f"by {length(discord[axis], axis)} or more"
         )
+
+
+def _of_depth(structure: Estimate, rows: Rows) -> Iterator[str]:
+    """A sample that fills the PSF's range shows the ends of that, which stay with the objective."""
+    if rows.axes == "xyz" and np.isfinite(structure.errors[0, 2]):
+        own = np.nan_to_num(rows.typical_errors[2], nan=np.inf)
+        depths = rows.at_most(100_000).points[:, 2]
+        if min(structure.thickness, 2 * structure.widths[2]) > max(4 * own, 0.7 * depths.std()):
+            yield (
+                "the drift in z may be understated, since only the ends of the rows' range of "
+                "depths fix it, and those may be the PSF's and not the sample's"
+            )
 
 
 def _of_errors(

@@ -57,7 +57,7 @@ def fiducial_path(rows: Rows, tracks: list[Integers], times: Floats) -> Fiducial
     span = slice(seen[0], seen[-1] + 1)
     for k in range(len(rows.axes)):
         fit = smooth(times[span], common.path[span, k], common.precisions[span, k], None)
-        path[:, k], errors[span, k] = np.interp(times, times[span], fit.path), fit.errors
+        path[:, k], errors[span, k] = np.interp(times, times[span], fit.path), fit.errors()
     ends = np.array(sorted(rows.frames[tracks[k][[0, -1]]].tolist() for k in chosen))
     unbroken = (ends[1:, 0] <= np.maximum.accumulate(ends[:-1, 1])).all()
     return Fiducials(path, errors, used, moving, bool(unbroken))

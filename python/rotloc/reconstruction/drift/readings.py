@@ -6,6 +6,7 @@ how they scatter, are both measured.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,11 +57,10 @@ class Comparison:
         weights, points = self._weights[probes], self._points[probes]
         slopes = np.einsum("n,naa->na", weights, density.slopes(points))
         scatter = np.square(weights[:, None] * density.pulls(points).offsets).sum(0)
-        # Less what chance gives, but never nothing: one free axis must not hide the others.
-        chance = np.square(slopes).sum(0)
-        signal = np.maximum(slopes.sum(0).clip(0) ** 2 - 4 * chance, 1e-3 * chance)
-        information = signal / (scatter + 1e-30) / self._widths**2 / len(probes) + 1e-300
-        information *= self._scored.mean()
+        signal = (slopes.sum(0).clip(0) ** 2 - 9 * np.square(slopes).sum(0)).clip(0)  # Less chance.
+        information = signal / (scatter + 1e-30) / len(probes) * self._scored.mean()
+        # An axis that is free has the same trifle at any widths, and does not hide the others.
+        information = (information + 1e-4 / self._points.var(0).clip(1e-30)) / self._widths**2
         return float(np.log(information[:2].sum()) + np.log(information[2:]).sum() / 2)
 
     def readings(self, frames: int) -> Readings:
@@ -97,7 +97,7 @@ class Comparison:
         return Readings(
             directions * self._widths,
             sums / np.where(counts > 0, counts, 1)[:, None],
-            (counts * ~unmatched)[:, None] / variances,
+            (counts * ~unmatched)[:, None] / variances / self._excess(shifts, shares, frames),
             stiffness,
             unmatched,
             self._discord(shifts, shares),
@@ -115,6 +115,11 @@ class Comparison:
             Density(self._points[others], self._weights[others], self._points[probes]),
         )
 
+    @cached_property
+    def _places(self) -> tuple[Integers, Integers, Integers]:
+        keys = cell_keys(np.column_stack([self._points[:, :2] / 4, self._spells]))
+        return np.unique(keys, return_index=True, return_inverse=True)
+
     def _clumps(self, shifts: Floats, shares: Floats) -> tuple[Floats, Floats, Integers]:
         """The rows' shifts less their spell's, the sums of those in each clump, and a row of it.
 
@@ -123,8 +128,7 @@ class Comparison:
         spells = self._spells
         common = _sums(spells, shifts) / (np.bincount(spells, shares)[:, None] + 1e-30)
         own = shifts - shares[:, None] * common[spells]
-        places = cell_keys(np.column_stack([self._points[:, :2] / 4, spells]))
-        _, members, clumps = np.unique(places, return_index=True, return_inverse=True)
+        _, members, clumps = self._places
         return own, _sums(clumps, own), members
 
     def _noise(self, shifts: Floats, shares: Floats) -> Floats:
@@ -133,6 +137,16 @@ class Comparison:
         grouped, single = sums.T @ sums, own.T @ own
         noise = grouped + np.diag((np.diag(single) - np.diag(grouped)).clip(0))
         return np.asarray(noise / (shares.sum() + 1e-30))
+
+    def _excess(self, shifts: Floats, shares: Floats, frames: int) -> Floats:
+        """In each frame: how much noisier than usual its turn is, as while molecules crowd."""
+        _, sums, members = self._clumps(shifts, shares)
+        turns = self._spells // _SPELLS
+        squares = _sums(turns[members], sums**2)
+        usual = np.outer(np.bincount(turns, self._weights * self._scored), squares.sum(0))
+        ratios = squares * (self._weights @ self._scored) / (usual + 1e-300)
+        at = np.searchsorted(self._frames, np.arange(frames)).clip(0, len(turns) - 1)
+        return np.asarray(ratios.clip(1)[turns[at]])
 
     def _discord(self, shifts: Floats, shares: Floats) -> Floats:
         """Among the quarters of the field, over the turns of the folds."""
@@ -146,7 +160,7 @@ class Comparison:
         return np.asarray(np.sqrt(excess) * ((totals**2 / variances).mean(0) > 3))
 
 
-def _unmatched(hits: Floats, weights: Floats, counts: Any) -> Booleans:
+def _unmatched(hits: Any, weights: Any, counts: Any) -> Booleans:
     """Frames round which rows lie on the structure less than half as often as usual."""
     if not hits.any():
         return np.zeros(len(hits), bool)

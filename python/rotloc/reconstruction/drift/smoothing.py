@@ -17,7 +17,8 @@ from ...base.arrays import Floats
 _EVIDENT = 20.0  # Twice a log-likelihood ratio. Noise gives this to under one axis in 10,000.
 _PRICE = 6.0  # Likewise, for the walk and for the jitter: each must earn its place.
 _MOST_JUMPS = 50
-_DRAWS = 48  # Errors come from random paths, and are good to 1/√(2 × 48) = 10%.
+_DRAWS = 12  # Random paths. Errors come from four times as many, and are good to 1/√96 = 10%.
+_LEAST_JITTER = 0.3  # Of the readings' variance, which is not known better.
 _VAGUE = 1e-12  # A precision that says nothing, but keeps the equations regular.
 
 
@@ -33,15 +34,18 @@ class Motion:
 @dataclass(frozen=True)
 class Smoothed:
     path: Floats
-    errors: Floats
-    """With the path's mean position taken as known."""
     motion: Motion
+    _errors: Callable[[int], Floats]
+
+    def errors(self, roughly: bool = False) -> Floats:
+        """With the path's mean position taken as known."""
+        return self._errors(1 if roughly else 4)
 
 
 def smooth(times: Floats, values: Floats, precisions: Floats, last: Motion | None) -> Smoothed:
     """The path is exactly 0 unless motion is evident. `last` is a start for the search."""
     if np.count_nonzero(precisions) < 3:
-        return Smoothed(np.zeros(len(times)), np.full(len(times), np.inf), Motion())
+        return Smoothed(np.zeros(len(times)), Motion(), lambda _: np.full(len(times), np.inf))
     unit = float(precisions.mean() ** -0.5)
     centred = (values - np.average(values, weights=precisions)) / unit
     line = _Fit(np.diff(times), centred, precisions * unit**2, Motion())
@@ -52,7 +56,9 @@ def smooth(times: Floats, values: Floats, precisions: Floats, last: Motion | Non
     evidence = line.cost - fit.cost + line.trend()
     moves = evidence > _EVIDENT
     fit = fit if moves else line
-    return Smoothed(fit.path() * unit * moves, fit.errors() * unit, _scaled(fit.motion, unit**2))
+    return Smoothed(
+        fit.path() * unit * moves, _scaled(fit.motion, unit**2), lambda n: fit.errors(n) * unit
+    )
 
 
 def _scaled(motion: Motion, factor: float) -> Motion:
@@ -96,11 +102,12 @@ class _Fit:
         return dgbtrf(bands, 2, 2, overwrite_ab=True)[:2]
 
     def solve(self, pulls: Floats, kicks: Floats | float = 0.0) -> Floats:
-        """As (frame, unknown), given H × readings and the steps' expected values."""
-        right = np.zeros((len(self.readings), 4))
-        right[:, 0], right[:-1, 2:] = pulls, kicks
+        """As (…, frame, unknown), given H × readings and the steps' expected values."""
+        right = np.zeros((*pulls.shape, 4))
+        right[..., 0], right[..., :-1, 2:] = pulls, kicks
         factors, pivots = self.factors
-        right.reshape(-1)[:-2] = dgbtrs(factors, 2, 2, right.reshape(-1)[:-2], pivots)[0]
+        columns = right.reshape(-1, 4 * len(self.readings))[:, :-2].T
+        columns[:] = dgbtrs(factors, 2, 2, columns, pivots)[0]
         return right
 
     @cached_property
@@ -124,26 +131,25 @@ class _Fit:
         steady = self.solution[:, 0]
         return steady + (self.readings - steady) * self.weights * self.motion.variances[2]
 
-    def draws(self) -> tuple[Floats, Floats]:
+    def draws(self, seed: int) -> tuple[Floats, Floats]:
         """The variances of the positions about their mean, and of the multipliers."""
-        rng, squares = np.random.default_rng(0), np.zeros((len(self.readings), 2))
-        for _ in range(_DRAWS):
-            pulls = rng.standard_normal(len(self.weights)) * np.sqrt(self.weights)
-            kicks = rng.standard_normal(self.variances.shape) * np.sqrt(self.variances)
-            drawn = self.solve(pulls, kicks)[:, ::2]
-            drawn[:, 0] -= np.average(drawn[:, 0], weights=self.weights)
-            squares += drawn**2 / _DRAWS
-        return squares[:, 0], squares[:-1, 1]
+        normal = np.random.default_rng(seed).standard_normal((_DRAWS, len(self.readings), 3))
+        pulls = normal[..., 0] * np.sqrt(self.weights)
+        drawn = self.solve(pulls, normal[:, 1:, 1:] * np.sqrt(self.variances))
+        positions = drawn[..., 0] - np.average(drawn[..., 0], 1, self.weights, keepdims=True)
+        return np.mean(positions**2, axis=0), np.mean(drawn[:, :-1, 2] ** 2, axis=0)
 
-    def errors(self) -> Floats:
+    def errors(self, batches: int) -> Floats:
         jitter = self.motion.variances[2]
         left = 1 / (1 + self.precisions * jitter)
-        return np.sqrt(self.draws()[0] * left**2 + jitter * left)
+        steady = np.mean([self.draws(seed)[0] for seed in range(batches)], axis=0)
+        return np.asarray(np.sqrt(steady * left**2 + jitter * left))
 
     def with_variance(self, which: int, value: float) -> "_Fit":
         bend, walk, jitter = (
             value if k == which else v for k, v in enumerate(self.motion.variances)
         )
+        jitter *= jitter >= _LEAST_JITTER
         return replace(self, motion=Motion((bend, walk, jitter), self.motion.jumps))
 
 
@@ -158,7 +164,7 @@ def _tuned(fit: _Fit, scan: bool) -> _Fit:
     """Varies one variance at a time: over its whole range, and then by ever smaller factors."""
     span, count = fit.steps.sum(), len(fit.readings)
     # From what the whole movie cannot tell from nothing, to the readings' own scatter.
-    least = 1 / (count * span**3), 1 / (count * span), count**-0.5
+    least = 1 / (count * span**3), 1 / (count * span), _LEAST_JITTER * 1.01
     most = np.mean(np.diff(fit.readings[fit.precisions > 0]) ** 2) + 1
     for which in (1, 0, 2, 1, 0) if scan else (0, 1, 2):
         if scan or not fit.motion.variances[which]:
@@ -187,10 +193,8 @@ def _pruned(fit: _Fit) -> _Fit:
 def _with_jumps(fit: _Fit) -> _Fit:
     """A step's multiplier, over its spread, is the evidence for a jump there."""
     price = _EVIDENT + 2 * np.log(len(fit.steps))
-    spread = None
+    spread = uniform_filter1d(fit.draws(0)[1], 15) + _VAGUE
     while len(fit.motion.jumps) < _MOST_JUMPS:
-        if spread is None:
-            spread = uniform_filter1d(fit.draws()[1], 9) + _VAGUE
         pulls = fit.solution[:-1, 2]
         at = int(np.argmax(pulls**2 / spread))
         kick = np.zeros(fit.variances.shape)

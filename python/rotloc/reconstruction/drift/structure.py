@@ -28,6 +28,8 @@ class Estimate:
     merit: float
     """The log of the information in a corrected row, which grows with the sharpness."""
     settled: bool
+    thickness: float
+    """The spread in z of the rows at one place."""
     parting: int | None
     """A frame such that the structure before it is not found after it."""
 
@@ -42,6 +44,8 @@ def structure_path(rows: Rows, times: Floats) -> Estimate:
     motions: list[Motion | None] = [None] * axes
     for round_ in range(_ROUNDS):
         last_widths = widths
+        if round_ == 1 and axes == 3:  # Layers make a second optimum, which steps would not find.
+            widths = sample.best_of(path, [widths / (1, 1, factor) for factor in (1, 3, 9)])
         if round_:
             widths = sample.better_widths(path, widths)
         readings = sample.compared(path, widths).readings(len(times))
@@ -55,21 +59,30 @@ def structure_path(rows: Rows, times: Floats) -> Estimate:
         motions = [fit.motion if round_ % 2 else None for fit in fits]
         path = np.column_stack([fit.path for fit in fits]) @ readings.directions
         changes = [
-            (np.std(fit.path - old), np.sqrt(np.mean(fit.errors**2)))
+            (np.std(fit.path - old), np.sqrt(np.mean(fit.errors(roughly=True) ** 2)))
             for fit, old in zip(fits, along.T, strict=True)
         ]
         settled = all(change < max(error / 2, 0.005) for change, error in changes)
         if settled and round_ and (widths == last_widths).all():
             break
-    errors = _errors(np.column_stack([fit.errors for fit in fits]), readings.directions, widths)
+    errors = _errors(np.column_stack([fit.errors() for fit in fits]), readings.directions, widths)
     merit, settled = sample.compared(path, widths).merit(), max(changes)[0] < 0.2
-    parting = _parting(sample.rows.moved(path), 3 * widths[0])
-    return Estimate(path, errors, readings, widths, merit, settled, parting)
+    corrected, size = sample.rows.moved(path).at_most(100_000), 3 * widths[0]
+    faults = _thickness(corrected, size), _parting(corrected, size)
+    return Estimate(path, errors, readings, widths, merit, settled, *faults)
+
+
+def _thickness(rows: Rows, size: float) -> float:
+    """From rows of one cell that lie far apart in time; 0 if there are none."""
+    keys = cell_keys(rows.points[:, :2] / size)
+    order = np.lexsort((np.random.default_rng(0).random(len(keys)), keys))
+    apart = abs(np.diff(rows.frames[order])) > np.ptp(rows.frames) / 10
+    steps = np.diff(rows.points[order, 2:], axis=0)[(np.diff(keys[order]) == 0) & apart]
+    return float(np.median(abs(steps)) / 0.954) if steps.size else 0.0  # As for a Gaussian.
 
 
 def _parting(rows: Rows, size: float) -> int | None:
     """Where the two sides coincide far less than each does with itself."""
-    rows = rows.at_most(100_000)
     blocks = blocks_of(rows, 16)
     stops = np.cumsum([len(block) for block in blocks])
     for k in range(2, len(blocks) - 2):
@@ -106,6 +119,9 @@ class _Sample:
         low, high = np.where(self._cut, [low + margins, high - margins], [[-np.inf], [np.inf]])
         inside = ((self.rows.points > low) & (self.rows.points < high)).all(1)
         return Comparison(self.rows.moved(path), self._weights, inside & self._inner, widths)
+
+    def best_of(self, path: Floats, choices: list[Floats]) -> Floats:
+        return max(choices, key=lambda widths: self.compared(path, widths).merit())
 
     def better_widths(self, path: Floats, widths: Floats) -> Floats:
         """A step towards those that give most information, across and in depth."""
