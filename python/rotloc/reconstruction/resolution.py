@@ -11,7 +11,7 @@ from scipy import fft
 from ..base.arrays import Booleans, Floats
 from ..base.errors import InputError, warn
 from .drift.cells import block_numbers, bounds_of
-from .drift.lasting import lasting_tracks
+from .drift.lasting import split_lasting
 from .molecules import molecule_numbers
 from .rows import Rows, nanometres, rows_of, sources_table
 
@@ -91,8 +91,7 @@ def resolution(sources: Any) -> Resolution:
 
 def _molecules(rows: Rows) -> Rows:
     """Each one's first row, at the mean position of all."""
-    if tracks := lasting_tracks(rows):
-        rows = rows[np.delete(np.arange(len(rows)), np.concatenate(tracks))]
+    rows = split_lasting(rows)[1]
     if not len(rows):
         return rows
     numbers = molecule_numbers(rows, 1, None)

@@ -34,6 +34,16 @@ class Rows:
     def __getitem__(self, which: Booleans | Integers | slice) -> "Rows":
         return Rows(*(values[which] for values in vars(self).values()))
 
+    def without(self, which: Integers) -> "Rows":
+        """The others, moved up within these arrays, which it spoils: a copy may not fit."""
+        kept = np.ones(len(self), bool)
+        kept[which] = False
+        count = np.count_nonzero(kept)
+        for values in vars(self).values():
+            for column in np.atleast_2d(values.T):
+                column[:count] = column[kept]
+        return self[:count]
+
     def at_most(self, count: int) -> "Rows":
         """An even sample."""
         return self[:: (len(self) - 1) // count + 1 or 1]
@@ -50,6 +60,8 @@ class Rows:
 
     @property
     def typical_errors(self) -> Floats:
+        if not len(self):
+            return np.full(len(self.axes), np.nan)
         return np.asarray(np.median(self.at_most(100_000).errors, axis=0), float)
 
 

@@ -17,7 +17,9 @@ _WEAK = 0.05  # Of the stiffest direction. The ends of parallel filaments give l
 
 def doubts_of(found: Finding, rows: Rows, frames: Integers, length: Length) -> Iterator[str]:
     beads, structure = found.fiducials, found.structure
-    counts = np.bincount(rows.frames, minlength=len(frames))
+    counts = np.sum(
+        [np.bincount(r.frames, minlength=len(frames)) for r in (rows, *found.tracks)], 0
+    )
     if found.overruled:
         yield "the fiducials drift otherwise than the structure, which is followed in their place"
     elif beads.moving.any():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ...base.arrays import Booleans, Floats, Integers
+from ...base.arrays import Booleans, Floats
 from ..rows import Rows
 from .smoothing import smooth
 
@@ -28,16 +28,20 @@ class Fiducials:
     """Whether tracks that overlap in time tie the first frame that they cover to the last."""
 
 
-def fiducial_path(rows: Rows, tracks: list[Integers], times: Floats) -> Fiducials:
-    """Tracks that wander from the others are dropped, the worst first. Of two, both are."""
+def fiducial_path(tracks: list[Rows], times: Floats, tolerance: Floats) -> Fiducials:
+    """Tracks that wander from the others are dropped, the worst first. Of two, both are.
+
+    To wander by less than the `tolerance`, or than a few times its own scatter, is no fault.
+    """
+    axes = len(tolerance)
     chosen = np.argsort([-len(track) for track in tracks], kind="stable")[:_MOST]
-    places = np.full((len(chosen), len(times), len(rows.axes)), np.nan)
-    noises = np.zeros((len(chosen), len(rows.axes)))
+    places = np.full((len(chosen), len(times), axes), np.nan)
+    noises = np.zeros((len(chosen), axes))
     for k, number in enumerate(chosen):
-        own, noises[k] = _cleaned(rows[tracks[number]])
+        own, noises[k] = _cleaned(tracks[number])
         places[k, own.frames] = own.points
 
-    tolerance, moving = np.nan_to_num(rows.typical_errors), np.zeros(len(tracks), bool)
+    moving = np.zeros(len(tracks), bool)
     while len(chosen):
         common = _Common(places, noises)
         excess = (common.wander / np.maximum(_STRAY * common.scatter, tolerance)).max(1)
@@ -55,10 +59,10 @@ def fiducial_path(rows: Rows, tracks: list[Integers], times: Floats) -> Fiducial
         return Fiducials(path, errors, used, moving, False)
     seen = np.flatnonzero(common.precisions[:, 0])
     span = slice(seen[0], seen[-1] + 1)
-    for k in range(len(rows.axes)):
+    for k in range(axes):
         fit = smooth(times[span], common.path[span, k], common.precisions[span, k], None)
         path[:, k], errors[span, k] = np.interp(times, times[span], fit.path), fit.errors()
-    ends = np.array(sorted(rows.frames[tracks[k][[0, -1]]].tolist() for k in chosen))
+    ends = np.array(sorted(tracks[k].frames[[0, -1]].tolist() for k in chosen))
     unbroken = (ends[1:, 0] <= np.maximum.accumulate(ends[:-1, 1])).all()
     return Fiducials(path, errors, used, moving, bool(unbroken))
 

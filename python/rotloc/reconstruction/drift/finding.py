@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Floats, Integers
+from ...base.arrays import Floats
 from ...base.errors import InputError
 from ..rows import Rows
 from .fiducials import Fiducials, fiducial_path
-from .lasting import lasting_tracks
 from .structure import Estimate, structure_path
 
 FEWEST_ROWS = 100
@@ -18,7 +17,7 @@ FEWEST_ROWS = 100
 class Finding:
     path: Floats
     errors: Floats
-    tracks: list[Integers]
+    tracks: list[Rows]
     fiducials: Fiducials
     structure: Estimate | None
     """None if it was not asked for, or has too few rows."""
@@ -26,20 +25,19 @@ class Finding:
     """Whether the structure showed the fiducials' path to be wrong."""
 
 
-def find_path(rows: Rows, times: Floats, use: str) -> Finding:
-    """The rows' frames count along `times`."""
-    tracks = lasting_tracks(rows)
+def find_path(tracks: list[Rows], rows: Rows, times: Floats, use: str) -> Finding:
+    """From lasting sources and the other rows, whose frames count along `times`."""
     nothing = np.zeros((len(times), len(rows.axes)))
     neither = np.zeros(len(tracks), bool)
     none = Fiducials(nothing, nothing + np.inf, neither, neither, unbroken=False)
-    beads = none if use == "structure" or not tracks else fiducial_path(rows, tracks, times)
+    beads = none
+    if tracks and use != "structure":
+        beads = fiducial_path(tracks, times, np.nan_to_num(rows.typical_errors))
     if use == "fiducials" and not tracks:
         raise InputError("there is no fiducial: no source lasts for a tenth of the movie")
-    if use == "fiducials" or len(rows) - sum(map(len, tracks)) < FEWEST_ROWS:
+    if use == "fiducials" or len(rows) < FEWEST_ROWS:
         return Finding(beads.path, beads.errors, tracks, beads, None, False)
 
-    if tracks:
-        rows = rows[np.delete(np.arange(len(rows)), np.concatenate(tracks))]
     rest = structure_path(rows.moved(beads.path) if beads.path.any() else rows, times)
     covered = np.isfinite(beads.errors[:, 0])
     overruled = beads.unbroken and _strays(rest.path[covered], rest.widths)

@@ -13,8 +13,15 @@ _PATIENCE = 12  # A source is lost once it has been missed so much more often th
 _BREAK = 5  # Frames that a jump of the stage may take.
 
 
-def lasting_tracks(rows: Rows) -> list[Integers]:
-    """Each one's rows, in order. It is seen in most frames of at least a tenth of the movie."""
+def split_lasting(rows: Rows) -> tuple[list[Rows], Rows]:
+    """The tracks of the sources that last, and the other rows. It spoils the rows that it gets."""
+    found = _tracks(rows)
+    tracks = [rows[track] for track in found]
+    return tracks, rows.without(np.concatenate(found)) if found else rows
+
+
+def _tracks(rows: Rows) -> list[Integers]:
+    """Each is seen in most frames of at least a tenth of the movie."""
     starts = np.append(np.flatnonzero(np.diff(rows.frames, prepend=-1)), len(rows))
     count = len(starts) - 1
     if count < _SHORTEST:

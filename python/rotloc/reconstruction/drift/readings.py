@@ -90,14 +90,12 @@ class Comparison:
         sums = _sums(self._frames, shifts, frames)
         variances = np.where(np.diag(noise) > 0, np.diag(noise), np.inf)
         present = np.bincount(self._frames, self._weights * self._scored, frames)
-        # A frame's few rows may all be strays, whose small pulls are noise like any other.
-        counts = present * shares.sum() / (present.sum() + 1e-30)
         hits = np.bincount(self._frames, shares, frames)
         unmatched = _unmatched(hits, present, np.bincount(self._frames, self._scored, frames))
         return Readings(
             directions * self._widths,
-            sums / np.where(counts > 0, counts, 1)[:, None],
-            (counts * ~unmatched)[:, None] / variances / self._excess(shifts, shares, frames),
+            sums / np.where(hits > 0, hits, 1)[:, None],
+            (hits * ~unmatched)[:, None] / variances / self._excess(shifts, shares, frames),
             stiffness,
             unmatched,
             self._discord(shifts, shares),
@@ -143,8 +141,8 @@ class Comparison:
         _, sums, members = self._clumps(shifts, shares)
         turns = self._spells // _SPELLS
         squares = _sums(turns[members], sums**2)
-        usual = np.outer(np.bincount(turns, self._weights * self._scored), squares.sum(0))
-        ratios = squares * (self._weights @ self._scored) / (usual + 1e-300)
+        usual = np.outer(np.bincount(turns, shares), squares.sum(0))
+        ratios = squares * shares.sum() / (usual + 1e-300)
         at = np.searchsorted(self._frames, np.arange(frames)).clip(0, len(turns) - 1)
         return np.asarray(ratios.clip(1)[turns[at]])
 
@@ -170,7 +168,8 @@ def _unmatched(hits: Any, weights: Any, counts: Any) -> Booleans:
     first, last = (np.searchsorted(before[:-1], before[:-1] + n) for n in (-rows / 2, rows / 2))
     part, whole = (np.append(0, np.cumsum(each)) for each in (hits, weights))
     local = (part[last] - part[first]) / (whole[last] - whole[first] + 1e-30)
-    return np.asarray((local < np.median(local[counts > 0]) / 2) & (counts > 0))
+    low = np.append(0, np.cumsum((local < np.median(local[counts > 0]) / 2) & (counts > 0)))
+    return np.asarray((low[last] > low[first]) & (counts > 0))
 
 
 def _sums(groups: Integers, values: Floats, least: int = 0) -> Floats:

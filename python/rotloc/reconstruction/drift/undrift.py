@@ -1,6 +1,6 @@
 """`undrift`, and what it gives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..rows import nanometres, rows_of, scale_of, sources_table
 from ..twins import twins_of
 from .doubts import doubts_of
 from .finding import find_path
+from .lasting import split_lasting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,8 +56,9 @@ def undrift(sources: Any, *, use: str = "both") -> Drift:
 
 def _measured(table: Table, listed: Integers, use: str) -> tuple[Table, Table]:
     rows = rows_of(table, least=_UNLIKELY)
-    rows = replace(rows, frames=np.searchsorted(listed, rows.frames))
-    found = find_path(rows, listed.astype(float), use)
+    rows.frames[:] = np.searchsorted(listed, rows.frames)
+    tracks, rows = split_lasting(rows)
+    found = find_path(tracks, rows, listed.astype(float), use)
     scales = np.array([scale_of(table, axis) for axis in rows.axes])
 
     def length(value: float, k: int) -> str:
@@ -72,7 +74,7 @@ def _measured(table: Table, listed: Integers, use: str) -> tuple[Table, Table]:
         f"{a}_err": e / s for a, e, s in zip(rows.axes, found.errors.T, scales, strict=True)
     }
 
-    tracks = [rows[track].moved(path) for track in found.tracks]
+    tracks = [track.moved(path) for track in tracks]
     places = np.reshape([np.median(track.points, axis=0) for track in tracks], (-1, len(scales)))
     fiducials = _with_units(table, dict(zip(rows.axes, (places / scales).T, strict=True)))
     for name, end in (("first_frame", 0), ("last_frame", -1)):
