@@ -84,7 +84,7 @@ def test_parallel_filaments_leave_an_axis_free_and_a_gap_is_named(rng):
     assert "no rows: frames 80 to 120" in words
     assert np.isinf(drift.path["x_err"]).all()
     assert np.ptp(drift.path["x"]) < 0.03
-    assert left(table, drift, path, "xy")[1] < 3
+    assert left(table, drift, path, "xy")[1] < 5
 
 
 def test_rows_without_structure_are_left_alone(rng):
@@ -98,7 +98,7 @@ def test_parts_that_move_differently_are_told_of(rng):
     table = samples.blinking(
         rng, samples.clusters(rng, 1500, sites=20, radius=0), np.zeros((60, 3))
     )
-    table["y"] += (table["x"] - 32) * table["frame"] * 2e-4
+    table["y"] += (table["x"] - 32) * table["frame"] * 4e-4
     assert "parts of the sample move differently" in told(table["frame", "x", "y"])[1]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.ndimage import median_filter
 
 from ...base.arrays import Floats, Integers, Singles
 from ..rows import Rows
@@ -20,6 +21,7 @@ Spectrum = NDArray[np.complexfloating[Any, Any]]
 _SIDE = 256
 _BLOCKS = (128, 48, 20, 8)
 _FEWEST = 10  # Rows of a block.
+_FAR = 2.5  # Cells. From nearer than this, the rows' own pulls bring a frame in.
 _SURVEYED = 200_000  # Rows.
 
 
@@ -69,7 +71,8 @@ def _survey(blocks: list[Rows], extent: float) -> tuple[float, float]:
 
 def _aligned(blocks: list[Rows], feature: float, frames: int) -> Floats:
     grid = _Grid(feature / 2)
-    return _by_frame(grid, blocks, *_shifts(grid, blocks), frames)
+    shifts, spectra = _shifts(grid, blocks)
+    return _by_frame(grid, blocks, _without_strays(grid, blocks, shifts, spectra), spectra, frames)
 
 
 class _Grid:
@@ -129,6 +132,22 @@ def _shifts(grid: _Grid, blocks: list[Rows]) -> tuple[Floats, list[Spectrum]]:
     return shifts, spectra
 
 
+def _without_strays(
+    grid: _Grid, blocks: list[Rows], shifts: Floats, spectra: list[Spectrum]
+) -> Floats:
+    """A block leaves its neighbours' course only if it fits three times as well elsewhere."""
+    total, course = np.sum(spectra, axis=0), median_filter(shifts, (5, 1), mode="nearest")
+    kept = shifts.copy()
+    for k in np.flatnonzero(abs(shifts - course).max(1) > _FAR * grid.cell).tolist():
+        fit = grid.picture(total - sum(spectra[max(k - 2, 0) : k + 3])).ravel()
+        away, along = (
+            fit[grid.cells(blocks[k].points[:, :2] - s[k])].sum() for s in (shifts, course)
+        )
+        if away < 3 * along:
+            kept[k] = course[k]
+    return kept
+
+
 def _by_frame(
     grid: _Grid, blocks: list[Rows], shifts: Floats, spectra: list[Spectrum], frames: int
 ) -> Floats:
@@ -137,7 +156,7 @@ def _by_frame(
     path, start = np.tile(shifts[0], (frames, 1)), 0
     for k in np.flatnonzero(np.diff(shifts, axis=0).any(1)):
         pair, turn = blocks[k : k + 2], blocks[k + 1].frames[0]
-        if abs(shifts[k + 1] - shifts[k]).max() > 2.5 * grid.cell:
+        if abs(shifts[k + 1] - shifts[k]).max() > _FAR * grid.cell:
             fit = grid.picture(total - spectra[k] - spectra[k + 1]).ravel()
             points = np.vstack([block.points[:, :2] for block in pair])
             at = np.concatenate([block.frames for block in pair])

@@ -11,6 +11,7 @@ from .smoothing import smooth
 
 _MOST = 40  # Tracks that are used, longest first.
 _STRAY = 6.0  # Standard deviations.
+_SLACK = 5  # Frames in which a fiducial may be missed at an end of the movie.
 _MAD = 1.4826  # A Gaussian's standard deviation over its median absolute deviation.
 
 
@@ -38,7 +39,7 @@ def fiducial_path(tracks: list[Rows], times: Floats, tolerance: Floats) -> Fiduc
     places = np.full((len(chosen), len(times), axes), np.nan)
     noises = np.zeros((len(chosen), axes))
     for k, number in enumerate(chosen):
-        own, noises[k] = _cleaned(tracks[number])
+        own, noises[k] = _cleaned(tracks[number], len(times))
         places[k, own.frames] = own.points
 
     moving = np.zeros(len(tracks), bool)
@@ -67,7 +68,7 @@ def fiducial_path(tracks: list[Rows], times: Floats, tolerance: Floats) -> Fiduc
     return Fiducials(path, errors, used, moving, bool(unbroken))
 
 
-def _cleaned(track: Rows) -> tuple[Rows, Floats]:
+def _cleaned(track: Rows, frames: int) -> tuple[Rows, Floats]:
     """Without rows that were taken for it while it was dark; and its noise, as it alone shows it.
 
     Its steps hold the stage's jitter too. Only stated errors can tell that from noise, and they
@@ -76,11 +77,17 @@ def _cleaned(track: Rows) -> tuple[Rows, Floats]:
     steps = np.diff(track.points, axis=0)
     scatter = _MAD * np.median(abs(steps - np.median(steps, axis=0)), axis=0) / np.sqrt(2)
     scatter = np.maximum(scatter, 1e-3 * steps.std(0) + 1e-12)
-    off = abs(track.points - median_filter(track.points, (7, 1), mode="mirror"))
-    sound = (off <= _STRAY * scatter + 3 * abs(np.median(steps, axis=0))).all(1)
-    return track[sound if sound.mean() > 0.5 else slice(None)], np.fmin(
-        scatter, 2 * track.typical_errors
-    )
+    course = median_filter(track.points, (7, 1), mode="mirror")
+    limit = _STRAY * scatter + 3 * abs(np.median(steps, axis=0))
+    sound = (abs(track.points - course) <= limit).all(1)
+    # A leap shortly before it fades, or after it appears, is to or from a molecule near by.
+    leaps, end = np.flatnonzero((abs(np.diff(course, axis=0)) > limit).any(1)) + 1, len(track) // 10
+    if track.frames[0] > _SLACK:
+        sound[: leaps[leaps < end].max(initial=0)] = False
+    if track.frames[-1] < frames - _SLACK:
+        sound[leaps[leaps > len(track) - end].min(initial=len(track)) :] = False
+    noise = np.fmin(scatter, 2 * track.typical_errors)
+    return track[sound] if sound.mean() > 0.5 else track, noise
 
 
 class _Common:

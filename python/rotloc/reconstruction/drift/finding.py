@@ -34,7 +34,7 @@ def find_path(tracks: list[Rows], rows: Rows, times: Floats, use: str) -> Findin
     if tracks and use != "structure":
         beads = fiducial_path(tracks, times, np.nan_to_num(rows.typical_errors))
     if use == "fiducials" and not tracks:
-        raise InputError("there is no fiducial: no source lasts for a tenth of the movie")
+        raise InputError("there is no fiducial: no source lasts for a quarter of the movie")
     if use == "fiducials" or len(rows) < FEWEST_ROWS:
         return Finding(beads.path, beads.errors, tracks, beads, None, False)
 

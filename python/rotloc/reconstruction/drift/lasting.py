@@ -7,8 +7,9 @@ from ...base.arrays import Booleans, Floats, Integers
 from ..rows import Rows
 from .cells import extent_of
 
-_SEEDS = 20  # Frames whose rows are all tried. Two fall in the shortest track.
-_SHORTEST = 20  # Frames.
+_SEEDS = 20  # Frames whose rows are all tried. Two fall in the shortest piece of a track.
+_SHORTEST = 20  # Frames of a piece between jumps.
+_OUTLASTING = 100  # Frames.
 _PATIENCE = 12  # A source is lost once it has been missed so much more often than seen.
 _BREAK = 5  # Frames that a jump of the stage may take.
 
@@ -21,7 +22,7 @@ def split_lasting(rows: Rows) -> tuple[list[Rows], Rows]:
 
 
 def _tracks(rows: Rows) -> list[Integers]:
-    """Each is seen in most frames of at least a tenth of the movie."""
+    """Each is seen in most frames of a quarter of the movie or more."""
     starts = np.append(np.flatnonzero(np.diff(rows.frames, prepend=-1)), len(rows))
     count = len(starts) - 1
     if count < _SHORTEST:
@@ -39,7 +40,9 @@ def _tracks(rows: Rows) -> list[Integers]:
                 track = track[follower.free[track]]
                 follower.free[track] = False
                 tracks += [track] * follower.is_alone(track)
-    return _rejoined(rows, tracks, starts, follower.reach)
+    # Molecules last for tens of frames, so in a short movie only the whole of it tells them apart.
+    least = min(max(_OUTLASTING, count / 4), 0.8 * count)
+    return [t for t in _rejoined(rows, tracks, starts, follower.reach) if len(t) >= least]
 
 
 class _Follower:

@@ -17,9 +17,9 @@ from .cells import block_numbers, cell_keys
 from .density import Density
 
 _FOLDS, _TURNS = 4, 3  # The movie is dealt out to so many folds, so many times round.
-_SPELLS = 3  # In each turn. A molecule is taken to shine within one.
+_SPELLS = 3  # In each turn. A molecule that flickers mostly does so within one.
 _PROBES = 3000  # Rows of each fold. They give a slope to a few percent.
-_CLEAR = 5.0  # Standard errors of a slope that is no accident.
+_CLEAR = 6.0  # Standard errors of a slope that is no accident, though a pair counts twice.
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,16 @@ class Readings:
 class Comparison:
     """Rows, less a path, set against each other through a kernel of given widths."""
 
-    def __init__(self, rows: Rows, weights: Floats, scored: Booleans, widths: Floats) -> None:
-        """All rows show the structure, and the `scored` ones are compared with it."""
+    def __init__(
+        self, rows: Rows, firsts: Integers, weights: Floats, scored: Booleans, widths: Floats
+    ) -> None:
+        """All rows show the structure, and the `scored` ones are compared with it.
+
+        Each belongs to the time and the place of its molecule's first row, which `firsts` names.
+        """
         self._points, self._frames, self._widths = rows.points / widths, rows.frames, widths
-        self._weights, self._scored = weights, scored
-        self._spells = block_numbers(rows, _FOLDS * _TURNS * _SPELLS)
+        self._firsts, self._weights, self._scored = firsts, weights, scored
+        self._spells = block_numbers(rows, _FOLDS * _TURNS * _SPELLS)[firsts]
         self._folds = self._spells // _SPELLS % _FOLDS
 
     def merit(self) -> float:
@@ -77,7 +82,9 @@ class Comparison:
             pulls[own] -= (
                 np.outer(shares[own], pulls[own].sum(0) / (shares[own].sum() + 1e-30)) / _FOLDS
             )
-            slopes.append(density.slopes(self._points[probes]) * self._weights[probes, None, None])
+            each = density.slopes(self._points[probes]) * self._weights[probes, None, None]
+            clumps = np.unique(self._places[2][probes], return_inverse=True)[1]
+            slopes.append(_sums(clumps, each.reshape(len(probes), -1)).reshape(-1, axes, axes))
             probed += shares[probes].sum()
 
         directions, stiffness, shift_of = _directions(np.concatenate(slopes) / probed)
@@ -115,7 +122,7 @@ class Comparison:
 
     @cached_property
     def _places(self) -> tuple[Integers, Integers, Integers]:
-        keys = cell_keys(np.column_stack([self._points[:, :2] / 4, self._spells]))
+        keys = cell_keys(np.column_stack([self._points[self._firsts, :2] / 4, self._spells]))
         return np.unique(keys, return_index=True, return_inverse=True)
 
     def _clumps(self, shifts: Floats, shares: Floats) -> tuple[Floats, Floats, Integers]:
@@ -144,7 +151,7 @@ class Comparison:
         usual = np.outer(np.bincount(turns, shares), squares.sum(0))
         ratios = squares * shares.sum() / (usual + 1e-300)
         at = np.searchsorted(self._frames, np.arange(frames)).clip(0, len(turns) - 1)
-        return np.asarray(ratios.clip(1)[turns[at]])
+        return np.asarray(ratios.clip(1)[np.maximum.accumulate(turns)[at]])
 
     def _discord(self, shifts: Floats, shares: Floats) -> Floats:
         """Among the quarters of the field, over the turns of the folds."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.arrays import Booleans, Floats
+from ..molecules import molecule_numbers
 from ..rows import Rows
 from .cells import CLEAR, blocks_of, bounds_of, cell_keys, coincidence, extent_of
 from .coarse import coarse_path
@@ -108,6 +109,8 @@ class _Sample:
     def __init__(self, rows: Rows, path: Floats) -> None:
         self._bounds, self._cut = _edges(rows)
         self.rows, self._inner = _patches(rows, path)
+        numbers = molecule_numbers(self.rows, max_gap=2, distance=None)
+        self._firsts = np.unique(numbers, return_index=True)[1][numbers]
         variances = np.nan_to_num(np.square(self.rows.errors[:, :2], dtype=float).sum(1), nan=1)
         # The structure has a width of its own, so no row counts for more than two usual ones.
         self._weights = self.rows.chances / (1 + variances / np.median(variances))
@@ -118,7 +121,8 @@ class _Sample:
         margins = np.minimum(_MARGIN * widths, 0.15 * (high - low))
         low, high = np.where(self._cut, [low + margins, high - margins], [[-np.inf], [np.inf]])
         inside = ((self.rows.points > low) & (self.rows.points < high)).all(1)
-        return Comparison(self.rows.moved(path), self._weights, inside & self._inner, widths)
+        scored = inside & self._inner
+        return Comparison(self.rows.moved(path), self._firsts, self._weights, scored, widths)
 
     def best_of(self, path: Floats, choices: list[Floats]) -> Floats:
         return max(choices, key=lambda widths: self.compared(path, widths).merit())
