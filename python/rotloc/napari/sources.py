@@ -17,8 +17,7 @@ from .layers import LayerData, Tag
 _LABEL = "the table"
 _COLOURS = "turbo"  # As in our plots.
 _MARK = 2  # A source's width on its frame, in pixels.
-# A rim sets off the darkest colours. On fewer of the screen's pixels it would hide them all.
-_RIMMED = {"border_color": "white", "border_width": 0.1, "canvas_size_limits": (7, 10000)}
+_ON_SCREEN = 4, 10000  # Its least and greatest there, so that a large frame still shows it.
 _DEPTH_OF_WIDTH = 0.5  # Of a cloud that has no true proportions.
 
 
@@ -35,18 +34,15 @@ def source_layers(table: Table, name: str, tag: Tag) -> list[LayerData]:
     tag = replace(tag, depth_scale=scale)
     points: Floats = np.column_stack([frames_of(_LABEL, table), z * scale, y, x])
 
-    style: dict[str, Any] = {"features": _features(table) | {"z": z}}
-    style |= _by_depth("face", z)
+    style = {"features": _features(table) | {"z": z}, "border_width": 0, **_by_depth(z)}
     mark = _MARK if in_pixels else width / 100
-    marks = style | _RIMMED | {"size": mark}
+    marks = style | {"size": mark, "canvas_size_limits": _ON_SCREEN}
     if tag.role == "trial":
         return [tag.layer("points", points, name=name, **marks)]
     # Were they spread evenly, the cloud's points would cover about a twentieth of the field.
     grain = min(mark / 2, width / 4 / max(len(table), 1) ** 0.5)
-    # napari draws a small point as all border, however thin that is.
-    grains = style | _by_depth("border", z) | {"size": grain, "border_width": 0}
     return [
-        tag.layer("points", points[:, 1:], name=f"{name}: all frames", **grains),
+        tag.layer("points", points[:, 1:], name=f"{name}: all frames", size=grain, **style),
         *(_track_layers(table, points, z, name, tag) if "track" in table.colnames else ()),
         tag.layer("points", points, name=f"{name}: this frame", visible=False, **marks),
     ]
@@ -58,9 +54,10 @@ def _true_scale(table: Table, lateral_nm: float | None) -> float | None:
     return depth_nm / lateral_nm if depth_nm and lateral_nm else None
 
 
-def _by_depth(part: str, z: Floats) -> dict[str, Any]:
-    style = {"color": "z", "colormap": _COLOURS, "contrast_limits": _span(z)}
-    return {f"{part}_{key}": value for key, value in style.items()} if len(z) else {}
+def _by_depth(z: Floats) -> dict[str, Any]:
+    """The border too, since napari draws a small point as all border, however thin that is."""
+    style = {"color": "z", "colormap": _COLOURS, "contrast_limits": _span(z)} if len(z) else {}
+    return {f"{part}_{key}": value for part in ("face", "border") for key, value in style.items()}
 
 
 def _span(z: Floats) -> tuple[float, float]:
