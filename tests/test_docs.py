@@ -41,16 +41,21 @@ def test_a_page_can_be_followed(cli, page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_bead_guide_leads_to_the_right_table(cli, small_psf):
+def test_the_bead_guide_leads_to_the_right_picture(cli, small_psf):
+    """Two fiducials and two blinking molecules drift by 100 nm along x and 160 nm in depth."""
     camera = rotloc.Camera(offset=100, gain=2, read_noise=2)
     stack = [
         frame_of(small_psf, (22.3, 21.6, z, 9e4), (55.7, 54.2, z, 7e4), shape=(80, 80), **options)
         for seed, z in enumerate(np.linspace(-7.5, 7.5, 16))
         for options in [{"camera": camera, "seed": seed}]
     ]
-    frame = frame_of(small_psf, (20, 20, -4, 9000), (45, 35, 3, 6000), camera=camera)
+    molecules = np.array([(12, 12, -4), (34, 13, 2), (13, 35, 0), (35, 33, -2)])
+    frame, lit = np.nonzero(np.random.default_rng(1).uniform(size=(40, 4)) < [1, 0.4, 0.4, 1])
+    x, y, z = (molecules[lit] + np.outer(frame / 40, (1, 0, 1.6))).T
+    blinks = {"frame": frame, "x": x, "y": y, "z": z, "flux": np.full(len(x), 3000)}
+    movie = rotloc.simulate(small_psf, (52, 52), sources=blinks, camera=camera, seed=1).frames
     tifffile.imwrite("beads.tif", np.array(stack, np.uint16))
-    tifffile.imwrite("movie.tif", np.array([frame] * 2, np.uint16))
+    tifffile.imwrite("movie.tif", movie.astype(np.uint16))
     glass = dipoles.stack_of(
         (41, 41),
         [(20, 20)],
@@ -61,6 +66,17 @@ def test_the_bead_guide_leads_to_the_right_table(cli, small_psf):
     follow(ROOT / "docs" / "beads.md", cli)
     assert rotloc.load_psf("deep.fits").z_range[0] > 0
 
-    sources = rotloc.read_table("sources.ecsv")
-    np.testing.assert_allclose(sources["z_nm"], [-400, 300] * 2, atol=30)
-    assert sources["x_nm"][1] - sources["x_nm"][0] == pytest.approx(2500, abs=30)
+    corrected = rotloc.read_table("corrected.ecsv")
+    corrected = corrected[corrected["flux"] > 1500]
+    places = np.column_stack([corrected[name] for name in ("x_nm", "y_nm", "z_nm")])
+    apart = np.linalg.norm(places[:, None, :2] - 100 * molecules[:, :2], axis=2)
+    errors = places - 100 * molecules[apart.argmin(1)]
+    assert len(errors) == len(lit)
+    assert abs(errors[:, 2].mean()) < 30
+    assert (errors.std(0) < [10, 10, 25]).all()  # The drift alone would give 29, 0 and 46.
+
+    with tifffile.TiffFile("picture.tif") as tiff:
+        image, per_micron = tiff.asarray(), tiff.pages[0].resolution[0]
+    # Nearly all of it lies within 20 nm of four places, which the drift would prevent.
+    bins = int(4 * np.pi * (0.02 * per_micron) ** 2)
+    assert np.sort(image, None)[-bins:].sum() > 0.93 * len(lit)
