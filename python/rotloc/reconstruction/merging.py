@@ -32,7 +32,7 @@ def merge(sources: Any, *, max_gap: int = 1, distance: Any = None) -> Table:
     """
     table, max_gap = sources_table(sources), checks.count("max_gap", max_gap, 0, _LONGEST_GAP)
     reach = None if distance is None else _in_unit_of_x(table, distance)
-    rows = rows_of(table)
+    rows = rows_of(table, least=0)
     numbers = len(rows) + np.arange(len(table))  # A row without a position stays by itself.
     if len(rows):
         numbers[rows.index] = molecule_numbers(rows, max_gap, reach)

@@ -7,6 +7,7 @@ import numpy as np
 from astropy import units
 from astropy.table import Table
 from scipy import fft
+from scipy.stats import median_abs_deviation
 
 from ..base.arrays import Booleans, Floats
 from ..base.errors import InputError, warn
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 THRESHOLD = 1 / 7
 _SIDE = 1024
 _BLOCKS = 20  # Of time. A molecule's later blinks mostly stay in one, and a half has ten.
-_SPLITS = 6
+_SPLITS = 8
 _FEWEST = 100  # Molecules.
 _ZOOMS = 5
 
@@ -33,7 +34,7 @@ class Resolution:
     value: float
     """The period at which the correlation first falls to 1/7."""
     error: float
-    """Its standard deviation from one split of the molecules to another."""
+    """Its spread from one split of the molecules to another."""
     unit: str
     """nm if the table tells how, and otherwise that of its x."""
     curve: Table
@@ -85,7 +86,7 @@ def resolution(sources: Any) -> Resolution:
     curve = Table(
         {"frequency": np.arange(_SIDE // 2) / period / unit, "correlation": np.mean(curves, axis=0)}
     )
-    error = np.std([period / _crossing(each) for each in curves], ddof=1)
+    error = median_abs_deviation([period / _crossing(each) for each in curves], scale="normal")
     return Resolution(float(period / ring), float(error), str(unit), curve)
 
 

@@ -14,6 +14,9 @@ from ..base.probability import probabilities_of
 from ..base.tables import as_table, frames_of
 from ..io.microscopy import floats
 
+UNLIKELY = 0.05
+"""A row of a lower probability would weigh next to nothing."""
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -77,7 +80,7 @@ def sources_table(sources: Any) -> Table:
     return table
 
 
-def rows_of(table: Table, least: float = 0) -> Rows:
+def rows_of(table: Table, least: float = UNLIKELY) -> Rows:
     """Those that have a position, and a probability of at `least` so much if they have one."""
     axes = "xyz" if "z" in table.colnames and _varies(floats(table, "z")) else "xy"
     frames = frames_of("the table", table)

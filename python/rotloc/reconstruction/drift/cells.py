@@ -25,7 +25,9 @@ def block_numbers(rows: Rows, count: int) -> Integers:
 
 def bounds_of(rows: Rows) -> Floats:
     """Low and high along each axis, but for strays."""
-    return np.quantile(rows.at_most(100_000).points, (0.001, 0.999), axis=0)
+    points = np.sort(rows.at_most(100_000).points, axis=0)
+    strays = min(len(points) // 1000 + 2, len(points) // 10)
+    return points[[strays, -1 - strays]]
 
 
 def extent_of(rows: Rows) -> float:

@@ -129,7 +129,7 @@ class _Sample:
 
     def better_widths(self, path: Floats, widths: Floats) -> Floats:
         """A step towards those that give most information, across and in depth."""
-        spans = np.ptp(self._bounds, axis=0)
+        spans = np.maximum(np.ptp(self._bounds, axis=0), widths)
         most = np.where(self._cut.any(0), 0.15 / _MARGIN, 2) * spans
         most[:2] = min(most[:2].max(), spans[:2].max() / 16)
         widths = np.minimum(widths, most)

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 USES = ("both", "fiducials", "structure")
-_UNLIKELY = 0.05  # A row of a lower probability would weigh next to nothing.
 _MOST_EMPTY = 100_000  # Frames without a row that the path still lists.
 
 
@@ -55,7 +54,7 @@ def undrift(sources: Any, *, use: str = "both") -> Drift:
 
 
 def _measured(table: Table, listed: Integers, use: str) -> tuple[Table, Table]:
-    rows = rows_of(table, least=_UNLIKELY)
+    rows = rows_of(table)
     rows.frames[:] = np.searchsorted(listed, rows.frames)
     tracks, rows = split_lasting(rows)
     found = find_path(tracks, rows, listed.astype(float), use)
