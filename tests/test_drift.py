@@ -6,6 +6,7 @@ from astropy.table import MaskedColumn, Table, vstack
 
 import rotloc
 import samples
+from rotloc.reconstruction.drift import structure
 from rotloc.reconstruction.drift.smoothing import Motion, _Fit, smooth
 
 FRAMES = 240
@@ -115,9 +116,10 @@ def test_fiducials_follow_jitter_and_a_far_jump_but_not_one_that_moves(rng):
     np.testing.assert_allclose(np.sort(used["x"]), np.array([10, 30, 50]) + path[0, 0], atol=0.05)
 
 
-def test_the_structure_overrules_a_hot_pixel(rng):
+def test_the_structure_overrules_a_hot_pixel_from_patches_of_the_field(rng, monkeypatch):
+    monkeypatch.setattr(structure, "_MOST_ROWS", 800)
     path = samples.wander(rng, 60) / 2
-    table = samples.blinking(rng, samples.clusters(rng, 900, sites=30, radius=0), path)
+    table = samples.blinking(rng, samples.clusters(rng, 1200, sites=30, radius=0), path)
     table = vstack([table, samples.beads(rng, PLACES[:1], 0 * path)])["frame", "x", "y"]
     drift, words = told(table)
     assert "the fiducials drift otherwise than the structure" in words

@@ -60,11 +60,10 @@ def _summary(path: "Table", axis: str) -> str:
     values, errors = path[axis + suffix], np.asarray(path[f"{axis}_err{suffix}"])
     if not np.isfinite(errors).any():
         return "not fixed by the data"
-    if not values.any():
-        return "no drift is evident"
     unit = f" {values.unit}".replace("pix", "px") if values.unit else ""
     span, error = float(f"{np.ptp(values):.3g}"), np.median(errors[np.isfinite(errors)])
-    return f"drifts over {span:g}{unit}, known to {error:.2g}{unit}"
+    verdict = f"drifts over {span:g}{unit}" if span else "no drift is evident"
+    return f"{verdict}, with a typical error of {float(f'{error:.2g}'):g}{unit}"
 
 
 def merge(

@@ -1,8 +1,8 @@
 """What the sample's structure says of each frame's position, given a path that is nearly right.
 
-A row is compared only with rows of other times, so that a molecule which lasts cannot vouch for
-itself. Nothing is assumed of the structure or the errors: how the rows' pulls answer a shift, and
-how they scatter, are both measured.
+A row is compared only with rows of distant times: a molecule that lasts or flickers would vouch for
+itself, and hide a slow drift. Nothing is assumed of the structure or the errors: how the rows'
+pulls answer a shift, and how they scatter, are both measured.
 """
 
 from dataclasses import dataclass
@@ -16,9 +16,10 @@ from ..rows import Rows
 from .cells import block_numbers, cell_keys
 from .density import Density
 
-_FOLDS, _TURNS = 4, 3  # The movie is dealt out to so many folds, so many times round.
-_SPELLS = 3  # In each turn. A molecule that flickers mostly does so within one.
-_PROBES = 3000  # Rows of each fold. They give a slope to a few percent.
+_FOLDS = 8  # Stretches of the movie.
+_SPELLS = 4  # In each fold. A molecule that flickers mostly does so within one.
+_PROBES = 12_000  # Rows. They give a slope to a few percent.
+_DAMPING = 0.25  # A fold that is off pulls the others too, so its mean pull overstates that.
 _CLEAR = 6.0  # Standard errors of a slope that is no accident, though a pair counts twice.
 
 
@@ -51,14 +52,17 @@ class Comparison:
         """
         self._points, self._frames, self._widths = rows.points / widths, rows.frames, widths
         self._firsts, self._weights, self._scored = firsts, weights, scored
-        self._spells = block_numbers(rows, _FOLDS * _TURNS * _SPELLS)[firsts]
-        self._folds = self._spells // _SPELLS % _FOLDS
+        self._spells = block_numbers(rows, _FOLDS * _SPELLS)[firsts]
+        self._folds = self._spells // _SPELLS
 
     def merit(self) -> float:
-        """The log of the information in a row, from one fold: laterally, plus in depth."""
-        own, probes, density = self._fold(1)
-        if density is None or not len(own):
+        """The log of an early row's information, given the late ones: lateral, and in depth."""
+        middle = _FOLDS // 2
+        if not (
+            pair := self._against(self._folds < middle - 1, self._folds >= middle, _PROBES // 4)
+        ):
             return -np.inf
+        probes, density = pair
         weights, points = self._weights[probes], self._points[probes]
         slopes = np.einsum("n,naa->na", weights, density.slopes(points))
         scatter = np.square(weights[:, None] * density.pulls(points).offsets).sum(0)
@@ -73,15 +77,14 @@ class Comparison:
         axes = len(self._widths)
         slopes, probed = [np.zeros((0, axes, axes))], 1e-30
         for fold in range(_FOLDS):
-            own, probes, density = self._fold(fold)
-            if density is None or not len(own):
+            within, far = self._folds == fold, abs(self._folds - fold) > 1
+            if not (pair := self._against(within, far, _PROBES // _FOLDS)):
                 continue
+            (probes, density), own = pair, np.flatnonzero(within & self._scored)
             found, weights = density.pulls(self._points[own]), self._weights[own]
             pulls[own], shares[own] = found.offsets * weights[:, None], found.shares * weights
-            # A fold that is off pulls the others too, so its own mean pull overstates that.
-            pulls[own] -= (
-                np.outer(shares[own], pulls[own].sum(0) / (shares[own].sum() + 1e-30)) / _FOLDS
-            )
+            mean = pulls[own].sum(0) / (shares[own].sum() + 1e-30)
+            pulls[own] -= _DAMPING * np.outer(shares[own], mean)
             each = density.slopes(self._points[probes]) * self._weights[probes, None, None]
             clumps = np.unique(self._places[2][probes], return_inverse=True)[1]
             slopes.append(_sums(clumps, each.reshape(len(probes), -1)).reshape(-1, axes, axes))
@@ -108,17 +111,15 @@ class Comparison:
             self._discord(shifts, shares),
         )
 
-    def _fold(self, fold: int) -> tuple[Integers, Integers, Density | None]:
-        """Its scored rows, a sample of them, and the structure without it."""
-        own, others = np.flatnonzero((self._folds == fold) & self._scored), self._folds != fold
-        probes = own[:: len(own) // _PROBES + 1]
-        if not others.any():
-            return own, probes, None
-        return (
-            own,
-            probes,
-            Density(self._points[others], self._weights[others], self._points[probes]),
-        )
+    def _against(
+        self, own: Booleans, others: Booleans, most: int
+    ) -> tuple[Integers, Density] | None:
+        """A sample of some scored rows, and the structure that other rows show."""
+        rows = np.flatnonzero(own & self._scored)
+        if not (len(rows) and others.any()):
+            return None
+        probes = rows[:: len(rows) // most + 1]
+        return probes, Density(self._points[others], self._weights[others], self._points[probes])
 
     @cached_property
     def _places(self) -> tuple[Integers, Integers, Integers]:
@@ -144,20 +145,20 @@ class Comparison:
         return np.asarray(noise / (shares.sum() + 1e-30))
 
     def _excess(self, shifts: Floats, shares: Floats, frames: int) -> Floats:
-        """In each frame: how much noisier than usual its turn is, as while molecules crowd."""
+        """In each frame: how much noisier than usual its fold is, as while molecules crowd."""
         _, sums, members = self._clumps(shifts, shares)
-        turns = self._spells // _SPELLS
-        squares = _sums(turns[members], sums**2)
-        usual = np.outer(np.bincount(turns, shares), squares.sum(0))
+        folds = self._folds
+        squares = _sums(folds[members], sums**2)
+        usual = np.outer(np.bincount(folds, shares), squares.sum(0))
         ratios = squares * shares.sum() / (usual + 1e-300)
-        at = np.searchsorted(self._frames, np.arange(frames)).clip(0, len(turns) - 1)
-        return np.asarray(ratios.clip(1)[np.maximum.accumulate(turns)[at]])
+        at = np.searchsorted(self._frames, np.arange(frames)).clip(0, len(folds) - 1)
+        return np.asarray(ratios.clip(1)[np.maximum.accumulate(folds)[at]])
 
     def _discord(self, shifts: Floats, shares: Floats) -> Floats:
-        """Among the quarters of the field, over the turns of the folds."""
+        """Among the quarters of the field, over the folds."""
         _, sums, members = self._clumps(shifts, shares)
         quarters = (self._points[:, :2] > np.median(self._points[:, :2], axis=0)) @ (1, 2)
-        parts = self._spells // _SPELLS * 4 + quarters
+        parts = self._folds * 4 + quarters
         totals, variances = _sums(parts[members], sums), _sums(parts[members], sums**2) + 1e-30
         masses = np.bincount(parts, shares)[: len(totals), None] + 1e-30
         excess = ((totals**2 - variances) / masses).sum(0).clip(0) / masses.sum()

@@ -53,12 +53,11 @@ def smooth(times: Floats, values: Floats, precisions: Floats, last: Motion | Non
     while (jumped := _with_jumps(fit)) is not fit:
         fit = _tuned(jumped, scan=True)
     fit = _pruned(fit)
-    evidence = line.cost - fit.cost + line.trend()
-    moves = evidence > _EVIDENT
-    fit = fit if moves else line
-    return Smoothed(
-        fit.path() * unit * moves, _scaled(fit.motion, unit**2), lambda n: fit.errors(n) * unit
-    )
+    motion, path = _scaled(fit.motion, unit**2), fit.path() * unit
+    if line.cost - fit.cost + line.trend() > _EVIDENT:
+        return Smoothed(path, motion, lambda n: fit.errors(n) * unit)
+    # What is not evident, and so is not corrected, may be there all the same.
+    return Smoothed(np.zeros(len(path)), motion, lambda n: np.hypot(fit.errors(n) * unit, path))
 
 
 def _scaled(motion: Motion, factor: float) -> Motion:

@@ -171,7 +171,7 @@ def _patches(rows: Rows, path: Floats) -> tuple[Rows, Booleans]:
     def places(some: Rows) -> Floats:
         return np.asarray((some.points[:, :2] - path[some.frames, :2]) / side)
 
-    stride = len(rows) // 100_000
+    stride = len(rows) // 100_000 + 1
     keys, counts = np.unique(cell_keys(places(rows[::stride])), return_counts=True)
     order = np.random.default_rng(0).permutation(len(keys))
     before = np.cumsum(counts[order]) - counts[order]
