@@ -84,7 +84,7 @@ def test_parallel_filaments_leave_an_axis_free_and_a_gap_is_named(rng):
     assert "along x is not corrected" in words
     assert "no rows: frames 80 to 120" in words
     assert np.isinf(drift.path["x_err"]).all()
-    assert np.ptp(drift.path["x"]) < 0.03
+    assert np.ptp(drift.path["x"]) < 0.01
     assert left(table, drift, path, "xy")[1] < 5
 
 

@@ -23,11 +23,12 @@ def draw_drift(path: Table) -> Figure:
         panel.set_ylabel(label, parse_math=False)
         panel.tick_params(labelbottom=axis == axes[-1])
         panel.plot(frames, values, "k", linewidth=0.8)
-        if len(errors) and np.isfinite(errors).all():
+        if (known := np.isfinite(errors)).any():
             band = values - 2 * errors, values + 2 * errors
             panel.fill_between(frames, *band, color=FOUND, alpha=0.6, linewidth=0, rasterized=True)
             verdict = "" if values.any() else "no drift is evident; "
-            note = f"{verdict}typical error {np.median(errors):.2g}"
+            note = f"{verdict}typical error {np.median(errors[known]):.2g}"
+            note += "" if known.all() else f"; not fixed in {np.count_nonzero(~known)} frames"
         else:
             note = "not fixed by the data"
         panel.set_title(note, loc="right", fontsize=9, color="0.3")

@@ -66,6 +66,8 @@ def structure_path(rows: Rows, times: Floats) -> Estimate:
         settled = all(change < max(error / 2, 0.005) for change, error in changes)
         if settled and round_ and (widths == last_widths).all():
             break
+    # A free direction within 3° of an axis is that axis, and the others' noise stays out of it.
+    path[:, (abs(readings.directions / widths)[readings.stiffness == 0] > 0.999).any(0)] = 0
     errors = _errors(np.column_stack([fit.errors() for fit in fits]), readings.directions, widths)
     merit, settled = sample.compared(path, widths).merit(), max(changes)[0] < 0.2
     corrected, size = sample.rows.moved(path).at_most(100_000), 3 * widths[0]
