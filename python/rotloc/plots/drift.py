@@ -33,7 +33,7 @@ def draw_drift(path: Table) -> Figure:
             note = "not fixed by the data"
         panel.set_title(note, loc="right", fontsize=9, color="0.3")
     panels[axes[-1]].set_xlabel("frame")
-    panels["x"].set_title("Drift, within two standard errors", loc="left", fontsize=11)
+    figure.suptitle("Drift, within two standard errors", fontsize=11)
 
     above, ((x, x_label), (y, y_label)) = panels["above"], (_shown(path, axis) for axis in "xy")
     points = np.column_stack([x, y])
