@@ -168,9 +168,10 @@ def test_pixels_beyond_the_squares_change_the_errors_little(small_psf, poisson, 
 
 
 @pytest.mark.parametrize("size", [0.5, 1.1, 2.0])
-def test_a_size_is_a_round_gaussian_blur(small_psf, size):
+@pytest.mark.parametrize("depth", [0, 7.99, 8, 1e3])  # Its tables come in slabs of eight knots.
+def test_a_size_is_a_round_gaussian_blur(small_psf, size, depth):
     tables, grid = small_psf._spline.core, core.Grid(*SHAPE, False)
-    point, sized = (tables.render([[*POINT[:4], value, 0]], grid) for value in (0, size))
+    point, sized = (tables.render([[*POINT[:2], depth, 1, value]], grid) for value in (0, size))
     spectrum = ndimage.fourier_gaussian(np.fft.fft2(point), size)
     blurred = np.fft.ifft2(spectrum).real
     assert np.linalg.norm(sized - blurred) < 0.05 * np.linalg.norm(blurred)

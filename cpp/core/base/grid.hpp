@@ -42,6 +42,16 @@ struct Box {
   }
 };
 
+// Where the processor has no instruction for std::floor, that is a call.
+inline int floor_of(double place) {
+  const auto truncated = static_cast<int>(place);
+  return place < truncated ? truncated - 1 : truncated;
+}
+
+inline int nearest(double place) {
+  return floor_of(place + 0.5);
+}
+
 // The remainder in [0, period).
 inline int wrap(int index, int period) {
   const int remainder = index % period;

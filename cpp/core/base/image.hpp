@@ -127,6 +127,11 @@ class Image {
   Scratch pixels_;
 };
 
+struct Slices {
+  int begin = 0;
+  int end = 0;
+};
+
 // Kernels at several depths, addressed from their origin at (rows / 2, cols / 2). Each lies in a
 // border of zeros, wide enough for a piece's whole lanes and a spline's taps.
 class Stack {

@@ -75,10 +75,10 @@ void Placements::add_sized(const Emitter& emitter, int index, const Plane& plane
   const double weight = slope * (size - tables.size(below));
   const double growth = size < view.size ? 0 : plane.projection.magnification();
   for (const int k : {0, 1}) {
-    Placement& part =
-        add(emitter, index, plane, tables.sized(below + k), k == 0 ? 1 - weight : weight);
+    Placement& part = add(emitter, index, plane, tables.sized(below + k, emitter.z),
+                          k == 0 ? 1 - weight : weight);
     part.rule.flux_by_size = static_cast<float>((2 * k - 1) * slope * growth * view.flux);
-    part.widest = &tables.sized(below + 1);
+    part.widest = &tables.sized(below + 1, emitter.z);
   }
 }
 

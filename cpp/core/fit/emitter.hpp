@@ -124,8 +124,9 @@ struct Placement {
   const SplinePsf* widest = table;
   Box slack;
 
-  // Whether it is its emitter's one image on the plane, and leaves no chain rule to apply.
-  bool is_direct() const { return blocks == 1 && rule == ChainRule(); }
+  // Whether it is its emitter's one image on the plane; and whether it also needs no chain rule.
+  bool is_alone() const { return blocks == 1; }
+  bool is_direct() const { return is_alone() && rule == ChainRule(); }
   // These are relative to the source's row and column.
   const Box& extent() const { return table->at(source.z).extent; }
   Box square(Reach reach) const {

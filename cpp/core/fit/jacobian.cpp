@@ -35,14 +35,13 @@ Derivatives by_extent(const Samples& samples, const Derivatives& first, const Ch
           rule.time * first[2]};
 }
 
-// A direct placement has its patch to itself. Any other adds to its emitter's.
-template <bool direct>
+// A placement that is alone has its patch to itself. Any other adds to its emitter's.
+template <bool alone, bool direct>
 ROTLOC_KERNEL void differentiate(const Placement& placement, Piece piece, Box core, Patch patch,
                                  const Slopes& slopes, float* values, double* descent) noexcept {
   const SplineSweep sweep(*placement.table, placement.blend, placement.source);
   const auto flux = static_cast<float>(placement.source.flux);
   const ChainRule rule = placement.rule;
-  const bool extended = !direct && placement.blocks > 1;
   const float* residuals = slopes.residual.at();
   const float* weights = slopes.weight.at();
   const std::ptrdiff_t stride = slopes.residual.stride();
@@ -57,13 +56,13 @@ ROTLOC_KERNEL void differentiate(const Placement& placement, Piece piece, Box co
       const Lanes root = sqrt(load(weights + r * stride + c));
       const auto put = [&](float* out, const Derivatives& derivatives) {
         for (const Lanes derivative : derivatives) {
-          store(out, direct ? root * derivative : load(out) + root * derivative);
+          store(out, alone ? root * derivative : load(out) + root * derivative);
           out += lane_count;
         }
       };
       const Derivatives first = by_position<direct>(samples, flux, rule);
       put(values + patch.at(r, c), first);
-      if (extended) {
+      if constexpr (!alone) {
         put(values + patch.at(r, c) + patch.size(), by_extent(samples, first, rule));
       }
     }
@@ -71,37 +70,47 @@ ROTLOC_KERNEL void differentiate(const Placement& placement, Piece piece, Box co
   const Derivatives first = by_position<direct>(total, flux, rule);
   for (int k = 0; k < block_size; ++k) {
     descent[patch.unknown(k)] += sum(first[k]);
-    if (extended) {
+    if constexpr (!alone) {
       descent[block_size * (patch.block + 1) + k] += sum(by_extent(total, first, rule)[k]);
     }
   }
 }
 
-// Two rows at a time, so that the eight sums stay in registers.
+// Of each one's lanes. Taken together, they need a third of the instructions.
+Column sums_of(const Derivatives& v) {
+  const auto fold = [](Lanes a, Lanes b) {
+    return __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14) +
+           __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
+  };
+  const Lanes halves = fold(fold(v[0], v[1]), fold(v[2], v[3]));
+  return __builtin_convertvector(__builtin_shufflevector(halves, halves, 0, 1, 2, 3) +
+                                     __builtin_shufflevector(halves, halves, 4, 5, 6, 7),
+                                 Column);
+}
+
+// Two columns at a time, so that the eight sums stay in registers.
 ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b,
                             Block& out) noexcept {
   const Box shared = a.box & b.box;
   const std::ptrdiff_t length = std::ptrdiff_t{block_size} * shared.cols();
   constexpr std::ptrdiff_t lanes = lane_count;
-  for (int i = 0; i < block_size; i += 2) {
-    std::array<Lanes, block_size> upper{};
-    std::array<Lanes, block_size> lower{};
-    for (int r = shared.top; r < shared.bottom; ++r) {
-      const float* left = values + a.at(r, shared.left) + i * lanes;
-      const float* right = values + b.at(r, shared.left);
+  for (int j = 0; j < block_size; j += 2) {
+    Derivatives first{};
+    Derivatives second{};
+    std::ptrdiff_t left = a.at(shared.top, shared.left);
+    std::ptrdiff_t right = b.at(shared.top, shared.left) + j * lanes;
+    for (int r = 0; r < shared.rows(); ++r, left += a.stride(), right += b.stride()) {
       for (std::ptrdiff_t k = 0; k < length; k += block_size * lanes) {
 #pragma GCC unroll 4
-        for (std::ptrdiff_t j = 0; j < block_size; ++j) {
-          upper[j] += load(left + k) * load(right + k + j * lanes);
-          lower[j] += load(left + k + lanes) * load(right + k + j * lanes);
+        for (std::ptrdiff_t i = 0; i < block_size; ++i) {
+          const Lanes own = load(values + left + k + i * lanes);
+          first[i] += own * load(values + right + k);
+          second[i] += own * load(values + right + k + lanes);
         }
       }
     }
-#pragma GCC unroll 4
-    for (int j = 0; j < block_size; ++j) {
-      out.add(i, j, sum(upper[j]));
-      out.add(i + 1, j, sum(lower[j]));
-    }
+    out.columns[j] += sums_of(first);
+    out.columns[j + 1] += sums_of(second);
   }
 }
 
@@ -121,11 +130,15 @@ void Jacobian::evaluate(const Placements& placements, int plane, const Grid& gri
   for (const int i : placements.by_depth()) {
     const Placement& placement = placements[i];
     for (const Part& part : std::ranges::equal_range(parts_, i, {}, &Part::placement)) {
-      const auto run = [&]<bool direct> {
-        differentiate<direct>(placement, part.piece, part.core, patches_[part.patch], slopes,
-                              values_.data(), descent.data());
+      const auto run = [&]<bool alone, bool direct> {
+        differentiate<alone, direct>(placement, part.piece, part.core, patches_[part.patch], slopes,
+                                     values_.data(), descent.data());
       };
-      placement.is_direct() ? run.operator()<true>() : run.operator()<false>();
+      if (placement.is_direct()) {
+        run.operator()<true, true>();
+      } else {
+        placement.is_alone() ? run.operator()<true, false>() : run.operator()<false, false>();
+      }
     }
   }
   std::erase_if(patches_, [](const Patch& patch) { return patch.box.empty(); });
@@ -156,7 +169,7 @@ void Jacobian::make_room(const Placements& placements) {
   values_.resize(used);
   for (int cleared = 0; const Part& part : parts_) {
     const Placement& placement = placements[part.placement];
-    if (!placement.is_direct() && part.patch >= cleared) {
+    if (!placement.is_alone() && part.patch >= cleared) {
       const Patch& patch = patches_[part.patch];
       std::fill_n(values_.data() + patch.offset, placement.blocks * patch.size(), 0.0F);
       cleared = part.patch + 1;

@@ -95,8 +95,7 @@ Operator::Operator(Stack dictionary, const Grid& grid, int margin)
       grid_(grid),
       lattice_(make_lattice(dictionary_.slices(), grid, margin)),
       fourier_(make_fourier(grid, lattice_, dictionary_.extent())),
-      kernels_(transform_dictionary(false)),
-      squared_kernels_(transform_dictionary(true)) {}
+      kernels_(transform_dictionary(false)) {}
 
 // Two real slices share one complex transform, as h_k - i h_(k+1); correlating with that leaves
 // their results in the real and imaginary parts.
@@ -142,7 +141,8 @@ float Operator::adjoint_at(const Voxel& voxel, const Image& image) const {
 
 void Operator::squared_norms(const Image& weight, std::span<float> out,
                              Workspace& workspace) const {
-  correlate(weight, squared_kernels_, out, workspace);
+  correlate(weight, squared_kernels_->get([&] { return transform_dictionary(true); }), out,
+            workspace);
 }
 
 void Operator::correlate(const Image& image, const Spectra& spectra, std::span<float> out,

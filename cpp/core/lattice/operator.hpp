@@ -2,12 +2,14 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <span>
 #include <vector>
 
 #include "base/fourier.hpp"
 #include "base/grid.hpp"
 #include "base/image.hpp"
+#include "base/lazy.hpp"
 
 namespace rotloc {
 
@@ -82,7 +84,7 @@ class Operator {
   Lattice lattice_;
   Fourier fourier_;
   Spectra kernels_;
-  Spectra squared_kernels_;
+  std::unique_ptr<Lazy<Spectra>> squared_kernels_ = std::make_unique<Lazy<Spectra>>();
 };
 
 }  // namespace rotloc

@@ -82,7 +82,7 @@ std::unique_ptr<Evidence> Plan::evidence(int sources, bool with_stars, int threa
   if (!with_stars && psf().screen.is_sharp() && direct < 4 * transformed) {
     return direct_evidence(similarity.lobes(), depths, psf().screen, grid_, bounds());
   }
-  return lattice_evidence(lattices(with_stars).fine, threads);
+  return lattice_evidence(lattices(with_stars).fine, lattices(with_stars).coarse, threads);
 }
 
 Box Plan::bounds() const {

@@ -112,7 +112,7 @@ ROTLOC_KERNEL void multiply(const Image& image, const Image& residual, const Ima
 
 }  // namespace
 
-Stack blurred(const Stack& stack, const Blur& blur) {
+Stack blurred(const Stack& stack, const Blur& blur, Slices slices) {
   const auto radius =
       static_cast<int>(std::ceil(4 * std::sqrt(std::max({blur.xx, blur.yy, -sharpest_blur}))));
   const auto across = gaussian_taps(blur.xx, radius);
@@ -121,14 +121,14 @@ Stack blurred(const Stack& stack, const Blur& blur) {
   // Each slice is filtered as one long line, in a border that the taps cannot cross.
   const Box& box = stack.extent();
   const int border = radius + 1;
-  Stack result(stack.slices(), box.rows() + 2 * radius, box.cols() + 2 * radius);
+  Stack result(slices.end - slices.begin, box.rows() + 2 * radius, box.cols() + 2 * radius);
   Image plane(result.extent().rows() + 2 * border, result.extent().cols() + 2 * border);
   Image half = plane;
   Image whole = plane;
   const std::ptrdiff_t count = result.extent().rows() * plane.stride();
-  for (int k = 0; k < stack.slices(); ++k) {
+  for (int k = 0; k < result.slices(); ++k) {
     for (int r = 0; r < box.rows(); ++r) {
-      std::copy_n(stack.at(k, box.top + r, box.left), box.cols(),
+      std::copy_n(stack.at(slices.begin + k, box.top + r, box.left), box.cols(),
                   plane.at(r + border + radius, border + radius));
     }
     convolve(plane.at(border), 1, across, count, half.at(border));

@@ -21,8 +21,8 @@ struct Blur {
 // it.
 inline constexpr float sharpest_blur = -0.25F;
 
-// With a border as wide as the light spreads.
-Stack blurred(const Stack& stack, const Blur& blur);
+// Of some slices, with a border as wide as the light spreads.
+Stack blurred(const Stack& stack, const Blur& blur, Slices slices);
 
 // The derivatives of an image by a blur's xx, yy and xy; zero on its outermost pixels.
 std::array<Image, 3> blur_derivatives(const Image& image);

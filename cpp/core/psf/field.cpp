@@ -25,12 +25,13 @@ FieldTables::FieldTables(std::vector<Stack> nodes, int across, const Grid& frame
       frame_(frame),
       nodes_(std::move(nodes)) {}
 
-FieldTables::FieldTables(std::shared_ptr<const FieldTables> sharp, const Blur& blur)
+FieldTables::FieldTables(std::shared_ptr<const FieldTables> sharp, const Blur& blur, Slices slices)
     : across_(sharp->across_),
       down_(sharp->down_),
       frame_(sharp->frame_),
       sharp_(std::move(sharp)),
       blur_(blur),
+      slices_(slices),
       blurred_(static_cast<std::size_t>(across_) * down_) {}
 
 const Stack& FieldTables::node(int index) const {  // NOLINT(misc-no-recursion)
@@ -38,7 +39,7 @@ const Stack& FieldTables::node(int index) const {  // NOLINT(misc-no-recursion)
     return nodes_[index];
   }
   const Stack& sharp = sharp_->node(index);
-  return blurred_[index].get([&] { return blurred(sharp, blur_); });
+  return blurred_[index].get([&] { return blurred(sharp, blur_, slices_); });
 }
 
 Blend FieldTables::at(double x, double y) const {

@@ -29,7 +29,7 @@ class FieldTables {
   // The nodes come row by row, and there are at least two each way.
   FieldTables(std::vector<Stack> nodes, int across, const Grid& frame);
   // A tile sees few of the nodes, so each is blurred when it is first needed.
-  FieldTables(std::shared_ptr<const FieldTables> sharp, const Blur& blur);
+  FieldTables(std::shared_ptr<const FieldTables> sharp, const Blur& blur, Slices slices);
 
   // Beyond the frame it stays as it is at the edge.
   Blend at(double x, double y) const;
@@ -43,6 +43,7 @@ class FieldTables {
   std::vector<Stack> nodes_;
   std::shared_ptr<const FieldTables> sharp_;
   Blur blur_;
+  Slices slices_;
   std::vector<Lazy<Stack>> blurred_;
 };
 

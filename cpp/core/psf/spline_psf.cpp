@@ -110,9 +110,11 @@ Profile SplinePsf::measure(int interval) const {
   return profile;
 }
 
-SplinePsf SplinePsf::blurred(const Blur& blur) const {
-  SplinePsf result(*this, rotloc::blurred(coefficients_, blur));
-  result.field_ = field_ ? std::make_shared<FieldTables>(field_, blur) : nullptr;
+SplinePsf SplinePsf::blurred(const Blur& blur, Slices intervals) const {
+  const Slices slices{intervals.begin, std::min(intervals.end + 3, coefficients_.slices())};
+  SplinePsf result(*this, rotloc::blurred(coefficients_, blur, slices));
+  result.first_interval_ = intervals.begin;
+  result.field_ = field_ ? std::make_shared<FieldTables>(field_, blur, slices) : nullptr;
   const int growth = coefficients_.extent().top - result.coefficients_.extent().top;
   const double variance = std::max({blur.xx, blur.yy, 0.0F});
   for (Profile& profile : result.profiles_) {

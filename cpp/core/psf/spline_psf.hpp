@@ -23,8 +23,8 @@ struct Source {
   double z = 0;
   double flux = 0;
 
-  int row() const { return static_cast<int>(std::floor(y)); }
-  int col() const { return static_cast<int>(std::floor(x)); }
+  int row() const { return floor_of(y); }
+  int col() const { return floor_of(x); }
 };
 
 // The four cubic B-splines that are non-zero at a fraction t past a knot, and their derivatives.
@@ -82,16 +82,23 @@ class SplinePsf {
 
   const Stack& coefficients() const { return coefficients_; }
   float floor() const { return floor_; }
-  double last_depth() const { return coefficients_.slices() - 3; }
+  double last_depth() const { return static_cast<double>(profiles_.size()); }
+  // The one between knots that holds a depth, and the first of the four slices that it needs.
+  int interval_of(double z) const {
+    return std::clamp(static_cast<int>(z), 0, static_cast<int>(profiles_.size()) - 1);
+  }
+  int slice_for(int interval) const { return interval - first_interval_; }
   // One for each interval between knots.
   std::span<const Profile> profiles() const { return profiles_; }
-  const Profile& at(double z) const {
-    return profiles_[std::clamp(static_cast<int>(z), 0, coefficients_.slices() - 4)];
-  }
+  const Profile& at(double z) const { return profiles_[interval_of(z)]; }
   // The angle through which the image turns over the whole range of depth.
   double depth_angle() const { return depth_angle_; }
 
-  SplinePsf blurred(const Blur& blur) const;
+  SplinePsf blurred(const Blur& blur) const {
+    return blurred(blur, {0, coefficients_.slices() - 3});
+  }
+  // One that can be drawn only at the depths of some intervals.
+  SplinePsf blurred(const Blur& blur, Slices intervals) const;
   // The coefficients at a place in the frame; and the same PSF, with that as its typical place.
   Blend blend_at(double x, double y) const { return field_ ? field_->at(x, y) : typical(); }
   Blend typical() const { return {{&coefficients_}}; }
@@ -121,6 +128,7 @@ class SplinePsf {
   Stack coefficients_;
   std::shared_ptr<const FieldTables> field_;
   float floor_;
+  int first_interval_ = 0;  // Of those that the coefficients hold.
   std::vector<Profile> profiles_;
   double depth_angle_ = 0;
 };

@@ -1,4 +1,4 @@
-// The inner loop of every PSF evaluation: interpolation in depth, then across, then down.
+// The inner loop of every PSF evaluation: interpolation in depth, then down, then across.
 #pragma once
 
 #include <algorithm>
@@ -21,11 +21,11 @@ class SplineSweep {
  public:
   SplineSweep(const SplinePsf& psf, const Blend& blend, const Source& source)
       : blend_(blend),
-        slice_(std::clamp(static_cast<int>(source.z), 0, psf.coefficients().slices() - 4)),
+        slice_(psf.slice_for(psf.interval_of(source.z))),
         // Pixel n sees the table at n - fraction, which is 1 - fraction past knot n - 1.
         across_(Taps::at(1 - (source.x - source.col()))),
         down_(Taps::at(1 - (source.y - source.row()))),
-        depth_(Taps::at(source.z - slice_)),
+        depth_(Taps::at(source.z - psf.interval_of(source.z))),
         floor_(psf.floor()) {}
 
   // Calls sink(row, col, samples) for each group of lanes of the piece. Without `derivatives`,
@@ -37,25 +37,25 @@ class SplineSweep {
         const Box block = piece.box & Box{top, left, top + block_rows, left + block_cols};
         Planes planes;  // NOLINT(*-member-init): every element that is read is written first.
         const Piece part{block, piece.row, piece.col};
-        blend_slices<derivatives, false>(0, part, planes);
+        filter_down<derivatives, false>(0, part, planes);
         for (int t = 1; t < Blend::most && !blend_.is_single(); ++t) {
-          blend_slices<derivatives, true>(t, part, planes);
+          filter_down<derivatives, true>(t, part, planes);
         }
-        for (int c = 0; c < block.cols(); c += lane_count) {
-          filter_strip<derivatives>(planes, block, c, sink);
-        }
+        filter_across<derivatives>(planes, block, sink);
       }
     }
   }
 
  private:
   // Blocks are sized so that their planes stay in the first-level cache.
-  static constexpr int block_rows = 36;
-  static constexpr int block_cols = 56;
+  static constexpr int block_rows = 24;
+  static constexpr int block_cols = 104;
   static constexpr std::ptrdiff_t plane_stride = block_cols + lane_count;
+  using Plane = std::array<float, block_rows * plane_stride>;
   struct alignas(64) Planes {
-    std::array<float, (block_rows + 3) * plane_stride> value;
-    std::array<float, (block_rows + 3) * plane_stride> by_z;
+    Plane value;
+    Plane by_y;
+    Plane by_z;
   };
   using Four = std::array<Lanes, 4>;
 
@@ -69,45 +69,57 @@ class SplineSweep {
     history = {history[1], history[2], history[3], newest};
   }
 
-  // Those of one of the tables, which may be `added` to those of the others.
+  // One of the tables, which may be `added` to the others. A strip's last rows stay in registers.
   template <bool derivatives, bool added>
-  void blend_slices(int index, const Piece& block, Planes& planes) const {
+  void filter_down(int index, const Piece& block, Planes& planes) const {
     const Stack& table = *blend_.tables[index];
     const std::ptrdiff_t stride = table.stride();
     const std::ptrdiff_t slice_stride = table.slice_stride();
     const float* corner = table.at(slice_, block) - 2 * stride - 2;
     const Taps depth = depth_.scaled(blend_.weights[index]);
-    const auto put = [](float* to, Lanes value) { store(to, added ? load(to) + value : value); };
-    for (int r = 0; r < block.box.rows() + 3; ++r) {
-      for (int c = 0; c <= block.box.cols(); c += lane_count) {
-        const Four slices = gather(corner + r * stride + c, slice_stride);
-        put(&planes.value[r * plane_stride + c], blend(depth.value, slices));
+    const Taps down = down_;
+    const auto put = [](float& to, Lanes value) { store(&to, added ? load(&to) + value : value); };
+    for (int c = 0; c <= block.box.cols(); c += lane_count) {
+      Four value{};
+      Four by_z{};
+      const auto take = [&](int row) {
+        const Four slices = gather(corner + row * stride + c, slice_stride);
+        push(value, blend(depth.value, slices));
         if constexpr (derivatives) {
-          put(&planes.by_z[r * plane_stride + c], blend(depth.slope, slices));
+          push(by_z, blend(depth.slope, slices));
+        }
+      };
+      take(0);
+      take(1);
+      take(2);
+      for (int r = 0, rows = block.box.rows(); r < rows; ++r) {
+        take(r + 3);
+        put(planes.value[r * plane_stride + c], blend(down.value, value));
+        if constexpr (derivatives) {
+          put(planes.by_y[r * plane_stride + c], blend(down.slope, value));
+          put(planes.by_z[r * plane_stride + c], blend(down.value, by_z));
         }
       }
     }
   }
 
   template <bool derivatives, class Sink>
-  void filter_strip(const Planes& planes, const Box& block, int c, const Sink& sink) const {
+  void filter_across(const Planes& planes, Box block, const Sink& sink) const {
     const Taps across = across_;
-    const Taps down = down_;
     const Lanes floor = broadcast(floor_);
-    Four value{};
-    Four by_x{};
-    Four by_z{};
-    for (int r = 0; r < block.rows() + 3; ++r) {
-      const Four line = gather(&planes.value[r * plane_stride + c], 1);
-      push(value, blend(across.value, line));
-      if constexpr (derivatives) {
-        push(by_x, blend(across.slope, line));
-        push(by_z, blend(across.value, gather(&planes.by_z[r * plane_stride + c], 1)));
-      }
-      if (r >= 3) {
-        sink(block.top + r - 3, block.left + c,
-             Samples{max(blend(down.value, value), floor), -blend(down.value, by_x),
-                     -blend(down.slope, value), blend(down.value, by_z)});
+    for (int r = 0; r < block.rows(); ++r) {
+      for (int c = 0; c < block.cols(); c += lane_count) {
+        const auto line = [=](const Plane& plane) {
+          return gather(&plane[r * plane_stride + c], 1);
+        };
+        const Four value = line(planes.value);
+        Samples samples{max(blend(across.value, value), floor), {}, {}, {}};
+        if constexpr (derivatives) {
+          samples.by_x = -blend(across.slope, value);
+          samples.by_y = -blend(across.value, line(planes.by_y));
+          samples.by_z = blend(across.value, line(planes.by_z));
+        }
+        sink(block.top + r, block.left + c, samples);
       }
     }
   }

@@ -7,6 +7,9 @@
 namespace rotloc {
 namespace {
 
+// Few sources have a size, so its tables are made for so many intervals of depth at a time.
+constexpr int slab = 8;
+
 // Seeing gives stars of 1.6 to 12 pixels at half their height, with wings that fall as the eighth
 // power. The profile serves as the spline's coefficients, which blurs it by 1.4 pixels.
 SplinePsf make_stars() {
@@ -30,7 +33,8 @@ SplinePsf make_stars() {
 
 }  // namespace
 
-PsfTables::PsfTables(SplinePsf psf) : psf_(std::move(psf)) {
+PsfTables::PsfTables(SplinePsf psf)
+    : psf_(std::move(psf)), sized_(psf_.profiles().size() / slab + 1) {
   // That of a Gaussian which is as sharp as the PSF, but no more than its extent allows.
   const Profile& middle = psf_.at(psf_.last_depth() / 2);
   const double variance =
@@ -40,9 +44,12 @@ PsfTables::PsfTables(SplinePsf psf) : psf_(std::move(psf)) {
   }
 }
 
-const SplinePsf& PsfTables::sized(int index) const {
+const SplinePsf& PsfTables::sized(int index, double z) const {
   const auto variance = static_cast<float>(sizes_[index]);
-  return index == 0 ? psf_ : sized_[index].get([&] { return psf_.blurred({variance, variance}); });
+  const int k = psf_.interval_of(z) / slab;
+  return index == 0 ? psf_ : sized_[k][index].get([&] {
+    return psf_.blurred({variance, variance}, {k * slab, (k + 1) * slab});
+  });
 }
 
 const SplinePsf& PsfTables::stars() {

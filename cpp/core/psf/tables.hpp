@@ -3,6 +3,7 @@
 
 #include <array>
 #include <memory>
+#include <vector>
 
 #include "base/lazy.hpp"
 #include "psf/spline_psf.hpp"
@@ -20,8 +21,8 @@ class PsfTables {
   explicit PsfTables(SplinePsf psf);
 
   const SplinePsf& psf() const { return psf_; }
-  // The PSF under a round blur of variance size(index). The first is the PSF itself.
-  const SplinePsf& sized(int index) const;
+  // The PSF at depths near z, under a round blur of variance size(index). The first is no blur.
+  const SplinePsf& sized(int index, double z) const;
   double size(int index) const { return sizes_[index]; }
   double largest_size() const { return sizes_.back(); }
   // Moffat's profile, whose "depth" counts widths from the narrowest.
@@ -30,7 +31,7 @@ class PsfTables {
  private:
   SplinePsf psf_;
   std::array<double, size_count> sizes_{};
-  std::array<Lazy<SplinePsf>, size_count> sized_;
+  std::vector<std::array<Lazy<SplinePsf>, size_count>> sized_;  // For each slab of depths.
 };
 
 }  // namespace rotloc

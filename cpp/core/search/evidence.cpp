@@ -34,14 +34,14 @@ ROTLOC_KERNEL Projected project(const Stack& kernels, const Voxel& voxel, const 
 }
 
 double Evidence::score_between(int slice, double x, double y) const {
-  const auto row = static_cast<int>(std::floor(y));
-  const auto col = static_cast<int>(std::floor(x));
+  const int row = floor_of(y);
+  const int col = floor_of(x);
   const auto down = cubic_weights(y - row);
   const auto across = cubic_weights(x - col);
   double total = 0;
   for (int r = 0; r < 4; ++r) {
     for (int c = 0; c < 4; ++c) {
-      total += down[r] * across[c] * read({slice, row + r - 1, col + c - 1}).score;
+      total += down[r] * across[c] * score({slice, row + r - 1, col + c - 1});
     }
   }
   return total;

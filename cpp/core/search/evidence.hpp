@@ -46,6 +46,7 @@ class Evidence {
 
   // Voxels may lie anywhere: they wrap round periodic edges, and score 0 off the lattice.
   virtual Reading read(const Voxel& voxel) const = 0;
+  virtual float score(const Voxel& voxel) const { return read(voxel).score; }
   // Of the slopes as they are now, which may have changed since `measure`.
   virtual Reading read_afresh(const Voxel& voxel) const = 0;
   // Highest first.
@@ -55,8 +56,10 @@ class Evidence {
   double score_between(int slice, double x, double y) const;
 };
 
-// All voxels at once, by transforms. Its cost follows the frame's area.
-std::unique_ptr<Evidence> lattice_evidence(const Operator& op, int threads);
+// All voxels at once, by transforms. Its cost follows the frame's area. The coarse operator has
+// every other one of the fine one's depths, and the same stars after them.
+std::unique_ptr<Evidence> lattice_evidence(const Operator& fine, const Operator& coarse,
+                                           int threads);
 
 // Only the voxels that are asked for, and the peaks that a screen lets through. Its cost follows
 // the number of sources. They may lie within `bounds`.

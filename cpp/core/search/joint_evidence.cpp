@@ -52,7 +52,7 @@ Suggestion JointEvidence::summit_near(int plane, const Voxel& voxel, float neede
     return best;
   }
   const auto consider = [&](const Voxel& at) {
-    if (read(plane, at).score < lone_share() * needed) {
+    if (planes_[plane]->score(at) < lone_share() * needed) {
       return false;  // A summit there is another plane's to find.
     }
     const Emitter place = place_of(plane, at);
@@ -125,7 +125,7 @@ Suggestion JointEvidence::companion(const Emitter& source, float least) const {
         break;
       }
       const Voxel voxel{offset.slice, home.row + offset.row, home.col + offset.col};
-      if (const float score = evidence.read(voxel).score; score > highest * novelty) {
+      if (const float score = evidence.score(voxel); score > highest * novelty) {
         highest = score / novelty;
         likeliest = {voxel, novelty};
       }

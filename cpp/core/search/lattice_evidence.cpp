@@ -2,6 +2,7 @@
 #include <cmath>
 #include <functional>
 #include <span>
+#include <utility>
 
 #include "base/simd.hpp"
 #include "lattice/peaks.hpp"
@@ -24,10 +25,11 @@ ROTLOC_KERNEL void reciprocal_roots(float* values, std::size_t count) noexcept {
   }
 }
 
-ROTLOC_KERNEL void multiply(std::span<float> values, std::span<const float> factors) noexcept {
+ROTLOC_KERNEL void scale_by_mean(float* values, const float* first, const float* second,
+                                 std::ptrdiff_t count) noexcept {
 #pragma omp simd
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    values[i] *= factors[i];
+  for (std::ptrdiff_t i = 0; i < count; ++i) {
+    values[i] *= (first[i] + second[i]) / 2;
   }
 }
 
@@ -37,36 +39,50 @@ ROTLOC_KERNEL void list_peaks(const Lattice& lattice, std::span<const float> sco
                 [&](const Voxel& voxel, float score) { peaks.push_back({voxel, score}); });
 }
 
+// The weights are smooth beside the change of the PSF from one slice to the next, so deviations are
+// measured on the coarse lattice.
 class LatticeEvidence : public Evidence {
  public:
-  LatticeEvidence(const Operator& op, int threads)
-      : op_(&op),
-        workspace_(op, threads),
-        scores_(op.lattice().size()),
-        deviations_(op.lattice().size()) {}
+  LatticeEvidence(const Operator& fine, const Operator& coarse, int threads)
+      : op_(&fine),
+        coarse_(&coarse),
+        workspace_(fine, threads),
+        area_(fine.lattice().size() / slices()),
+        scores_(fine.lattice().size()),
+        deviations_(coarse.lattice().size()) {}
 
-  int slices() const override { return op_->lattice().slices; }
+  int slices() const final { return op_->lattice().slices; }
 
   void measure(const Slopes& slopes, bool reweigh) override {
     residual_ = &slopes.residual;
     if (reweigh) {
-      op_->squared_norms(slopes.weight, deviations_, workspace_);
+      coarse_->squared_norms(slopes.weight, deviations_, workspace_);
       reciprocal_roots(deviations_.data(), deviations_.size());
     }
     op_->adjoint(slopes.residual, scores_, workspace_);
-    multiply(scores_, deviations_);
+    for (int k = 0; k < slices(); ++k) {
+      const auto [before, after] = deviations_round(k);
+      scale_by_mean(&scores_[k * area_], before, after, area_);
+    }
   }
 
   Reading read(const Voxel& voxel) const override {
-    const auto index = find(voxel);
-    return index < 0 ? Reading() : Reading{scores_[index], deviations_[index]};
+    const auto pixel = pixel_of(voxel);
+    if (pixel < 0) {
+      return {};
+    }
+    const auto [before, after] = deviations_round(voxel.slice);
+    return {scores_[voxel.slice * area_ + pixel], (before[pixel] + after[pixel]) / 2};
+  }
+
+  float score(const Voxel& voxel) const override {
+    const auto pixel = pixel_of(voxel);
+    return pixel < 0 ? 0 : scores_[voxel.slice * area_ + pixel];
   }
 
   Reading read_afresh(const Voxel& voxel) const override {
-    const auto index = find(voxel);
-    return index < 0 ? Reading()
-                     : Reading{op_->adjoint_at(voxel, *residual_) * deviations_[index],
-                               deviations_[index]};
+    const float deviation = read(voxel).deviation;
+    return {std::isinf(deviation) ? 0 : op_->adjoint_at(voxel, *residual_) * deviation, deviation};
   }
 
   std::vector<Peak> peaks(float threshold) const override {
@@ -77,29 +93,39 @@ class LatticeEvidence : public Evidence {
   }
 
  private:
-  // The voxel's index, or -1.
-  std::ptrdiff_t find(const Voxel& voxel) const {
+  // The voxel's index within its slice, or -1.
+  std::ptrdiff_t pixel_of(const Voxel& voxel) const {
     const Lattice& lattice = op_->lattice();
     if (lattice.box.holds(voxel.row, voxel.col)) {
-      return lattice.index(voxel);
+      return lattice.index({0, voxel.row, voxel.col});
     }
     const Grid& grid = op_->grid();
-    return grid.periodic() ? lattice.index({voxel.slice, wrap(voxel.row, grid.rows),
-                                            wrap(voxel.col, grid.cols)})
-                           : -1;
+    return grid.periodic()
+               ? lattice.index({0, wrap(voxel.row, grid.rows), wrap(voxel.col, grid.cols)})
+               : -1;
+  }
+
+  // Those of the coarse slices on either side of a fine one, which may be the same.
+  std::pair<const float*, const float*> deviations_round(int slice) const {
+    const int skipped = slices() - coarse_->lattice().slices;
+    return {deviations_.data() + area_ * std::max(slice / 2, slice - skipped),
+            deviations_.data() + area_ * std::max((slice + 1) / 2, slice - skipped)};
   }
 
   const Operator* op_;
+  const Operator* coarse_;
   const Image* residual_ = nullptr;
   Operator::Workspace workspace_;
+  std::ptrdiff_t area_;
   Scratch scores_;
   Scratch deviations_;
 };
 
 }  // namespace
 
-std::unique_ptr<Evidence> lattice_evidence(const Operator& op, int threads) {
-  return std::make_unique<LatticeEvidence>(op, threads);
+std::unique_ptr<Evidence> lattice_evidence(const Operator& fine, const Operator& coarse,
+                                           int threads) {
+  return std::make_unique<LatticeEvidence>(fine, coarse, threads);
 }
 
 }  // namespace rotloc

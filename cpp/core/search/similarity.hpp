@@ -22,7 +22,7 @@ class Similarity {
 
   const SimilarityTable& on(int plane) const { return *views_[plane].table; }
   const Dictionary& dictionary() const { return on(0).dictionary(); }
-  SimilarityTable::Slices slices_of(bool stars) const { return on(0).slices_of(stars); }
+  Slices slices_of(bool stars) const { return on(0).slices_of(stars); }
   // An emitter's depth in slices, with and without fractions of one.
   double place(const Emitter& emitter) const { return on(0).place(emitter); }
   int slice_of(const Emitter& emitter) const { return on(0).voxel_of(emitter).slice; }

@@ -4,25 +4,10 @@
 #include <cmath>
 
 namespace rotloc {
-namespace {
 
-int nearest(double value) {
-  return static_cast<int>(std::floor(value + 0.5));
-}
-
-}  // namespace
-
-SimilarityTable::Slices SimilarityTable::slices_of(bool stars) const {
+Slices SimilarityTable::slices_of(bool stars) const {
   return stars ? Slices{dictionary_->depths, dictionary_->slices()}
                : Slices{0, dictionary_->depths};
-}
-
-double SimilarityTable::place(const Emitter& emitter) const {
-  return emitter.is_star() ? dictionary_->depths + emitter.z : emitter.z / dictionary_->z[1];
-}
-
-Voxel SimilarityTable::voxel_of(const Emitter& emitter) const {
-  return {nearest(place(emitter)), nearest(emitter.y), nearest(emitter.x)};
 }
 
 double SimilarityTable::amplitude_of(const Emitter& emitter) const {

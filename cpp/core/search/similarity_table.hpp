@@ -42,11 +42,6 @@ inline constexpr int round_shape = size_directions;
 // Immutable.
 class SimilarityTable {
  public:
-  struct Slices {
-    int begin;
-    int end;
-  };
-
   // The dictionary must outlive it.
   SimilarityTable(const SplinePsf& psf, const Dictionary& dictionary);
 
@@ -61,8 +56,12 @@ class SimilarityTable {
 
   Slices slices_of(bool stars) const;
   // An emitter's depth in slices, and fractions of one.
-  double place(const Emitter& emitter) const;
-  Voxel voxel_of(const Emitter& emitter) const;
+  double place(const Emitter& emitter) const {
+    return emitter.is_star() ? dictionary_->depths + emitter.z : emitter.z / dictionary_->z[1];
+  }
+  Voxel voxel_of(const Emitter& emitter) const {
+    return {nearest(place(emitter)), nearest(emitter.y), nearest(emitter.x)};
+  }
   double amplitude_of(const Emitter& emitter) const;
   Emitter emitter_at(const Voxel& voxel, double amplitude) const;
   const Profile& profile_of(const Emitter& emitter) const {
