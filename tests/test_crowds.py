@@ -121,5 +121,7 @@ def test_the_errors_of_a_row_that_stands_for_two_cover_them(astigmatic_psf, rng)
     assert len(found) == 49
     assert abs(both["x"] - twin[0]) < 2 * both["x_err"]
     assert abs(both["y"] - twin[1]) < 2 * both["y_err"]
+    assert abs(both["flux"] - twin[3]) < 2 * both["flux_err"]
+    assert others["flux_err"].max() < 0.1 * 3000
     bounds = rotloc.cramer_rao(astigmatic_psf, others["z"], flux=3000, background=20)
     assert np.median(others["x_err"] / bounds["x_err"]) == pytest.approx(1, abs=0.05)

@@ -45,6 +45,17 @@ void survey(const Exposure& exposure, const Image& model, const Image& starlight
   }
 }
 
+// By a variance that is a share of their squares, and common to all bands.
+void widen_fluxes(Finding& finding, double share) {
+  for (int a = 0; a < max_bands; ++a) {
+    for (int b = 0; b < max_bands; ++b) {
+      finding.flux_covariance[a][b] +=
+          share * finding.emitter.flux_in(a) * finding.emitter.flux_in(b);
+    }
+  }
+  finding.covariance.columns[3][3] = finding.flux_covariance[0][0];
+}
+
 class Reporter {
  public:
   Reporter(Explanation& explanation, const Similarity& similarity, const Search& search)
@@ -150,7 +161,6 @@ class Reporter {
         finding.flux_covariance[a][b] = sees(a) && sees(b) ? own.covariance[a][b] : 0;
       }
     }
-    finding.covariance.columns[3][3] = own.covariance[0][0];
     finding.emitter.set_fluxes(fluxes);
     return all;
   }
@@ -172,7 +182,7 @@ class Reporter {
 
   Finding describe(const Member& member, int index, const Estimate& estimate) {
     Fitter& fitter = scene_->fitter();
-    const auto& [covariance, source, probability] = estimate;
+    const auto& [covariance, source, probability, flux_spread] = estimate;
     const Surroundings around = surroundings_of(source);
     const double to_end = std::min(source.z, scene_->tables().psf().last_depth() - source.z);
 
@@ -193,6 +203,7 @@ class Reporter {
     finding.probability = probability;
     finding.background = around.background;
     finding.significance = significance_of(member, finding);
+    widen_fluxes(finding, flux_spread);
     return finding;
   }
 

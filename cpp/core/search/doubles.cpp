@@ -86,7 +86,8 @@ Block radian_of(const Emitter& emitter, const Similarity& similarity) {
 // The brighter lies u d from their centre, which is a variance of size u / (1 - u) along each axis.
 Doubling doubling_of(const Member& member, const Sizes& sizes, double density, const FluxLaw& law,
                      const Scene& scene, const Similarity& similarity) {
-  // Of the flux: the density of its logarithm if it is two, by u / (1 - u), and by 1 / u (1 - u).
+  // Of the flux: the density of its logarithm if it is two, by u / (1 - u), by u (1 - u) and
+  // by u^2.
   const auto [flux, variance] = member.light;
   constexpr double step = 0.1;
   const double blur = variance + std::pow(step * flux, 2) / 6;
@@ -94,7 +95,7 @@ Doubling doubling_of(const Member& member, const Sizes& sizes, double density, c
   for (const double u : {0.15, 0.25, 0.35, 0.45}) {
     const double q = u * (1 - u);
     sums += step / q * law.density({u * flux, blur}) * law.density({(1 - u) * flux, blur}) / q *
-            Column{1, u / (1 - u), q, 0};
+            Column{1, u / (1 - u), q, u * u};
   }
   const double turn = similarity.turns(member.emitter).lateral;
   const double largest_pair = sums[2] / sums[0] * std::pow(widest / turn, 2) / 2;
@@ -113,8 +114,10 @@ Doubling doubling_of(const Member& member, const Sizes& sizes, double density, c
   const double single =
       law.density(member.light) * (1 + extended * sizes_up_to(HUGE_VAL, sizes[round_shape]).share /
                                            scene.tables().largest_size());
-  return {pair / (pair + single), radian_of(member.emitter, similarity) *
-                                      (size / evidence * sums[1] / sums[0] * turn * turn)};
+  return {
+      pair / (pair + single),
+      radian_of(member.emitter, similarity) * (size / evidence * sums[1] / sums[0] * turn * turn),
+      sums[3] / sums[0]};
 }
 
 }  // namespace

@@ -21,7 +21,8 @@ SizeReading read_size(const Scene& scene, const Similarity& similarity, const Em
 
 struct Doubling {
   double probability = 0;
-  Block spread{};  // The covariance of the brighter one's x, y and z round the emitter's.
+  Block spread{};          // The covariance of the brighter one's x, y and z round the emitter's.
+  double flux_spread = 0;  // The mean square of the fainter one's share of the flux.
 };
 
 // For each member: by its size, its flux, and the density of sources round it. The scene's fitter

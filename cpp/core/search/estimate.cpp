@@ -138,7 +138,7 @@ Estimator::Posterior Estimator::posterior_of(int index) {
 // The highest peak is a worse estimate than the mean of those round it.
 Estimate Estimator::mean_of(int index, const Posterior& posterior) {
   Estimate estimate{scene_->fitter().covariance(index), emitter(index)};
-  auto& [covariance, source, probability] = estimate;
+  auto& [covariance, source, probability, flux_spread] = estimate;
   Column sums{};  // Of the offsets in x, y and z, and of the square of the last.
   double weights = 0;
   for (const auto& [place, weight, spread, on_walk] : posterior.places) {
@@ -170,7 +170,7 @@ std::vector<Doubling> Estimator::doublings_round(int index) {
   for_each_neighbour(
       *scene_, *similarity_, emitter(index),
       [&](int i, float overlap) {
-        if (const auto& [chance, spread] = doublings_[i]; overlap > touching / 2) {
+        if (const auto& [chance, spread, own_flux] = doublings_[i]; overlap > touching / 2) {
           const double squared_score = lateral(spread) / lateral(scene_->fitter().covariance(i));
           round.push_back({chance, (spread * overlap + shared * squared_score) * (1.0 / 3)});
         }
@@ -196,14 +196,16 @@ double Estimator::slack_of(int index) {
 Estimate Estimator::operator()(int index) {
   const Posterior posterior = posterior_of(index);
   Estimate estimate = mean_of(index, posterior);
-  auto& [covariance, source, probability] = estimate;
+  auto& [covariance, source, probability, flux_spread] = estimate;
 
   // The errors are those of the likelier case. They hold two thirds of the chance, which takes
   // about p^2 of the variance of a wide part whose probability is p.
   const Block as_one = covariance;
   const auto doubts = doublings_round(index);
-  for (const auto& [chance, spread] : doubts) {
-    covariance += spread * (chance > 0.5 ? chance * chance : 0);
+  for (const Doubling& doubt : doubts) {
+    const double share = doubt.probability > 0.5 ? doubt.probability * doubt.probability : 0;
+    covariance += doubt.spread * share;
+    flux_spread += doubt.flux_spread * share;
   }
 
   const Column box = allowed * errors_of(covariance);

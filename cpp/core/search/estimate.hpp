@@ -15,6 +15,7 @@ struct Estimate {
   Emitter emitter;
   // The chance that a true source lies within four standard errors of it in x, y and z.
   double probability = 0;
+  double flux_spread = 0;  // A variance to add to that of its fluxes, as a share of their squares.
 };
 
 class Estimator {
