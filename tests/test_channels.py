@@ -72,6 +72,13 @@ def test_bands_have_their_own_maps_and_fluxes_and_one_may_be_dark(bands):
     assert result.summary.chi_square == pytest.approx(1, abs=0.06)
 
 
+def test_a_crowd_that_only_the_faintest_band_shows_is_found(bands, rng):
+    """The other two propose first, and know nothing of it."""
+    places = rng.uniform((8, 8, -5), (40, 40, 5), (16, 3))
+    truth = coloured(places, [(20000, 20000, 0)] * 3 + [(0, 0, 3000)] * 13)
+    assert rotloc.evaluate(rotloc.localize(images_of(bands, truth), bands).sources, truth).f1 == 1
+
+
 def test_errors_are_honest(bands):
     truth, localize = coloured(PLACES, (1500, 800, 2500)), rotloc.Localizer(bands, SHAPE)
     movie = rotloc.simulate(bands, SHAPE, sources=truth, frames=40, seed=1).frames
