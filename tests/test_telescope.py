@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.table import Table, vstack
 from matplotlib.image import imread
 
 import rotloc
@@ -46,6 +47,13 @@ def test_propagated_errors_agree_with_monte_carlo(telescope, rng):
     scale = np.outer(*[np.sqrt(expected.diagonal())] * 2)
     reported = covariances_of("", located, suffix="_m")[0]
     np.testing.assert_allclose(reported / scale, expected / scale, atol=0.03)
+
+
+def test_stacked_tables_give_their_axis_if_they_agree_on_it(telescope):
+    one, other = (Table(table((5, 5, 2, 1)), meta={"shape": [n, 20]}) for n in (10, 12))
+    assert telescope.locate(vstack([one, one]))["y_m"][1] == telescope.locate(one)["y_m"][0]
+    with pytest.raises(InputError, match="give the axis"):
+        telescope.locate(vstack([one, other]))
 
 
 def test_a_defocus_beyond_infinity_is_flagged(telescope):

@@ -1,6 +1,7 @@
 """From pixels and defocus to angles and metres."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -139,7 +140,7 @@ class Telescope:
             if has_column(table, name)
         ):
             raise InputError("a telescope needs x and y in pixels and z as defocus, not as lengths")
-        added = self._columns(table, shape or table.meta.get("shape"))
+        added = self._columns(table, shape or _shape_in(table.meta))
         for name, values in added.arrays.items():
             table[name] = values
             table[name].unit = added.units.get(name)
@@ -219,3 +220,10 @@ class Telescope:
             far, near = np.nan_to_num(self.range(z[[0, -1]]), nan=np.inf)
             raise InputError(f"the range window lies outside the PSF's {near:.4g} to {far:.4g} m")
         return np.linspace(low, high, max(int(((z > low) & (z < high)).sum()) + 2, 4))
+
+
+def _shape_in(meta: Mapping[str, Any]) -> Shape | None:
+    """Astropy's `vstack` joins those of its tables, which must then agree."""
+    sides = list(meta.get("shape", ()))
+    shapes = set(zip(sides[::2], sides[1::2], strict=False))
+    return shapes.pop() if len(shapes) == 1 else None
