@@ -1,9 +1,13 @@
 cmake_minimum_required(VERSION 3.24)
 project(rotloc LANGUAGES CXX)
 
+set(ROTLOC_LEVELS all CACHE STRING "The vector levels to build: all, best, or the name of one")
+# On macOS, pyfftw's wheels bring their own libomp, and a second one would abort the process.
+string(COMPARE NOTEQUAL ${CMAKE_SYSTEM_NAME} Darwin openmp_is_safe)
+option(ROTLOC_OPENMP "Use OpenMP's threads, if the compiler has them" ${openmp_is_safe})
 option(ROTLOC_WERROR "Treat compiler warnings as errors" OFF)
 option(ROTLOC_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
-option(ROTLOC_BINDINGS "Build the Python module outside pip, as for clang-tidy" OFF)
+option(ROTLOC_BINDINGS "Build the Python modules outside pip, as for clang-tidy" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)
@@ -15,13 +19,8 @@ set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
-# -Wpsabi is about vectors passed between functions; ours are all inlined.
-add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-psabi $<$<BOOL:${ROTLOC_WERROR}>:-Werror>)
-if(ROTLOC_SANITIZE)
-  set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-  add_compile_options(${sanitizers} -O1 -D_GLIBCXX_ASSERTIONS)
-  add_link_options(${sanitizers})
-endif()
+include(cmake/compiler.cmake)
+include(cmake/levels.cmake)
 
 add_subdirectory(cpp/core)
 if(SKBUILD OR ROTLOC_BINDINGS)

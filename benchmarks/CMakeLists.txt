@@ -1,4 +1,5 @@
+list(GET levels 0 best)
 foreach(name fit method operator solvers)
   add_executable(bench_${name} ${name}.cpp)
-  target_link_libraries(bench_${name} PRIVATE rotloc_core)
+  target_link_libraries(bench_${name} PRIVATE core_${best})
 endforeach()

@@ -22,7 +22,7 @@ Observation make_observation(const Grid& grid, bool poisson, const Array<float>&
 }
 
 void bind_base(py::module_& module) {
-  module.def("set_pyfftw_module", set_pyfftw_module);
+  module.def("set_pyfftw_library", set_pyfftw_library);
   module.def("describe_fftw", describe_fftw);
   module.def("vector_level", vector_level);
   py::class_<Grid>(module, "Grid").def(py::init(&make_grid), "rows"_a, "cols"_a, "periodic"_a);
@@ -34,7 +34,7 @@ void bind_base(py::module_& module) {
 }  // namespace
 }  // namespace rotloc::bindings
 
-PYBIND11_MODULE(_core, module) {
+PYBIND11_MODULE(ROTLOC_MODULE, module) {
   rotloc::bindings::bind_base(module);
   rotloc::bindings::bind_lattice(module);
   rotloc::bindings::bind_psf(module);

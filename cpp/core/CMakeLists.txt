@@ -1,11 +1,10 @@
-find_package(OpenMP REQUIRED COMPONENTS CXX)
-
-add_library(rotloc_core STATIC
+set(sources
   base/fftw.cpp
   base/filters.cpp
   base/fourier.cpp
   base/image.cpp
   base/likelihood.cpp
+  base/platform.cpp
   base/runtime.cpp
   detector/defects.cpp
   detector/hot_pixels.cpp
@@ -64,20 +63,26 @@ add_library(rotloc_core STATIC
   search/trial.cpp
   search/window.cpp
 )
-target_include_directories(rotloc_core PUBLIC .)
-target_link_libraries(rotloc_core PUBLIC OpenMP::OpenMP_CXX ${CMAKE_DL_LIBS})
-target_compile_options(rotloc_core PRIVATE -ffp-contract=fast -fno-math-errno)
+
 # The compiler vectorises a choice between two formulas only if it may evaluate both.
 set_source_files_properties(detector/hot_pixels.cpp detector/noise.cpp detector/readout.cpp
-  detector/padding.cpp PROPERTIES COMPILE_OPTIONS -fno-trapping-math)
+  detector/padding.cpp PROPERTIES COMPILE_OPTIONS -fno-trapping-math SKIP_PRECOMPILE_HEADERS ON)
 
-# Kernels are compiled once per x86-64 level where the compiler and the loader can choose among them.
-include(CheckCXXSourceCompiles)
-check_cxx_source_compiles([[
-  __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), flatten))
-  int kernel() { return 0; }
-  int main() { return kernel() + __builtin_cpu_supports("x86-64-v3"); }
-]] ROTLOC_HAS_CLONES)
-if(ROTLOC_HAS_CLONES AND NOT ROTLOC_SANITIZE)
-  target_compile_definitions(rotloc_core PRIVATE ROTLOC_HAS_CLONES)
+if(ROTLOC_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
 endif()
+
+# The whole core is compiled once for each vector level.
+foreach(level IN LISTS levels)
+  set(core core_${level})
+  add_library(${core} STATIC ${sources})
+  target_include_directories(${core} PUBLIC .)
+  target_compile_options(${core} PUBLIC ${flags_${level}} -fopenmp-simd
+                                 PRIVATE -ffp-contract=fast -fno-math-errno)
+  target_link_libraries(${core} PUBLIC $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX> ${CMAKE_DL_LIBS})
+  if(NOT CMAKE_EXPORT_COMPILE_COMMANDS) # clang-tidy cannot read another compiler's.
+    target_precompile_headers(${core} PRIVATE
+      <algorithm> <array> <cmath> <complex> <functional> <memory> <numeric> <optional> <random>
+      <span> <vector>)
+  endif()
+endforeach()

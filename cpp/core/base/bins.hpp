@@ -16,7 +16,7 @@ constexpr int bins_along(int pixels) {
 
 template <class Formula, class... Images>
 ROTLOC_KERNEL void sum_bins(Image& sums, const Formula& formula, const Image& first,
-                            const Images&... rest) noexcept {
+                            const Images&... rest) {
   static_assert(lane_count == 2 * bin);
   for (int top = 0; top < first.rows(); top += bin) {
     float* out = sums.at(top / bin);

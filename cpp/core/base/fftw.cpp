@@ -1,11 +1,9 @@
 #include "base/fftw.hpp"
 
-#include <dlfcn.h>
-#include <pthread.h>
-
-#include <cstdlib>
 #include <mutex>
 #include <stdexcept>
+
+#include "base/platform.hpp"
 
 namespace rotloc {
 namespace {
@@ -27,24 +25,25 @@ struct Library {
 std::mutex& planner_lock() {
   static std::mutex lock;
   // A fork waits for the planner, so that the child does not inherit a held lock.
-  [[maybe_unused]] static const int registered =
-      pthread_atfork([] { lock.lock(); }, [] { lock.unlock(); }, [] { lock.unlock(); });
+  static std::once_flag registered;
+  std::call_once(registered,
+                 [] { platform::around_forks([] { lock.lock(); }, [] { lock.unlock(); }); });
   return lock;
 }
 
-std::string& pyfftw_module() {
+std::string& pyfftw_library() {
   static std::string path;
   return path;
 }
 
 template <class Pointer>
 bool bind(void* handle, const char* name, Pointer& pointer) {
-  pointer = reinterpret_cast<Pointer>(dlsym(handle, name));
+  pointer = reinterpret_cast<Pointer>(platform::find_symbol(handle, name));
   return pointer != nullptr;
 }
 
 bool open(const std::string& path, const std::string& origin, Library& library) {
-  void* handle = path.empty() ? nullptr : dlopen(path.c_str(), RTLD_LAZY | RTLD_LOCAL);
+  void* handle = path.empty() ? nullptr : platform::open_library(path);
   if (handle == nullptr || !bind(handle, "fftwf_plan_many_dft", library.plan_many_dft) ||
       !bind(handle, "fftwf_execute_dft", library.execute_dft) ||
       !bind(handle, "fftwf_destroy_plan", library.destroy_plan)) {
@@ -59,15 +58,13 @@ bool open(const std::string& path, const std::string& origin, Library& library) 
 
 Library find_library() {
   Library library;
-  const char* chosen = std::getenv("ROTLOC_FFTW");  // NOLINT(concurrency-mt-unsafe)
-  if (chosen != nullptr && *chosen != '\0') {
+  if (const std::string chosen = platform::environment("ROTLOC_FFTW"); !chosen.empty()) {
     if (!open(chosen, chosen, library)) {
-      throw std::runtime_error(std::string("ROTLOC_FFTW names ") + chosen +
+      throw std::runtime_error("ROTLOC_FFTW names " + chosen +
                                ", which is not a single-precision FFTW library");
     }
-  } else if (!open(pyfftw_module(), "pyfftw", library) &&
-             !open("libfftw3f.so.3", "the system", library) &&
-             !open("libfftw3f.3.dylib", "the system", library)) {
+  } else if (!open(pyfftw_library(), "pyfftw", library) &&
+             !open(platform::fftw_name(), "the system", library)) {
     throw std::runtime_error(
         "FFTW was not found: run `pip install pyfftw`, or set ROTLOC_FFTW to a libfftw3f");
   }
@@ -82,9 +79,9 @@ const Library& fftw() {
 
 }  // namespace
 
-void set_pyfftw_module(const std::string& path) {
+void set_pyfftw_library(const std::string& path) {
   const std::scoped_lock guard(planner_lock());
-  pyfftw_module() = path;
+  pyfftw_library() = path;
 }
 
 std::string describe_fftw() {

@@ -9,9 +9,9 @@ namespace rotloc {
 
 using Complex = std::complex<float>;
 
-// Names pyfftw's extension module, through which the FFTW of its wheel is reached. It is tried
-// after the library that $ROTLOC_FFTW names and before the system's.
-void set_pyfftw_module(const std::string& path);
+// Names the file through which the FFTW of pyfftw's wheel is reached. It is tried after the
+// library that $ROTLOC_FFTW names and before the system's.
+void set_pyfftw_library(const std::string& path);
 
 // The version and origin of the FFTW in use. Like planning, it throws if there is none.
 std::string describe_fftw();

@@ -23,7 +23,7 @@ void sum_rows(const Image& image, int top, int bottom, float* sums) {
   std::fill_n(sums + image.cols(), lane_count, 0.0F);
 }
 
-ROTLOC_KERNEL void smooth(const Image& image, float* tall, Image& means) noexcept {
+ROTLOC_KERNEL void smooth(const Image& image, float* tall, Image& means) {
   for (int r = 0, cols = image.cols(); r < image.rows(); ++r) {
     sum_rows(image, r - 1, r + 2, tall + 1);
     float* out = means.at(r);
@@ -34,7 +34,7 @@ ROTLOC_KERNEL void smooth(const Image& image, float* tall, Image& means) noexcep
   }
 }
 
-ROTLOC_KERNEL void bin(const Image& image, int side, float* tall, Image& sums) noexcept {
+ROTLOC_KERNEL void bin(const Image& image, int side, float* tall, Image& sums) {
   for (int r = 0; r < sums.rows(); ++r) {
     sum_rows(image, r * side, (r + 1) * side, tall);
     float* out = sums.at(r);
@@ -52,7 +52,7 @@ Lanes middle(Lanes a, Lanes b, Lanes c) {
 
 // With each column of three in order, the median of nine is that of the highest low, the middle
 // middle and the lowest high. The rows of `ranks` hold those, one pixel to the right.
-ROTLOC_KERNEL void take_medians(const Image& image, Image& ranks, Image& medians) noexcept {
+ROTLOC_KERNEL void take_medians(const Image& image, Image& ranks, Image& medians) {
   const int cols = image.cols();
   const auto mirrored = [](int index, int length) {
     return std::clamp(index < length ? std::abs(index) : length - 2, 0, length - 1);
@@ -84,7 +84,7 @@ ROTLOC_KERNEL void take_medians(const Image& image, Image& ranks, Image& medians
   }
 }
 
-ROTLOC_KERNEL void take_peaks(const Image& image, int side, float* tall, Image& peaks) noexcept {
+ROTLOC_KERNEL void take_peaks(const Image& image, int side, float* tall, Image& peaks) {
   for (int r = 0; r < peaks.rows(); ++r) {
     for (int c = 0; c < image.cols(); c += lane_count) {
       Lanes highest = load(image.at(r * side, c));
@@ -102,8 +102,7 @@ ROTLOC_KERNEL void take_peaks(const Image& image, int side, float* tall, Image& 
 
 // Folds each pixel's neighbours in its column, and transposes, so that two calls do both axes.
 template <class Fold>
-ROTLOC_KERNEL void fold_columns(const Image& image, int radius, const Fold& fold,
-                                Image& out) noexcept {
+ROTLOC_KERNEL void fold_columns(const Image& image, int radius, const Fold& fold, Image& out) {
   for (int r = 0; r < image.rows(); ++r) {
     for (int c = 0; c < image.cols(); c += lane_count) {
       const Lanes folded = fold(std::max(r - radius, 0), std::min(r + radius, image.rows() - 1), r,

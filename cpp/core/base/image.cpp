@@ -8,7 +8,7 @@ namespace {
 
 template <class From, class To>
 ROTLOC_KERNEL void convert(const From* from, std::ptrdiff_t from_stride, To* to,
-                           std::ptrdiff_t to_stride, int rows, int cols) noexcept {
+                           std::ptrdiff_t to_stride, int rows, int cols) {
   for (int r = 0; r < rows; ++r, from += from_stride, to += to_stride) {
 #pragma omp simd
     for (int c = 0; c < cols; ++c) {

@@ -74,7 +74,7 @@ Totals accumulate(const Observation& observation, const Image& mean, const Box& 
 }  // namespace
 
 ROTLOC_KERNEL Totals score(const Observation& observation, const Image& mean, const Box& box,
-                           Slopes& slopes) noexcept {
+                           Slopes& slopes) {
   return observation.noise == Noise::poisson
              ? accumulate<KullbackLeibler>(observation, mean, box, slopes)
              : accumulate<LeastSquares>(observation, mean, box, slopes);

@@ -39,10 +39,9 @@ struct Totals {
 };
 
 // Scores a box of whole lanes, and writes its slopes, which must have the frame's shape.
-Totals score(const Observation& observation, const Image& mean, const Box& box,
-             Slopes& slopes) noexcept;
+Totals score(const Observation& observation, const Image& mean, const Box& box, Slopes& slopes);
 
-inline double misfit(const Observation& observation, const Image& mean, Slopes& slopes) noexcept {
+inline double misfit(const Observation& observation, const Image& mean, Slopes& slopes) {
   return score(observation, mean, observation.grid.box(), slopes).misfit;
 }
 

@@ -9,7 +9,7 @@ namespace rotloc {
 // out = formula(first, rest...), where `out` may be one of those.
 template <class Formula, class... Images>
 ROTLOC_KERNEL void assign(Image& out, const Formula& formula, const Image& first,
-                          const Images&... rest) noexcept {
+                          const Images&... rest) {
   out.resize(first.rows(), first.cols());
   [&, size = first.size()](float* to, const auto*... from) {
     for (std::ptrdiff_t i = 0; i < size; i += lane_count) {
@@ -27,8 +27,7 @@ Image pixelwise(const Formula& formula, const Images&... images) {
 
 // The formula must give zero in the padding, as it does with a mask for a factor.
 template <class Formula, class... Images>
-ROTLOC_KERNEL double total(const Formula& formula, const Image& first,
-                           const Images&... rest) noexcept {
+ROTLOC_KERNEL double total(const Formula& formula, const Image& first, const Images&... rest) {
   double result = 0;
   for (int r = 0; r < first.rows(); ++r) {
     Lanes row{};

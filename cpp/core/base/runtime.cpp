@@ -1,33 +1,37 @@
 #include "base/runtime.hpp"
 
+#ifdef _OPENMP
 #include <omp.h>
-#include <pthread.h>
 
 #include <mutex>
 
-#include "base/simd.hpp"
+#include "base/platform.hpp"
+#endif
 
 namespace rotloc {
 
 std::string_view vector_level() {
-#ifdef ROTLOC_CLONED
-  if (__builtin_cpu_supports("x86-64-v4")) {
-    return "AVX-512";
-  }
-  return __builtin_cpu_supports("x86-64-v3") ? "AVX2" : "SSE2";
+#ifdef __AVX2__
+  return "AVX2";
+#elif defined(__x86_64__)
+  return "SSE2";
+#elif defined(__aarch64__)
+  return "NEON";
 #else
-  return "the compiler's baseline";
+  return "plain";
 #endif
 }
 
 void make_threads_fork_safe() {
+#ifdef _OPENMP
   // A child inherits the record of OpenMP's thread pool but not its threads, and would wait for
   // them for ever. With the pool dismissed, parent and child each start a new one when they need
   // it.
   static std::once_flag registered;
   std::call_once(registered, [] {
-    pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+    platform::around_forks([] { omp_pause_resource_all(omp_pause_soft); }, nullptr);
   });
+#endif
 }
 
 }  // namespace rotloc

@@ -9,7 +9,7 @@ namespace rotloc {
 // Long computations call this often, from the calling thread. It throws to abandon the work.
 using Checkpoint = std::function<void()>;
 
-// The instruction set that the kernels use on this processor.
+// The instruction set that this copy of the core is compiled for.
 std::string_view vector_level();
 
 // Makes parallel regions usable in the child of a fork. Call it before the first one.

@@ -7,17 +7,8 @@
 #include <cstring>
 #include <numbers>
 
-// Marks a hot function: it is compiled for each vector level, with all that it calls inlined, and
-// the loader picks one. Exceptions do not pass through such functions, so they are noexcept.
-// The levels pass vectors in different registers, so where calls are not inlined there is only one:
-// in unoptimised builds, and with Clang, which cannot flatten clones.
-#if defined(ROTLOC_HAS_CLONES) && !defined(__NO_INLINE__) && !defined(__clang__)
-#define ROTLOC_CLONED
-#define ROTLOC_KERNEL \
-  __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), flatten))
-#else
+// Marks a hot function: all that it calls is inlined.
 #define ROTLOC_KERNEL __attribute__((flatten))
-#endif
 
 namespace rotloc {
 

@@ -15,7 +15,7 @@ using Pixel = std::pair<int, int>;
 
 // Those that may be so many deviations out, which are few.
 ROTLOC_KERNEL void list_outliers(const DefectTest& test, float deviations,
-                                 std::vector<Pixel>& outliers) noexcept {
+                                 std::vector<Pixel>& outliers) {
   for (int r = 0; r < test.excess->rows(); ++r) {
     for (int c = 0; c < test.excess->cols(); c += lane_count) {
       const Lanes excess = load(test.excess->at(r, c)) * load(test.observed->at(r, c)) / deviations;

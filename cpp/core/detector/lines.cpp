@@ -23,7 +23,7 @@ constexpr int floor_reach = 4;
 // A strip is a segment of every line, with the lines as its columns.
 using Strip = RasterView<const float>;
 
-ROTLOC_KERNEL void turn(const Image& image, int left, Image& strip) noexcept {
+ROTLOC_KERNEL void turn(const Image& image, int left, Image& strip) {
   for (int r = 0; r < image.rows(); r += lane_count) {
     for (int c = 0; c < segment; c += lane_count) {
       const auto columns = transposed(
@@ -37,7 +37,7 @@ ROTLOC_KERNEL void turn(const Image& image, int left, Image& strip) noexcept {
 
 // The mean of each line's middle half ignores sources, and is not stuck on whole counts as a median
 // is. The width of that half is 1.35 deviations.
-ROTLOC_KERNEL void summarise(const Strip& strip, float* profile, float* spreads) noexcept {
+ROTLOC_KERNEL void summarise(const Strip& strip, float* profile, float* spreads) {
   constexpr int quarter = segment / 4;
   for (int c = 0; c < strip.cols(); c += lane_count) {
     std::array<Lanes, segment> ranked{};
@@ -72,7 +72,7 @@ struct Step {
 };
 
 ROTLOC_KERNEL void list_steps(const float* profile, int count, float least, float sharpness,
-                              std::vector<Step>& steps) noexcept {
+                              std::vector<Step>& steps) {
   for (int c = 0; c < count; c += lane_count) {
     const Lanes flank = running_median<flank_reach>(profile + c);
     const Lanes step = load(profile + c) - flank;

@@ -49,7 +49,7 @@ int reflected(int index, int length) {
   return phase < length ? phase : 2 * length - 1 - phase;
 }
 
-ROTLOC_KERNEL void rank_squares(const Image& image, Image& lower, Image& upper) noexcept {
+ROTLOC_KERNEL void rank_squares(const Image& image, Image& lower, Image& upper) {
   constexpr std::size_t area = std::size_t{square} * square;
   for (int r = 0; r < lower.rows(); ++r) {
     for (int c = 0; c < lower.cols(); c += lane_count) {

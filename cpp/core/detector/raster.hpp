@@ -51,7 +51,7 @@ class Raster {
   std::ptrdiff_t count(T value) const { return count_equal(pixels_, value); }
 
  private:
-  ROTLOC_KERNEL static std::ptrdiff_t count_equal(const std::vector<T>& pixels, T value) noexcept {
+  ROTLOC_KERNEL static std::ptrdiff_t count_equal(const std::vector<T>& pixels, T value) {
     unsigned count = 0;
     for (const T pixel : pixels) {
       count += pixel == value ? 1 : 0;
@@ -95,7 +95,7 @@ using Counts = std::variant<RasterView<const std::uint16_t>, RasterView<const fl
 // out = formula(inputs...) at each pixel of `out`, which may be one of those. The compiler
 // vectorises the formula, if it has no branches.
 template <class Out, class Formula, class... Inputs>
-ROTLOC_KERNEL void transform(Out& out, const Formula& formula, const Inputs&... inputs) noexcept {
+ROTLOC_KERNEL void transform(Out& out, const Formula& formula, const Inputs&... inputs) {
   const auto along = [formula, cols = out.cols()](auto* to, const auto*... from) {
 #pragma omp simd
     for (int c = 0; c < cols; ++c) {

@@ -8,11 +8,10 @@
 namespace rotloc {
 
 inline constexpr int block_size = 4;
-// Aligned as it is with AVX, so that code for every vector level agrees on a block's layout.
-using Column __attribute__((vector_size(block_size * sizeof(double)), aligned(32))) = double;
+using Column = double __attribute__((vector_size(block_size * sizeof(double))));
 
 struct Block {
-  Column columns[block_size]{};  // NOLINT(*-avoid-c-arrays): std::array would drop the alignment.
+  std::array<Column, block_size> columns{};
 
   double operator()(int row, int col) const { return columns[col][row]; }
   void add(int row, int col, double value) { columns[col][row] += value; }

@@ -18,7 +18,7 @@ void set_part(double* x, std::ptrdiff_t block, const Column& column) {
   std::memcpy(x + block_size * block, &column, sizeof column);
 }
 
-ROTLOC_KERNEL void cholesky(EnvelopeMatrix& matrix) noexcept {
+ROTLOC_KERNEL void cholesky(EnvelopeMatrix& matrix) {
   constexpr double rounding = 1e-6;  // The entries are sums of single-precision products.
   for (int i = 0; i < matrix.size(); ++i) {
     Block* row = matrix.row(i);
@@ -35,7 +35,7 @@ ROTLOC_KERNEL void cholesky(EnvelopeMatrix& matrix) noexcept {
   }
 }
 
-ROTLOC_KERNEL void substitute(const EnvelopeMatrix& factor, double* x) noexcept {
+ROTLOC_KERNEL void substitute(const EnvelopeMatrix& factor, double* x) {
   for (int i = 0; i < factor.size(); ++i) {
     Column rest = part(x, i);
     for (int j = factor.first(i); j < i; ++j) {
@@ -61,7 +61,7 @@ struct Below {
 
 // Takahashi's recurrence. The inverse Z satisfies Z L = L'^-1, which is upper triangular, so each
 // column of Z follows from those to its right, and only from their blocks within the envelope.
-ROTLOC_KERNEL void invert_column(EnvelopeMatrix& matrix, int j, std::span<Below> column) noexcept {
+ROTLOC_KERNEL void invert_column(EnvelopeMatrix& matrix, int j, std::span<Below> column) {
   const Block root = matrix.row(j)[j];
   for (Below& below : column) {
     below.multiplier = (matrix.row(below.row)[j] * root).transposed();

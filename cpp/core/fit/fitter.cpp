@@ -92,12 +92,12 @@ void move_fluxes(Emitter& emitter, int bands, double length, const double* step,
 
 constexpr double least_pivot = 1e-30;
 
-ROTLOC_KERNEL void invert(const Block& block, Block& inverse) noexcept {
+ROTLOC_KERNEL void invert(const Block& block, Block& inverse) {
   const Block root = block.inverse_root(Column{} + least_pivot);
   inverse = root.transposed() * root;
 }
 
-ROTLOC_KERNEL double root_determinant(const Block& block) noexcept {
+ROTLOC_KERNEL double root_determinant(const Block& block) {
   const Block root = block.inverse_root(Column{} + least_pivot);
   return 1 / (root(0, 0) * root(1, 1) * root(2, 2) * root(3, 3));
 }

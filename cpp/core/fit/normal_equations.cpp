@@ -10,7 +10,7 @@ namespace {
 
 // The surface's own rows of the matrix, which start at `base`.
 ROTLOC_KERNEL void add_surface_block(const Surface& surface, const Image& weight, int base,
-                                     float* line, EnvelopeMatrix& matrix) noexcept {
+                                     float* line, EnvelopeMatrix& matrix) {
   const AxisBasis& down = surface.down;
   const AxisBasis& across = surface.across;
   const int count = across.size();
@@ -35,7 +35,7 @@ ROTLOC_KERNEL void add_surface_block(const Surface& surface, const Image& weight
 // Where the surface's rows meet one patch's columns.
 ROTLOC_KERNEL void add_cross_block(const Surface& surface, const Image& weight,
                                    const Jacobian& jacobian, const Patch& patch, int base,
-                                   EnvelopeMatrix& matrix) noexcept {
+                                   EnvelopeMatrix& matrix) {
   const int count = surface.across.size();
   for (int j = 0; j < surface.down.size(); ++j) {
     const auto [top, bottom] = surface.down.support(j, patch.box.top, patch.box.bottom);

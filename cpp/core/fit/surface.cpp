@@ -9,7 +9,7 @@ namespace rotloc {
 namespace {
 
 ROTLOC_KERNEL void add_surface(const Surface& surface, const double* coefficients, double sign,
-                               float* line, Image& image) noexcept {
+                               float* line, Image& image) {
   const int count = surface.across.size();
   const int cols = image.cols();
   for (int j = 0; j < surface.down.size(); ++j) {
@@ -33,7 +33,7 @@ ROTLOC_KERNEL void add_surface(const Surface& surface, const double* coefficient
 }
 
 ROTLOC_KERNEL void project_surface(const Surface& surface, const Image& image, float* line,
-                                   double* products) noexcept {
+                                   double* products) {
   const AxisBasis& down = surface.down;
   const AxisBasis& across = surface.across;
   for (int j = 0; j < down.size(); ++j) {

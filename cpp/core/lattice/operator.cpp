@@ -1,7 +1,5 @@
 #include "lattice/operator.hpp"
 
-#include <omp.h>
-
 #include <algorithm>
 #include <utility>
 
@@ -27,7 +25,7 @@ Fourier make_fourier(const Grid& grid, const Lattice& lattice, const Box& extent
 }
 
 ROTLOC_KERNEL void add_atoms(const Stack& kernels, const Grid& grid, std::span<const Atom> atoms,
-                             Image& image) noexcept {
+                             Image& image) {
   float* pixels = image.at();
   for (const Atom& atom : atoms) {
     const float amplitude = atom.amplitude;
@@ -44,7 +42,7 @@ ROTLOC_KERNEL void add_atoms(const Stack& kernels, const Grid& grid, std::span<c
 }
 
 ROTLOC_KERNEL float correlate_atom(const Stack& kernels, const Grid& grid, const Voxel& voxel,
-                                   const Image& image) noexcept {
+                                   const Image& image) {
   const float* pixels = image.at();
   Lanes total{};
   grid.for_each_piece(kernels.extent(), voxel.row, voxel.col, [&](const Piece& piece) {
@@ -57,7 +55,7 @@ ROTLOC_KERNEL float correlate_atom(const Stack& kernels, const Grid& grid, const
 
 // out = a conj(b)
 ROTLOC_KERNEL void multiply_conjugate(const Complex* a, const Complex* b, Complex* out,
-                                      std::ptrdiff_t count) noexcept {
+                                      std::ptrdiff_t count) {
   const auto* x = reinterpret_cast<const float*>(a);
   const auto* y = reinterpret_cast<const float*>(b);
   auto* z = reinterpret_cast<float*>(out);
@@ -70,7 +68,7 @@ ROTLOC_KERNEL void multiply_conjugate(const Complex* a, const Complex* b, Comple
 
 // Copies the real (0) or imaginary (1) part of a plane's corner.
 ROTLOC_KERNEL void take_part(const Complex* plane, std::ptrdiff_t stride, int part, const Box& box,
-                             float* out) noexcept {
+                             float* out) {
   const std::ptrdiff_t cols = box.cols();
   for (int r = 0; r < box.rows(); ++r) {
     const float* line = reinterpret_cast<const float*>(plane + r * stride) + part;
@@ -164,9 +162,12 @@ void Operator::correlate(const Image& image, const Spectra& spectra, std::span<f
                 &out[lattice_.index({k, box.top, box.left})]);
     }
   };
-#pragma omp parallel for num_threads(workspace.per_thread_.size()) schedule(static)
-  for (int first = 0; first < lattice_.slices; first += 2) {
-    correlate_pair(first, workspace.per_thread_[omp_get_thread_num()]);
+  const int threads = static_cast<int>(workspace.per_thread_.size());
+#pragma omp parallel for num_threads(threads)
+  for (int thread = 0; thread < threads; ++thread) {
+    for (int first = 2 * thread; first < lattice_.slices; first += 2 * threads) {
+      correlate_pair(first, workspace.per_thread_[thread]);
+    }
   }
 }
 

@@ -37,7 +37,7 @@ float sum_over_kernel(const Stack& kernels, const Grid& grid, const Voxel& voxel
 }
 
 ROTLOC_KERNEL void measure_curvatures(const Stack& kernels, const Grid& grid, const float* weight,
-                                      std::span<Coordinate> coordinates) noexcept {
+                                      std::span<Coordinate> coordinates) {
   // A kernel wider than a periodic frame overlaps itself; the count of layers bounds the effect.
   const auto layers = [&](int length) { return 1 + (kernels.extent().rows() - 1) / length; };
   const float bound =
@@ -52,7 +52,7 @@ ROTLOC_KERNEL void measure_curvatures(const Stack& kernels, const Grid& grid, co
 
 // Returns the largest derivative that the sweep met and could act on.
 ROTLOC_KERNEL float sweep(const Stack& kernels, const Grid& grid, const float* weight, bool full,
-                          std::span<Coordinate> coordinates, float* response) noexcept {
+                          std::span<Coordinate> coordinates, float* response) {
   float largest = 0;
   for (Coordinate& coordinate : coordinates) {
     const float amplitude = coordinate.amplitude + coordinate.step;

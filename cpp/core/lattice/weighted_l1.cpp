@@ -23,14 +23,14 @@ std::size_t working_set_capacity(const Operator& op) {
 
 // out = a + scale b
 ROTLOC_KERNEL void add_scaled(const float* a, float scale, const float* b, float* out,
-                              std::ptrdiff_t count) noexcept {
+                              std::ptrdiff_t count) {
 #pragma omp simd
   for (std::ptrdiff_t i = 0; i < count; ++i) {
     out[i] = a[i] + scale * b[i];
   }
 }
 
-ROTLOC_KERNEL float weighted_square(const Image& image, const Image& weight) noexcept {
+ROTLOC_KERNEL float weighted_square(const Image& image, const Image& weight) {
   Lanes total{};
   for (std::ptrdiff_t i = 0; i < image.size(); i += lane_count) {
     total += load(image.at() + i) * load(image.at() + i) * load(weight.at() + i);
@@ -40,7 +40,7 @@ ROTLOC_KERNEL float weighted_square(const Image& image, const Image& weight) noe
 
 // Returns the highest value above the threshold, or 0, and appends the peaks while there is room.
 ROTLOC_KERNEL float add_peaks(const Lattice& lattice, std::span<const float> descent,
-                              std::vector<Coordinate>& working_set) noexcept {
+                              std::vector<Coordinate>& working_set) {
   float highest = 0;
   for_each_peak(lattice, descent, 0, [&](const Voxel& voxel, float value) {
     highest = std::max(highest, value);

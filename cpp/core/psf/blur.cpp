@@ -31,7 +31,7 @@ float twist(const float* at, std::ptrdiff_t down) {
 
 // Along a direction, for `count` values, which are at least 32. Both arrays have room to spare.
 ROTLOC_KERNEL void convolve(const float* in, std::ptrdiff_t step, const std::vector<float>& taps,
-                            std::ptrdiff_t count, float* out) noexcept {
+                            std::ptrdiff_t count, float* out) {
   const auto radius = std::ssize(taps) / 2;
   // Four sums at a time hide the latency of the additions.
   constexpr int ways = 4;
@@ -48,7 +48,7 @@ ROTLOC_KERNEL void convolve(const float* in, std::ptrdiff_t step, const std::vec
   }
 }
 
-ROTLOC_KERNEL void shear(const Image& in, int border, float xy, int slice, Stack& out) noexcept {
+ROTLOC_KERNEL void shear(const Image& in, int border, float xy, int slice, Stack& out) {
   const Box box = out.extent();
   for (int r = 0; r < box.rows(); ++r) {
     const float* from = in.at(r + border, border);
@@ -80,7 +80,7 @@ void for_each_curvature(const Image& image, const Visit& visit) {
   }
 }
 
-ROTLOC_KERNEL void differentiate(const Image& image, std::array<Image, 3>& out) noexcept {
+ROTLOC_KERNEL void differentiate(const Image& image, std::array<Image, 3>& out) {
   for_each_curvature(image, [&](int r, int c, const std::array<Lanes, 3>& terms) {
     for (int k = 0; k < 3; ++k) {
       store(out[k].at(r, c), terms[k]);
@@ -89,7 +89,7 @@ ROTLOC_KERNEL void differentiate(const Image& image, std::array<Image, 3>& out) 
 }
 
 ROTLOC_KERNEL void multiply(const Image& image, const Image& residual, const Image& weight,
-                            SharedEquations& out) noexcept {
+                            SharedEquations& out) {
   std::array<Lanes, 3> pulls{};
   std::array<std::array<Lanes, 3>, 3> products{};
   for_each_curvature(image, [&](int r, int c, const std::array<Lanes, 3>& terms) {

@@ -14,7 +14,7 @@ namespace rotloc {
 namespace {
 
 ROTLOC_KERNEL void add_source(const SplinePsf& psf, const Blend& blend, const Source& source,
-                              const Box& part, const Grid& grid, Image& image) noexcept {
+                              const Box& part, const Grid& grid, Image& image) {
   const SplineSweep sweep(psf, blend, source);
   const auto flux = static_cast<float>(source.flux);
   float* pixels = image.at();
@@ -28,7 +28,7 @@ ROTLOC_KERNEL void add_source(const SplinePsf& psf, const Blend& blend, const So
 }
 
 ROTLOC_KERNEL void differentiate(const SplinePsf& psf, const Blend& blend, const Source& source,
-                                 const Piece& piece, std::array<Image, 4>& images) noexcept {
+                                 const Piece& piece, std::array<Image, 4>& images) {
   const auto flux = static_cast<float>(source.flux);
   SplineSweep(psf, blend, source)
       .operator()<true>(piece, [&](int r, int c, const Samples& samples) {
@@ -130,7 +130,7 @@ SplinePsf SplinePsf::blurred(const Blur& blur, Slices intervals) const {
 }
 
 void SplinePsf::add(const Source& source, const Blend& blend, const Box& part, const Grid& grid,
-                    Image& image) const noexcept {
+                    Image& image) const {
   if (const Box lit = part & at(source.z).extent; !lit.empty()) {
     add_source(*this, blend, source, lit, grid, image);
   }

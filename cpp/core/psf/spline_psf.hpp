@@ -106,8 +106,8 @@ class SplinePsf {
 
   // Adds the source's image, or the whole lanes that meet a part of its extent.
   void add(const Source& source, const Blend& blend, const Box& part, const Grid& grid,
-           Image& image) const noexcept;
-  void add(const Source& source, const Grid& grid, Image& image) const noexcept {
+           Image& image) const;
+  void add(const Source& source, const Grid& grid, Image& image) const {
     add(source, typical(), at(source.z).extent, grid, image);
   }
   // The derivatives of its image by x, y, z and flux, with open edges.

@@ -17,7 +17,7 @@ std::array<double, 4> cubic_weights(double t) {
 }  // namespace
 
 ROTLOC_KERNEL Projected project(const Stack& kernels, const Voxel& voxel, const Grid& grid,
-                                const Slopes& slopes) noexcept {
+                                const Slopes& slopes) {
   Lanes pull{};
   Lanes information{};
   const float* residuals = slopes.residual.at();

@@ -17,8 +17,7 @@ struct Projected {
   float information = 0;
 };
 
-Projected project(const Stack& kernels, const Voxel& voxel, const Grid& grid,
-                  const Slopes& slopes) noexcept;
+Projected project(const Stack& kernels, const Voxel& voxel, const Grid& grid, const Slopes& slopes);
 
 struct Reading {
   float score = 0;

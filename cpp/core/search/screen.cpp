@@ -69,7 +69,7 @@ class Filter {
 
 template <int radius>
 ROTLOC_KERNEL void filter(const Slopes& slopes, Filter<radius>& pull, Filter<radius>& information,
-                          Image& scores) noexcept {
+                          Image& scores) {
   for (int r = 0, cols = scores.cols(); r < scores.rows(); ++r) {
     pull.gather(slopes.residual, r);
     information.gather(slopes.weight, r);
@@ -92,7 +92,7 @@ void score_with(const Grid& grid, const Slopes& slopes, Image& scores) {
 }
 
 ROTLOC_KERNEL void list_spots(const Image& scores, float threshold,
-                              std::vector<Screen::Spot>& spots) noexcept {
+                              std::vector<Screen::Spot>& spots) {
   const auto is_highest = [&](int row, int col) {
     const Box near = Box::around(row, col, 1) & scores.box();
     for (int r = near.top; r < near.bottom; ++r) {
