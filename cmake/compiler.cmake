@@ -23,4 +23,5 @@ endif()
 
 if(MINGW)
   add_link_options(-static) # Windows has none of MinGW's libraries.
+  add_compile_definitions(MS_WIN64=) # Python 3.11's headers define it only for Microsoft's compiler.
 endif()

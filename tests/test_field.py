@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rotloc
+from rotloc.base.runtime import core
 from helpers import frame_of, rows, table
 from rotloc.optics.field import Variation
 
@@ -23,7 +24,7 @@ def varying(small_psf):
 
 
 def light_of(psf, source):
-    return psf._spline.render(np.array([source]), rotloc._core.Grid(*SHAPE, False))
+    return psf._spline.render(np.array([source]), core.Grid(*SHAPE, False))
 
 
 @pytest.mark.parametrize("source", SOURCES)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Self
 
+from . import platform
 from .errors import InputError
 
 
@@ -26,7 +27,7 @@ class Outputs:
                 with naming(path):
                     if path.exists():
                         shutil.copymode(path, draft)
-                    draft.replace(path.resolve())
+                    platform.replace(path.resolve(), draft)
         finally:
             for draft in self._drafts.values():
                 draft.unlink(missing_ok=True)
@@ -83,6 +84,7 @@ def check_outputs(
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"{path}: the file is read-only")
         with naming(path):
+            platform.require_replaceable(path.resolve())
             (draft := _draft_of(path)).touch()
             draft.unlink()
 

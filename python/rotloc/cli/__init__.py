@@ -10,6 +10,7 @@ from typing import Any
 import typer
 
 from ..base.errors import InputError, RotlocWarning
+from ..base.platform import is_broken_pipe
 from . import (
     calibrate,
     camera,
@@ -85,11 +86,11 @@ def run(arguments: Sequence[str]) -> int:
             status = _app(words[0])(words, "rotloc", standalone_mode=False) or 0
             sys.stdout.flush()
             return status
-        except BrokenPipeError:
-            return 1  # As Typer does. Whoever read the output wants no more of it.
         except typer.TyperException as error:
             report("error", error.format_message())
         except (InputError, OSError, MemoryError) as error:
+            if is_broken_pipe(error):
+                return 1  # As Typer does. Whoever read the output wants no more of it.
             report("error", cause_of(error))
         return 2
 

@@ -87,6 +87,7 @@ def calibrate(
     from ..base.atomic import check_outputs
     from ..calibration.calibrate import pool
     from ..calibration.files import ASK_FOR_DEPTHS, load_scans, scans_in
+    from ..io.listing import expanded
     from ..plots.panels import PICTURE_FORMATS, save
 
     schedule, sheet = scan.make(), sheet or output.with_suffix(".png")
@@ -95,7 +96,7 @@ def calibrate(
         raise InputError(f"no file tells how far a scan was from the coverslip: {ASK_FOR_DEPTHS}")
     if microscope.given() and scan.z_unit not in (None, "nm"):
         _require_units(scan.z_unit, focus=[microscope.focus], z_range=model.z_range or [])
-    stacks = scans_in(beads, files.open, schedule)
+    stacks = scans_in(expanded(beads), files.open, schedule)
     scan = scan.with_header(stacks[0][1])
     scope = microscope.make(scan.pixel_size)
     inputs = [file.path for _, frames in stacks for file in frames._files]

@@ -32,12 +32,12 @@ def camera(
     """Measure a camera's offset, gain, read noise and bad pixels, on dark and lit frames."""
     from ..base.atomic import check_outputs
     from ..io.camera_file import CAMERA_FORMATS
-    from ..io.listing import matching
+    from ..io.listing import expanded, matching
     from ..plots.panels import PICTURE_FORMATS, save
 
     sheet = sheet or output.with_suffix(".png")
     darks = files.open(matching(dark))
-    lights = files.open([path for pattern in lit for path in matching(pattern)]) if lit else None
+    lights = files.open(expanded(lit)) if lit else None
     inputs = [file.path for frames in (darks, lights) if frames for file in frames._files]
     check_outputs([(output, CAMERA_FORMATS), (sheet, PICTURE_FORMATS)], inputs + files.files())
     with progress("frames") as show:

@@ -1,6 +1,5 @@
 """Results on standard output; progress and messages on standard error."""
 
-import io
 import os
 import sys
 import time
@@ -12,6 +11,7 @@ from typing import Protocol
 import rotloc
 
 from ..base.errors import InputError, diverting_warnings, topic_of
+from ..base.platform import set_up_console
 
 
 class Listener(Protocol):
@@ -37,9 +37,8 @@ def heard_by(listener: Listener) -> Iterator[None]:
 
 @contextmanager
 def standard_output() -> Iterator[None]:
-    """It is UTF-8 in any locale, as files are. What it cannot take is dropped at the end."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    """What it cannot take is dropped at the end."""
+    set_up_console()
     try:
         yield
     finally:

@@ -14,7 +14,7 @@ import rotloc
 from ..base.errors import InputError, warn
 from ..base.failure import reading
 from ..io.frames import Frames
-from ..io.listing import identity, matching
+from ..io.listing import expanded, identity, matching
 from ..io.opening import open_frames
 from ..io.survey import Part
 from .channels import ChannelFlags
@@ -150,7 +150,7 @@ def frames_and_channels(
     if channels.separate:
         choices["channels"] = [matching(path) for path in paths]
     else:
-        choices["paths"] = paths
+        choices["paths"] = expanded(paths)
     # Unless the frames' channels are chosen, the instrument tells whether to expect any.
     chosen = choices.keys() & {"channel", "channels"} or channels.channel_image
     frames = open_frames(**choices) if chosen else None

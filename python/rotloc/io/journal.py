@@ -1,6 +1,5 @@
 """A run's finished frames, kept on disk so that it can go on after an interruption."""
 
-import fcntl
 import json
 import os
 import struct
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.lib.format import dtype_to_descr
 from numpy.typing import NDArray
 
+from ..base import platform
 from ..base.atomic import naming
 from ..base.errors import InputError, warn
 
@@ -70,12 +70,8 @@ class Journal:
             raise
 
     def _begin(self, description: dict[str, Any], resume: bool) -> None:
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{self._path}: another run is writing this output") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
+        if not platform.lock(self._file):
+            raise InputError(f"{self._path}: another run is writing this output")
         self._file.seek(0)
         if not _MAGIC.startswith(start := self._file.read(len(_MAGIC))):
             newer = start.startswith(_START)
@@ -102,7 +98,7 @@ class Journal:
 
     def __exit__(self, failure: object, *_: object) -> None:
         if self._path is not None and (failure is None or self.frames == 0):
-            self._path.unlink(missing_ok=True)
+            platform.discard(self._file, self._path)
         self._file.close()
 
     def add(self, entry: Entry) -> None:

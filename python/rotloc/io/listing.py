@@ -44,6 +44,11 @@ def matching(pattern: Path) -> list[Path]:
     return [Path(name) for name in in_natural_order(found)] or [pattern]
 
 
+def expanded(patterns: Sequence[Path]) -> list[Path]:
+    """What a shell would make of them. Those of Windows leave that to the program."""
+    return [path for pattern in patterns for path in matching(pattern)]
+
+
 def identity(path: Path) -> Path:
     """The same for each way to spell it. A link is a file of its own, with its own neighbours."""
     return path.parent.resolve() / path.name
@@ -99,6 +104,8 @@ def _from_a_pattern(paths: Sequence[Path]) -> bool:
 
 def _files_at(path: Path, doubts: list[str]) -> list[Path]:
     with reading(path):
+        if "*" in path.name and not path.exists():
+            raise InputError("no file fits this pattern")
         path.stat()
         if not path.is_dir() or is_zarr(path):
             return [path]

@@ -1,6 +1,5 @@
 """The dock widget: settings and buttons, joined to the tasks."""
 
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from ..base.platform import command_line
 from ..base.atomic import check_outputs
 from ..base.errors import InputError
 from ..cli.console import cause_of, heard_by, report
@@ -191,7 +191,7 @@ class Panel(QWidget):
             write_config(path, settings)
             words = [*(paths or ["FRAMES"]), "--config", path]
             words += ["-o", self._output.get(paths, "sources.csv")]
-            report("saved, to be run by", f"rotloc localize {shlex.join(map(str, words))}")
+            report("saved, to be run by", f"rotloc localize {command_line(words)}")
 
     def _clear(self) -> None:
         self.form.set_settings({})
