@@ -15,6 +15,10 @@ endif()
 # -Wpsabi is about vectors passed between code for different levels, which never meets.
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wno-psabi $<$<BOOL:${ROTLOC_WERROR}>:-Werror>)
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
+  add_compile_options(-Wno-deprecated-declarations) # libstdc++ 12 calls what it has itself deprecated.
+endif()
+
 if(ROTLOC_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
   add_compile_options(${sanitizers} -O1 -D_GLIBCXX_ASSERTIONS)
@@ -22,6 +26,8 @@ if(ROTLOC_SANITIZE)
 endif()
 
 if(MINGW)
-  add_link_options(-static) # Windows has none of MinGW's libraries.
+  # Windows has none of MinGW's libraries, so they are linked in.
+  add_link_options(-static)
+  set(CMAKE_FIND_LIBRARY_SUFFIXES .a .lib)
   add_compile_definitions(MS_WIN64=) # Python 3.11's headers define it only for Microsoft's compiler.
 endif()

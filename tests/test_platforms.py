@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rotloc
-from helpers import rows
+from helpers import python, rows
 from rotloc.base.atomic import check_outputs, replacing
 from rotloc.base.runtime import vector_levels
 from rotloc.io.journal import Entry, Journal
@@ -77,6 +77,33 @@ def test_the_processor_is_known_as_the_kernel_knows_it():
         assert ("avx2" in processor.levels) == ({"avx2", "fma", "bmi1"} <= features)
     else:
         assert processor.levels == ("neon" if os.uname().machine == "aarch64" else "plain")
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows has no fork")
+def test_threads_and_errors_work_beside_other_libraries_and_after_a_fork():
+    assert python("""
+        import os, numpy as np, pyfftw.builders, scipy.fft
+        from rotloc.base.runtime import core
+        import rotloc
+
+        psf = rotloc.RotatingPSF(3, size=32)
+        frame = rotloc.simulate(psf, (128, 128), sources=3, seed=1).frames[0].astype("f")
+        def found(threads):
+            return rotloc.localize(frame, psf, method="kl-nc", threads=threads).sources.as_array()
+
+        alone = found(1)
+        theirs = pyfftw.builders.fft2(frame + 0j, threads=2, planner_effort="FFTW_ESTIMATE")
+        for _ in range(2):
+            assert np.allclose(theirs(), scipy.fft.fft2(frame, workers=2), atol=0.5)
+            assert (found(2) == alone).all()
+        try:
+            core.Grid(0, 0, False)
+        except ValueError:
+            print("refused", flush=True)
+        if os.fork() == 0:
+            os._exit(int((found(2) != alone).any()))
+        print(os.wait()[1], (found(2) == alone).all())
+    """).split() == ["refused", "0", "True"]
 
 
 def test_patterns_are_expanded_and_standard_output_is_as_a_file(cli, movie):
