@@ -13,12 +13,11 @@ namespace {
 
 ROTLOC_KERNEL void reciprocal_roots(float* values, std::size_t count) noexcept {
   // Without a floor, voxels that the frame hardly sees would have scores made of rounding errors.
-  float largest = 0;
-#pragma omp simd reduction(max : largest)
+  std::int32_t largest = 0;  // Floats rank as their bits do, and Clang vectorises only this form.
   for (std::size_t i = 0; i < count; ++i) {
-    largest = values[i] > largest ? values[i] : largest;
+    largest = std::max(largest, std::bit_cast<std::int32_t>(values[i]));
   }
-  const float floor = 1e-5F * largest + 1e-30F;
+  const float floor = 1e-5F * std::bit_cast<float>(largest) + 1e-30F;
 #pragma omp simd
   for (std::size_t i = 0; i < count; ++i) {
     values[i] = 1 / std::sqrt(std::abs(values[i]) + floor);
