@@ -79,8 +79,8 @@ struct Grid {
   // Lays a patch with the given extent, relative to its origin, at (row, col). Open edges clip it
   // to one piece at most; periodic edges give a piece for each of its copies that meets the frame.
   template <class Visit>
-  void for_each_piece(const Box& extent, int row, int col, const Visit& visit) const {
-    const auto lay = [&](int r, int c) {
+  ROTLOC_KERNEL void for_each_piece(const Box& extent, int row, int col, const Visit& visit) const {
+    const auto lay = [&](int r, int c) ROTLOC_KERNEL {
       const Box part = extent.shifted(r, c) & box();
       if (!part.empty()) {
         visit(Piece{{part.top, lanes_floor(part.left), part.bottom, lanes_ceil(part.right)}, r, c});

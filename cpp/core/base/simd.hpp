@@ -7,7 +7,8 @@
 #include <cstring>
 #include <numbers>
 
-// Marks a hot function: all that it calls is inlined.
+// Marks a hot function: all that it calls is inlined. Clang goes only one call deep, so the
+// helpers that stand between a kernel and its innermost loop are marked too.
 #define ROTLOC_KERNEL __attribute__((flatten))
 
 namespace rotloc {

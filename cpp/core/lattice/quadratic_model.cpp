@@ -14,7 +14,8 @@ constexpr int full_sweep_period = 5;
 
 // Calls visit(kernel's lanes, offset in the image) over a voxel's kernel.
 template <class Visit>
-void over_kernel(const Stack& kernels, const Grid& grid, const Voxel& voxel, const Visit& visit) {
+ROTLOC_KERNEL void over_kernel(const Stack& kernels, const Grid& grid, const Voxel& voxel,
+                               const Visit& visit) {
   grid.for_each_piece(kernels.extent(), voxel.row, voxel.col, [&](const Piece& piece) {
     const float* kernel = kernels.at(voxel.slice, piece);
     for_each_lanes(piece.box, kernels.stride(), lanes_ceil(grid.cols),
@@ -24,8 +25,8 @@ void over_kernel(const Stack& kernels, const Grid& grid, const Voxel& voxel, con
 
 // The sum of term(kernel's lanes, offset), in two chains to hide the latency of the additions.
 template <class Term>
-float sum_over_kernel(const Stack& kernels, const Grid& grid, const Voxel& voxel,
-                      const Term& term) {
+ROTLOC_KERNEL float sum_over_kernel(const Stack& kernels, const Grid& grid, const Voxel& voxel,
+                                    const Term& term) {
   Lanes current{};
   Lanes resting{};
   over_kernel(kernels, grid, voxel, [&](Lanes kernel, auto p) {
