@@ -7,6 +7,7 @@ from astropy.table import Table
 
 import rotloc
 
+WINDOWS = sys.platform == "win32"
 PAPER_METHODS = ["kl-nc", "l2-cel0", "kl-l1", "l2-nc", "l2-l1"]
 COLUMNS = ("x", "y", "z", "flux")
 
@@ -38,5 +39,5 @@ def operator_matrix(kernels, shape, periodic, margin):
 
 def python(script):
     """What a fresh interpreter prints."""
-    command = [sys.executable, "-c", textwrap.dedent(script)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=100, check=True).stdout
+    command = [sys.executable, "-X", "utf8", "-c", textwrap.dedent(script)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=100, check=True).stdout

@@ -142,6 +142,7 @@ def test_an_ome_set_follows_its_xml(tmp_path, companion):
         frames = read_frames(given, channel=1)
         np.testing.assert_array_equal(list(frames), PLANES[0, :, 1])
         assert times_of(frames) == pytest.approx((np.arange(6) ** 2 + 1) / 1000)
+    del frames  # Which closes the files, as Windows needs.
     (tmp_path / "a.ome.tif").unlink()
     frames = read_frames(tmp_path, channel=1)
     np.testing.assert_array_equal(frames[2], PLANES[0, 2, 1])

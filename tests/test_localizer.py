@@ -113,14 +113,14 @@ def test_bad_input_is_named(psf, image, options, message):
 
 def test_a_signal_ends_the_solver_from_within():
     assert "stopped in solve" in python("""
-        import signal, traceback, numpy as np
+        import signal, threading, numpy as np
         from rotloc.base.runtime import core
         rng, grid = np.random.default_rng(0), core.Grid(300, 300, True)
         operator = core.Operator(rng.random((21, 31, 31)), grid, 0)
         ones = np.ones((300, 300))
         frame = core.Observation(grid, False, rng.random((300, 300)), ones, ones)
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
-        signal.setitimer(signal.ITIMER_REAL, 0.2)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
         try:
             # Left alone, this runs for far longer than the test waits.
             operator.solve(frame, 0 * ones, core.NonConvex(1e-3, 1), core_radius=15,

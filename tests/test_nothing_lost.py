@@ -2,7 +2,6 @@
 
 import errno
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -14,6 +13,7 @@ import tifffile
 from astropy.io import fits
 
 import rotloc
+from helpers import WINDOWS
 from rotloc.io.journal import Journal
 from rotloc.optics.field import Variation
 
@@ -88,7 +88,7 @@ def test_a_killed_run_is_resumed(cli, movie):
         while process.poll() is None and not (journal.exists() and journal.stat().st_size > 5000):
             time.sleep(0.005)
         process.kill()
-    assert process.returncode == -signal.SIGKILL
+    assert process.returncode != 0
     assert not Path("t.csv").exists()
     assert "resuming" in cli(*RUN, "--resume").err
     assert Path("t.csv").read_text() == cli(*RUN[:-2]).out
@@ -118,7 +118,8 @@ def test_a_corrupt_file_is_named_and_the_rest_are_kept(cli, movie):
     for number, frame in enumerate(movie[:4]):
         fits.writeto(f"night/{number}.fits", frame[: 30 if number == 3 else None])
     Path("night/1.fits").write_bytes(Path("night/1.fits").read_bytes()[:4000])
-    assert "night/1.fits: the file is cut short" in cli("localize", "night", *RUN[2:], status=1).err
+    messages = cli("localize", "night", *RUN[2:], status=1).err
+    assert f"{Path('night/1.fits')}: the file is cut short" in messages
     assert set(rotloc.read_table("t.csv")["frame"]) == {0, 2, 3}
 
 
@@ -145,7 +146,7 @@ def test_a_corrupt_page_is_named_and_the_rest_are_kept(cli, movie):
     ],
 )
 def test_a_bad_output_is_refused_before_the_work(cli, monkeypatch, movie, outputs, cause):
-    Path("link.npy").symlink_to("movie.npy")
+    (os.link if WINDOWS else os.symlink)("movie.npy", "link.npy")  # Symlinks need privileges there.
     before = set(Path().iterdir())
     monkeypatch.delattr("rotloc.pipeline.stages.Stages.__call__")
     assert cause in cli(*RUN[:-2], *outputs, status=2).err
@@ -160,7 +161,7 @@ def test_the_model_and_residual_add_up_to_the_frames(cli, movie):
 
 
 def test_a_files_name_stays_text(cli, movie):
-    name = "$\\frac{$ \x1b[2J 'é.npy"
+    name = "$^{$ 'é.npy" if WINDOWS else "$\\frac{$ \x1b[2J 'é.npy"
     np.save(name, movie[0])
     cli("localize", name, "--psf", "psf.fits", "-o", "t.fits")
     assert rotloc.read_table("t.fits").meta["inputs"] == [name]

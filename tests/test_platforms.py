@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rotloc
-from helpers import python, rows
+from helpers import WINDOWS, python, rows
 from rotloc.base.atomic import check_outputs, replacing
 from rotloc.base.runtime import vector_levels
 from rotloc.io.journal import Entry, Journal
@@ -79,7 +79,7 @@ def test_the_processor_is_known_as_the_kernel_knows_it():
         assert processor.levels == ("neon" if os.uname().machine == "aarch64" else "plain")
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows has no fork")
+@pytest.mark.skipif(WINDOWS, reason="it has no fork")
 def test_threads_and_errors_work_beside_other_libraries_and_after_a_fork():
     assert python("""
         import os, numpy as np, pyfftw.builders, scipy.fft
@@ -135,7 +135,7 @@ def test_a_journal_has_one_writer_and_goes_at_the_end(tmp_path):
     assert not path.exists()
 
 
-@pytest.mark.skipif(sys.platform != "win32", reason="other systems replace an open file")
+@pytest.mark.skipif(not WINDOWS, reason="other systems replace an open file")
 def test_an_output_that_is_open_elsewhere_is_named_and_kept(tmp_path, monkeypatch):
     (path := tmp_path / "t.csv").write_bytes(b"old")
     with path.open("rb") as held:

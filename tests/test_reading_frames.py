@@ -154,7 +154,7 @@ def save_vast(path):
 @pytest.mark.parametrize(
     ("name", "save", "cause"),
     [
-        ("missing.fits", lambda p: None, "No such file"),
+        ("missing.fits", lambda p: None, "(No such file|not found|cannot find)"),
         ("empty.tif", Path.touch, "empty"),
         ("text.fits", lambda p: p.write_text("hello"), "not a FITS"),
         ("vast.fits", save_vast, "exceeds the limit"),
@@ -193,6 +193,7 @@ def test_any_array_in_any_order_of_axes(stack, order, layout):
         np.save(path := Path(folder, "a.npy"), np.asarray(stack.transpose(order), order=layout))
         frames = read_frames(path, axes="".join("tyx"[axis] for axis in order))
         np.testing.assert_array_equal(list(frames), stack)
+        del frames  # Which closes the file, as Windows needs.
 
 
 def test_the_header_gives_the_camera_the_time_and_the_sky(cli, small_psf):

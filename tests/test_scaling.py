@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy.stats import kstest
 
 import rotloc
-from helpers import frame_of, python, rows, table
+from helpers import WINDOWS, frame_of, python, rows, table
 from rotloc.base.tables import concatenate
 from rotloc.methods.tiling import tiled
 from rotloc.methods.tiling.layout import lay_out
@@ -90,6 +90,7 @@ def test_a_movie_is_streamed(small_psf):
         assert len(taken) < number + 12
 
 
+@pytest.mark.skipif(WINDOWS, reason="it has no fork")
 def test_a_forked_child_does_not_hang():
     assert "child 1 exit 0" in python("""
         import os, rotloc
@@ -162,7 +163,7 @@ def test_the_table_survives_the_death_of_a_worker(client, movie, small_psf):
     tables, pids = [], client.run(os.getpid)
     for result in localizer.map(movie, client=client):
         if not tables:
-            os.kill(min(pids.values()), signal.SIGKILL)
+            os.kill(min(pids.values()), signal.SIGTERM if WINDOWS else signal.SIGKILL)
         tables.append(result.sources)
     expected = concatenate([result.sources for result in localizer.map(movie)])
     np.testing.assert_array_equal(concatenate(tables).as_array(), expected.as_array())
