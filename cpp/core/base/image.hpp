@@ -109,7 +109,7 @@ class Image {
     cols_ = cols;
     pixels_.resize(rows * stride());
   }
-  void clear() { std::fill_n(reinterpret_cast<char*>(at()), sizeof(float) * size(), '\0'); }
+  void clear() { std::fill_n(reinterpret_cast<char*>(at()), size() * int{sizeof(float)}, '\0'); }
 
   int rows() const { return rows_; }
   int cols() const { return cols_; }

@@ -54,7 +54,9 @@ Totals accumulate(const Observation& observation, const Image& mean, const Box& 
     for (int c = box.left, right = box.right; c < right; c += lane_count) {
       const Lanes observed = load(counts + c);
       const Lanes data = load(values + c);
-      const Lanes expected = observed > 0 ? load(means + c) : data;
+      const Lanes expected =
+          in_registers([](auto seen, auto a, auto b) { return seen > 0 ? a : b; }, observed,
+                       load(means + c), data);
       const Terms terms = Term::at(data, load(variances + c), expected);
       const Lanes weight = observed * terms.weight;
       const Lanes residual = weight * (data - expected);

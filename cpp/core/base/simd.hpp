@@ -1,6 +1,7 @@
 // Eight floats at a time, in whatever instructions the processor has.
 #pragma once
 
+#include <array>
 #include <bit>
 #include <cmath>
 #include <cstdint>
@@ -34,12 +35,26 @@ inline void store(float* to, Lanes lanes) {
   std::memcpy(to, &lanes, sizeof lanes);
 }
 
+// Applies a formula that treats each lane alike. Where registers hold four floats, GCC splits
+// arithmetic into halves by itself, but would compare and broadcast through memory, float by float.
+template <class Formula, class... Vectors>
+Lanes in_registers(const Formula& formula, Vectors... vectors) {
+#if defined(__AVX__) || defined(__clang__)
+  return formula(vectors...);
+#else
+  using Half = float __attribute__((vector_size(sizeof(Lanes) / 2)));
+  using Halves = std::array<Half, 2>;
+  return std::bit_cast<Lanes>(Halves{formula(std::bit_cast<Halves>(vectors)[0]...),
+                                     formula(std::bit_cast<Halves>(vectors)[1]...)});
+#endif
+}
+
 inline Lanes broadcast(float value) {
-  return value - Lanes{};
+  return in_registers([=](auto zeros) { return value - zeros; }, Lanes{});
 }
 
 inline Lanes max(Lanes a, Lanes b) {
-  return a > b ? a : b;
+  return in_registers([](auto x, auto y) { return x > y ? x : y; }, a, b);
 }
 
 inline Lanes max(Lanes a, float b) {
@@ -47,7 +62,7 @@ inline Lanes max(Lanes a, float b) {
 }
 
 inline Lanes min(Lanes a, Lanes b) {
-  return a < b ? a : b;
+  return in_registers([](auto x, auto y) { return x < y ? x : y; }, a, b);
 }
 
 inline float sum(Lanes v) {

@@ -20,7 +20,7 @@ using Derivatives = std::array<Lanes, block_size>;
 
 // By the first block of the emitter's unknowns.
 template <bool direct>
-Derivatives by_position(const Samples& samples, float flux, const ChainRule& rule) {
+Derivatives by_position(const Samples& samples, Lanes flux, const ChainRule& rule) {
   if constexpr (direct) {
     return {flux * samples.by_x, flux * samples.by_y, flux * samples.by_z, samples.value};
   }
@@ -38,9 +38,9 @@ Derivatives by_extent(const Samples& samples, const Derivatives& first, const Ch
 // A placement that is alone has its patch to itself. Any other adds to its emitter's.
 template <bool alone, bool direct>
 ROTLOC_KERNEL void differentiate(const Placement& placement, Piece piece, Box core, Patch patch,
-                                 const Slopes& slopes, float* values, double* descent) noexcept {
+                                 const Slopes& slopes, float* values, double* descent) {
   const SplineSweep sweep(*placement.table, placement.blend, placement.source);
-  const auto flux = static_cast<float>(placement.source.flux);
+  const Lanes flux = broadcast(static_cast<float>(placement.source.flux));
   const ChainRule rule = placement.rule;
   const float* residuals = slopes.residual.at();
   const float* weights = slopes.weight.at();
@@ -89,8 +89,7 @@ Column sums_of(const Derivatives& v) {
 }
 
 // Two columns at a time, so that the eight sums stay in registers.
-ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b,
-                            Block& out) noexcept {
+ROTLOC_KERNEL void multiply(const float* values, const Patch& a, const Patch& b, Block& out) {
   const Box shared = a.box & b.box;
   const std::ptrdiff_t length = std::ptrdiff_t{block_size} * shared.cols();
   constexpr std::ptrdiff_t lanes = lane_count;

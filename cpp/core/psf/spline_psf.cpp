@@ -16,7 +16,7 @@ namespace {
 ROTLOC_KERNEL void add_source(const SplinePsf& psf, const Blend& blend, const Source& source,
                               const Box& part, const Grid& grid, Image& image) {
   const SplineSweep sweep(psf, blend, source);
-  const auto flux = static_cast<float>(source.flux);
+  const Lanes flux = broadcast(static_cast<float>(source.flux));
   float* pixels = image.at();
   const std::ptrdiff_t stride = image.stride();
   grid.for_each_piece(part, source.row(), source.col(), [&](const Piece& piece) {

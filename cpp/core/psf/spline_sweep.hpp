@@ -63,7 +63,8 @@ class SplineSweep {
     return {load(from), load(from + step), load(from + 2 * step), load(from + 3 * step)};
   }
   static Lanes blend(const std::array<float, 4>& taps, const Four& v) {
-    return taps[0] * v[0] + taps[1] * v[1] + taps[2] * v[2] + taps[3] * v[3];
+    return broadcast(taps[0]) * v[0] + broadcast(taps[1]) * v[1] + broadcast(taps[2]) * v[2] +
+           broadcast(taps[3]) * v[3];
   }
   static void push(Four& history, Lanes newest) {
     history = {history[1], history[2], history[3], newest};

@@ -11,7 +11,7 @@
 namespace rotloc {
 namespace {
 
-ROTLOC_KERNEL void reciprocal_roots(float* values, std::size_t count) noexcept {
+ROTLOC_KERNEL void reciprocal_roots(float* values, std::size_t count) {
   // Without a floor, voxels that the frame hardly sees would have scores made of rounding errors.
   std::int32_t largest = 0;  // Floats rank as their bits do, and Clang vectorises only this form.
   for (std::size_t i = 0; i < count; ++i) {
@@ -25,7 +25,7 @@ ROTLOC_KERNEL void reciprocal_roots(float* values, std::size_t count) noexcept {
 }
 
 ROTLOC_KERNEL void scale_by_mean(float* values, const float* first, const float* second,
-                                 std::ptrdiff_t count) noexcept {
+                                 std::ptrdiff_t count) {
 #pragma omp simd
   for (std::ptrdiff_t i = 0; i < count; ++i) {
     values[i] *= (first[i] + second[i]) / 2;
@@ -33,7 +33,7 @@ ROTLOC_KERNEL void scale_by_mean(float* values, const float* first, const float*
 }
 
 ROTLOC_KERNEL void list_peaks(const Lattice& lattice, std::span<const float> scores,
-                              float threshold, std::vector<Evidence::Peak>& peaks) noexcept {
+                              float threshold, std::vector<Evidence::Peak>& peaks) {
   for_each_peak(lattice, scores, threshold,
                 [&](const Voxel& voxel, float score) { peaks.push_back({voxel, score}); });
 }
