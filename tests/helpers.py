@@ -40,4 +40,6 @@ def operator_matrix(kernels, shape, periodic, margin):
 def python(script):
     """What a fresh interpreter prints."""
     command = [sys.executable, "-X", "utf8", "-c", textwrap.dedent(script)]
-    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=100, check=True).stdout
+    return subprocess.run(
+        command, capture_output=True, encoding="utf-8", timeout=100, check=True
+    ).stdout

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import rotloc
-from rotloc.base.runtime import core
 from helpers import frame_of, rows, table
+from rotloc.base.runtime import core
 from rotloc.optics.field import Variation
 
 SHAPE = 90, 330  # More than one tile.

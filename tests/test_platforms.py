@@ -34,7 +34,9 @@ def movie(cli, small_psf):
 
 def assert_same_sources(cli, arguments, python, **environment):
     cli("localize", *arguments, "-o", "here.csv")
-    done = output_of(python, "-m", "rotloc", "localize", *arguments, "-o", "there.csv", **environment)
+    done = output_of(
+        python, "-m", "rotloc", "localize", *arguments, "-o", "there.csv", **environment
+    )
     assert done.returncode == 0, done.stderr
     here, there = (rotloc.read_table(name) for name in ("here.csv", "there.csv"))
     assert len(here) == len(there) >= 20
@@ -47,7 +49,10 @@ def assert_same_sources(cli, arguments, python, **environment):
 
 @pytest.mark.parametrize("level", vector_levels())
 def test_a_vector_level_can_be_chosen(level):
-    assert f"vectors  {level}" in output_of(*ROTLOC, "info", ROTLOC_VECTORS=level).stdout.decode().lower()
+    assert (
+        f"vectors  {level}"
+        in output_of(*ROTLOC, "info", ROTLOC_VECTORS=level).stdout.decode().lower()
+    )
 
 
 @pytest.mark.parametrize("level", vector_levels()[1:])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import rotloc
-from rotloc.base.runtime import core
 from helpers import frame_of, rows
+from rotloc.base.runtime import core
 
 PATH = ("streak_x", "streak_y")
 # x, y, z, flux, and the path. The last two cross.
@@ -81,9 +81,7 @@ def test_still_sources_lose_nothing(small_psf):
 
 
 def test_a_round_size_is_no_streak(small_psf):
-    light = small_psf._spline.render(
-        np.array([[30, 30, 0, 9000, 1.6]]), core.Grid(64, 64, False)
-    )
+    light = small_psf._spline.render(np.array([[30, 30, 0, 9000, 1.6]]), core.Grid(64, 64, False))
     frame = np.random.default_rng(1).poisson(light + 5)
     (row,) = rotloc.localize(frame, small_psf, max_streak=16).sources
     assert (row["size"], row["streak_x"]) == (pytest.approx(1.6, abs=0.2), 0)

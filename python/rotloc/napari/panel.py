@@ -19,9 +19,9 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..base.platform import command_line
 from ..base.atomic import check_outputs
 from ..base.errors import InputError
+from ..base.platform import command_line
 from ..cli.console import cause_of, heard_by, report
 from ..cli.groups import configured
 from ..cli.job import journal_of
