@@ -16,9 +16,7 @@ constexpr double allowed = 4;
 // is a Gaussian all the way to that limit. Below the second, it has ripples only out there.
 constexpr double certain = 0.027;
 constexpr double smooth = 0.045;
-// These are in slices.
-constexpr double short_stride = 0.5;
-constexpr double longest_walk = 7;
+constexpr double short_stride = 0.5;  // In slices.
 // A loss in log-likelihood that ends the walk. What lies beyond it is a rival, not a ripple.
 constexpr double valley = allowed * allowed / 2;
 
@@ -77,6 +75,32 @@ Estimator::Estimator(Scene& scene, const Similarity& similarity)
   counterparts_ = counterparts(scene, similarity, densities);
 }
 
+// The least in the window, by one of Newton's steps in x, y and flux. It moves the emitter there.
+double Estimator::misfit_at_depth(Emitter& emitter) {
+  const Problem& problem = window_.problem();
+  const Parameters parameters{{window_.inward(emitter)}, {}};
+  const double misfit = scorer_.misfit_of(problem, parameters);
+  equations_.assemble(problem, parameters.emitters, {Reach::lobe, false},
+                      {&scorer_.slopes(0), problem.planes.size()});
+  equations_.add_law(problem, parameters.emitters);
+
+  constexpr double immovable = 1e30;
+  const double lateral = std::pow(similarity_->turns(emitter).lateral / linear_angle, 2);
+  const Column damping{lateral, lateral, immovable, std::pow(emitter.flux, -2)};
+  Block curvature = equations_.matrix().block(0, 0);
+  Column descent{};
+  for (int k = 0; k < block_size; ++k) {
+    curvature.add(k, k, damping[k]);
+    descent[k] = equations_.descent()[k];
+  }
+  const Block root = curvature.inverse_root(damping);
+  const Column step = root.transposed() * (root * descent);
+  emitter.x += step[0];
+  emitter.y += step[1];
+  const Column gains = step * descent / 2;
+  return misfit - (gains[0] + gains[1] + gains[3]);
+}
+
 // Noise ripples the likelihood along the depths that keep a lobe still. The fit comes first.
 std::vector<Estimator::Hypothesis> Estimator::along_depth(int index) {
   const Emitter& fitted = emitter(index);
@@ -100,10 +124,10 @@ std::vector<Estimator::Hypothesis> Estimator::along_depth(int index) {
   double best = 0;
   for (const double step : {-stride, stride}) {
     double gain = best;
-    const double room = std::min(step < 0 ? home : last - home, longest_walk);
+    const double room = step < 0 ? home : last - home;
     for (int k = 1; k * stride < room && gain > best - valley; ++k) {
-      const Emitter moved = similarity_->slid(fitted, k * step);
-      const double after = scorer_.misfit_of(window_.problem(), {{window_.inward(moved)}, {}});
+      Emitter moved = similarity_->slid(fitted, k * step);
+      const double after = misfit_at_depth(moved);
       gain = std::min(tempering * (before - after), 2 * valley);
       best = std::max(best, gain);
       places.push_back({place_of(moved), weight * std::exp(gain), spread, true});

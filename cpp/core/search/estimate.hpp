@@ -38,6 +38,7 @@ class Estimator {
     double absent = 0;  // The weight of there being no such source.
   };
 
+  double misfit_at_depth(Emitter& emitter);
   std::vector<Hypothesis> along_depth(int index);
   Posterior posterior_of(int index);
   Estimate mean_of(int index, const Posterior& posterior);
@@ -50,6 +51,7 @@ class Estimator {
   const Similarity* similarity_;
   Window window_;
   Fitter scorer_;
+  NormalEquations equations_;
   std::vector<Doubling> doublings_;
   std::vector<std::vector<Counterpart>> counterparts_;
 };
