@@ -12,11 +12,10 @@
 namespace rotloc {
 namespace {
 
-// A generous weight, in standard deviations: a false proposal is only pruned, whereas a missing one
-// has to be searched for.
-constexpr float threshold = 2.5;
-// Likewise, what a cluster's amplitude must have left once that has shrunk it.
-constexpr float least_amplitude = 2;
+// Generous, in standard deviations: a false proposal is only pruned, whereas a missing one has to
+// be searched for. The penalty takes the first off each amplitude, and the second must be left.
+constexpr float threshold = 2;
+constexpr float least_amplitude = 1;
 // A lattice can miss about this share of the light, which is then noise to fainter sources.
 constexpr double lattice_error = 0.3;
 // The planes that are asked about one scene. What the second misses too, the search finds sooner
