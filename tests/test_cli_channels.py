@@ -10,7 +10,6 @@ import pytest
 import tifffile
 from astropy.io import fits
 from astropy.table import Table
-from distributed import LocalCluster
 from matplotlib.image import imread
 
 import rotloc
@@ -185,9 +184,10 @@ def test_a_run_is_resumed_only_with_the_same_channels(cli, monkeypatch, movie, c
 
 
 def test_workers_read_their_own_channels(cli, movie, expected):
+    distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     quiet = {"silence_logs": logging.CRITICAL, "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=1, processes=False, **local, **quiet) as cluster:
+    with distributed.LocalCluster(n_workers=1, processes=False, **local, **quiet) as cluster:
         arguments = "--separate blue.tif red_*.npy --config listed.toml -o t.csv"
         cli("localize", *arguments.split(), "--scheduler", cluster.scheduler_address)
     assert_same("t.csv", expected)

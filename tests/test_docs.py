@@ -23,7 +23,7 @@ def follow(page, cli):
         language, code = block.groups()
         if language in ("toml", "csv"):
             names = re.findall(rf"`(\w+\.{language})`", text[: block.start()])
-            Path(names[-1] if names else f"unnamed.{language}").write_text(code)
+            Path(names[-1] if names else f"unnamed.{language}").write_text(code, "utf-8")
         elif language == "python":
             exec(code, {})
         else:

@@ -42,8 +42,7 @@ def assert_same_sources(cli, arguments, python, **environment):
     assert len(here) == len(there) >= 20
     errors = rows(here, ("x_err", "y_err", "z_err", "flux_err"))
     apart = abs(rows(here) - rows(there)) / errors
-    print(f"{len(here)} sources, at most {apart.max():.1g} of their errors apart")
-    # Rounding may end a fit one step sooner, and the last steps are of about this size.
+    # Rounding alone gives some 1e-5. The rest is room for a fit that it ends a step sooner.
     assert apart.max() < 0.05
 
 

@@ -61,7 +61,8 @@ def _log_rays(points: Points, neighbours: Integers) -> Complex:
     """The log length and the angle of the way to each; NaN if it is the same source again."""
     rays = points.place[neighbours] - points.place[:, None]
     again = (points.site[neighbours] == points.site[:, None]) | (rays == 0)
-    return np.asarray(np.log(np.where(again, np.nan, rays)), np.complex64)
+    with np.errstate(invalid="ignore"):  # On Windows, the logarithm of NaN is flagged.
+        return np.asarray(np.log(np.where(again, np.nan, rays)), np.complex64)
 
 
 def _anchors(first: Points, second: Points, most: int) -> Iterator[tuple[Integers, Integers]]:
