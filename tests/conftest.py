@@ -2,12 +2,15 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The tests already run on every core.
 
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 from hypothesis import settings
 
 import rotloc
 from rotloc.cli import run
+from rotloc.io.journal import Journal
 from rotloc.optics.field import Variation
 from rotloc.optics.rotating import paper_psf
 
@@ -68,3 +71,23 @@ def cli(tmp_path, monkeypatch, capsys):
         return captured
 
     return call
+
+
+@pytest.fixture
+def interrupted(monkeypatch):
+    """A block in which `localize` meets Ctrl-C once its journal holds two frames."""
+    add = Journal.add
+
+    def failing(journal, entry):
+        if journal.frames == 2:
+            raise KeyboardInterrupt
+        add(journal, entry)
+
+    @contextmanager
+    def block():
+        with monkeypatch.context() as patch:
+            patch.setattr("rotloc.cli.entries._SECONDS_AN_ENTRY", 0)
+            patch.setattr(Journal, "add", failing)
+            yield
+
+    return block

@@ -7,7 +7,6 @@ import pytest
 
 import rotloc
 from helpers import rows
-from rotloc.io.journal import Journal
 
 RUN = "localize", "movie.npy", "--psf", "psf.fits", "--threads", 1
 
@@ -22,21 +21,13 @@ def movie(cli, small_psf):
 
 
 @pytest.mark.parametrize("name", ["sure.csv", "sure.fits"])
-def test_a_resumed_run_leaves_out_the_rows_under_the_threshold(cli, movie, monkeypatch, name):
+def test_a_resumed_run_leaves_out_the_rows_under_the_threshold(cli, movie, interrupted, name):
     cli(*RUN, "-o", "all.ecsv")
     whole = rotloc.read_table("all.ecsv")
     sure = whole[whole["probability"] >= 0.9]
     assert 0 < len(sure) < len(whole)
-    add, run = Journal.add, (*RUN, "-o", name, "--min-probability")
-
-    def failing(journal, entry):
-        if journal.frames == 2:
-            raise KeyboardInterrupt
-        add(journal, entry)
-
-    with monkeypatch.context() as patch:
-        patch.setattr("rotloc.cli.entries._SECONDS_AN_ENTRY", 0)
-        patch.setattr(Journal, "add", failing)
+    run = (*RUN, "-o", name, "--min-probability")
+    with interrupted():
         cli(*run, 0.9, status=130)
     assert "--min-probability changed" in cli(*run, 0.5, "--resume", status=2).err
     said = cli(*run, 0.9, "--resume").err

@@ -8,7 +8,6 @@ import tifffile
 
 import rotloc
 from rotloc import InputError, read_frames, read_table
-from rotloc.io.journal import Journal
 from rotloc.plots import overview
 
 RUN = "localize", "movie.tif", "--psf", "psf.fits"
@@ -57,17 +56,9 @@ def test_paths_keep_the_numbers_and_times(cli, movie, more):
     np.testing.assert_allclose(paths["time"], 0.25 * np.arange(6, 12))
 
 
-def test_a_run_is_resumed_only_with_the_same_stretch(cli, movie, monkeypatch):
-    add, run = Journal.add, (*RUN, "-o", "t.csv")
-
-    def failing(journal, entry):
-        if journal.frames == 2:
-            raise KeyboardInterrupt
-        add(journal, entry)
-
-    with monkeypatch.context() as patch:
-        patch.setattr("rotloc.cli.entries._SECONDS_AN_ENTRY", 0)
-        patch.setattr(Journal, "add", failing)
+def test_a_run_is_resumed_only_with_the_same_stretch(cli, movie, interrupted):
+    run = (*RUN, "-o", "t.csv")
+    with interrupted():
         cli(*run, "--between", 3, 6, status=130)
     for other in (["--between", 4, 7], []):
         assert "--between changed" in cli(*run, *other, "--resume", status=2).err

@@ -10,7 +10,6 @@ import pytest
 import rotloc
 import vendor_files as made
 from rotloc import read_table
-from rotloc.io.journal import Journal
 from vendor_files import INTERVAL, PIXEL, STEP, WRITERS
 
 RUN = "--psf", "psf.fits", "--saturation", 4095
@@ -64,18 +63,10 @@ def test_paths_are_followed_on_the_files_clock(cli, movie):
     np.testing.assert_allclose(paths["x_nm"], PIXEL * paths["x"], rtol=1e-5)
 
 
-def test_a_changed_chunk_keeps_a_run_from_being_resumed(cli, movie, monkeypatch):
+def test_a_changed_chunk_keeps_a_run_from_being_resumed(cli, movie, interrupted):
     made.save_zarr("a.zarr", movie)
-    add, run = Journal.add, ("localize", "a.zarr", *RUN, "-o", "t.csv", "--resume")
-
-    def failing(journal, entry):
-        if journal.frames == 2:
-            raise KeyboardInterrupt
-        add(journal, entry)
-
-    with monkeypatch.context() as patch:
-        patch.setattr("rotloc.cli.entries._SECONDS_AN_ENTRY", 0)
-        patch.setattr(Journal, "add", failing)
+    run = ("localize", "a.zarr", *RUN, "-o", "t.csv", "--resume")
+    with interrupted():
         cli(*run, status=130)
     was = (chunk := Path("a.zarr/s1/c/0/0/0/0/0")).stat()
     os.utime(chunk, ns=(0, was.st_mtime_ns + 10**11))

@@ -125,7 +125,7 @@ void Explanation::refit() {
   fit({.footprint = {Reach::core, false},
        .hold_wings = worth_holding_wings(scene_),
        .tolerance = tolerance_,
-       .max_iterations = 4});
+       .max_iterations = 6});
 }
 
 void Explanation::finish() {

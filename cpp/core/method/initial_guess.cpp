@@ -12,10 +12,10 @@
 namespace rotloc {
 namespace {
 
-// Generous, in standard deviations: a false proposal is only pruned, whereas a missing one has to
-// be searched for. The penalty takes the first off each amplitude, and the second must be left.
+// Generous weights, in standard deviations: a false proposal is only pruned, whereas a missing one
+// has to be searched for.
 constexpr float threshold = 2;
-constexpr float least_amplitude = 1;
+constexpr float knee = 10;
 // A lattice can miss about this share of the light, which is then noise to fainter sources.
 constexpr double lattice_error = 0.3;
 // The planes that are asked about one scene. What the second misses too, the search finds sooner
@@ -73,14 +73,15 @@ InitialGuess propose_on(const View& view, const Task& task, const Signal& signal
   // A frame with no peak that could pay for a source is left to the search alone.
   const double price =
       plan.psf().threshold(task.false_alarm_rate * task.share, exposure.pixels(), HUGE_VAL);
-  const LatticeOptions options{.reweightings = 1,
+  const LatticeOptions options{.reweightings = 2,
                                .max_iterations = static_cast<int>(3 * std::min(confusion, 3.0F)),
                                .threads = task.threads,
                                .onset = static_cast<float>(std::sqrt(2 * price)) / threshold - 1};
   const auto& lattices = plan.lattices(with_stars);
-  const LatticeSolution lattice =
-      solve_lattice(lattices.coarse, lattices.coarse_cores, exposure.observation(),
-                    signal.background, L1{threshold * confusion / noise}, options, checkpoint);
+  const LatticeSolution lattice = solve_lattice(
+      lattices.coarse, lattices.coarse_cores, exposure.observation(), signal.background,
+      NonConvex{threshold * knee * confusion * confusion, knee * noise * confusion}, options,
+      checkpoint);
 
   const Dictionary& dictionary = plan.psf().coarse_dictionary;
   InitialGuess guess{confusion, {}, {}};
@@ -91,7 +92,7 @@ InitialGuess propose_on(const View& view, const Task& task, const Signal& signal
     }
   }
   for (const Cluster& heap : cluster(lattice.atoms, exposure.grid, dictionary.depths)) {
-    if (heap.amplitude >= least_amplitude * noise * confusion) {
+    if (heap.amplitude >= threshold * noise * confusion) {
       guess.emitters.push_back(emitter_of(dictionary, heap));
     }
   }

@@ -16,7 +16,7 @@ struct InitialGuess {
   std::vector<Emitter> voxels;
 };
 
-// The clusters of a few iterations of the paper's L1 model, above the scene's backgrounds. The
+// The clusters of a few iterations of the paper's NC model, above the scene's backgrounds. The
 // planes with the most light propose, and any other whose light is not that of their proposals.
 InitialGuess propose(const Task& task, const Scene& scene, const Similarity& similarity,
                      bool with_stars, const Checkpoint& checkpoint);

@@ -75,14 +75,14 @@ Estimator::Estimator(Scene& scene, const Similarity& similarity)
   counterparts_ = counterparts(scene, similarity, densities);
 }
 
-// The least in the window, by one of Newton's steps in x, y and flux. It moves the emitter there.
-double Estimator::misfit_at_depth(Emitter& emitter) {
+// What one of Newton's steps in x, y and flux gains for the emitter that has just been scored. It
+// moves the emitter there.
+double Estimator::gain_at_depth(Emitter& emitter) {
   const Problem& problem = window_.problem();
-  const Parameters parameters{{window_.inward(emitter)}, {}};
-  const double misfit = scorer_.misfit_of(problem, parameters);
-  equations_.assemble(problem, parameters.emitters, {Reach::lobe, false},
+  const Emitter inside = window_.inward(emitter);
+  equations_.assemble(problem, {&inside, 1}, {Reach::core, true},
                       {&scorer_.slopes(0), problem.planes.size()});
-  equations_.add_law(problem, parameters.emitters);
+  equations_.add_law(problem, {&inside, 1});
 
   constexpr double immovable = 1e30;
   const double lateral = std::pow(similarity_->turns(emitter).lateral / linear_angle, 2);
@@ -98,7 +98,7 @@ double Estimator::misfit_at_depth(Emitter& emitter) {
   emitter.x += step[0];
   emitter.y += step[1];
   const Column gains = step * descent / 2;
-  return misfit - (gains[0] + gains[1] + gains[3]);
+  return gains[0] + gains[1] + gains[3];
 }
 
 // Noise ripples the likelihood along the depths that keep a lobe still. The fit comes first.
@@ -127,7 +127,11 @@ std::vector<Estimator::Hypothesis> Estimator::along_depth(int index) {
     const double room = step < 0 ? home : last - home;
     for (int k = 1; k * stride < room && gain > best - valley; ++k) {
       Emitter moved = similarity_->slid(fitted, k * step);
-      const double after = misfit_at_depth(moved);
+      double after = scorer_.misfit_of(window_.problem(), {{window_.inward(moved)}, {}});
+      // At an angle t, noise moves the best place so as to gain about t^2.
+      if (k * stride / error * angle > linear_angle / 2) {
+        after -= gain_at_depth(moved);
+      }
       gain = std::min(tempering * (before - after), 2 * valley);
       best = std::max(best, gain);
       places.push_back({place_of(moved), weight * std::exp(gain), spread, true});

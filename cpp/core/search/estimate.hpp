@@ -38,7 +38,7 @@ class Estimator {
     double absent = 0;  // The weight of there being no such source.
   };
 
-  double misfit_at_depth(Emitter& emitter);
+  double gain_at_depth(Emitter& emitter);
   std::vector<Hypothesis> along_depth(int index);
   Posterior posterior_of(int index);
   Estimate mean_of(int index, const Posterior& posterior);
