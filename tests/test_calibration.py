@@ -64,9 +64,10 @@ def test_smoothing_brings_a_faint_bead_nearer_to_the_truth(psf):
     assert after < 0.8 * before
 
 
-def test_a_mirrored_frame_draws_a_warning(psf, measured):
-    frame = rotloc.simulate(psf, sources=8, flux=3e4, seed=1).frames[0]
-    with pytest.warns(rotloc.RotlocWarning, match="PSF does not describe"):
+@pytest.mark.parametrize("seed", [1, 3])  # The misfit may pass for the PSF's, or for noise.
+def test_a_mirrored_frame_draws_a_warning(psf, measured, seed):
+    frame = rotloc.simulate(psf, sources=8, flux=3e4, seed=seed).frames[0]
+    with pytest.warns(rotloc.RotlocWarning, match="PSF (does|may) not describe"):
         rotloc.localize(frame[::-1], measured)
 
 

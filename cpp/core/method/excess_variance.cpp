@@ -16,6 +16,7 @@ constexpr double most_unseen = 0.04;
 struct Share {
   double likeliest = 0;  // Zero unless it pays its price.
   double most = 0;       // That the residual allows.
+  double gain = 0;
 };
 
 // The s for which squared residuals have the variance  known + s^2 pattern.
@@ -37,7 +38,7 @@ Share measure_share(const Image& squares, const Image& known, const Image& patte
       [](Lanes fixed, Lanes shape) { return (shape / fixed) * (shape / fixed); }, known, pattern);
   const double none = cost(0);
   double least = none;
-  Share found{0, limit};
+  Share found{0, limit, 0};
   for (double share = std::pow(50 * information + 1e-30, -0.25); share < limit;) {
     const double now = cost(share);
     if (now < least) {
@@ -49,7 +50,8 @@ Share measure_share(const Image& squares, const Image& known, const Image& patte
     }
     share *= 1.3;
   }
-  found.likeliest = none - least > price ? found.likeliest : 0;
+  found.gain = none - least;
+  found.likeliest = found.gain > price ? found.likeliest : 0;
   return found;
 }
 
@@ -122,8 +124,13 @@ bool ExcessVariance::measure(const Exposure& exposure, const Image& mean, const 
   };
 
   const double price = -std::log(rare);
+  // Noise is held while the others are measured, so it would keep all that it had once taken from
+  // the PSF. It must be the likelier on its own for that.
+  const bool usurped =
+      shares_[noise] > 0 && psf_error_ == 0 &&
+      fit(coarse[lobes] + coarse[halo], 0, 1).gain > fit(coarse[noise], 0, bin + 1).gain;
+  shares[noise] = usurped ? 0 : shares_[noise];
   // The PSF's two patterns pay one price together, and then share out what they found.
-  shares[noise] = shares_[noise];
   shares[stars] = star_lobes_.empty() ? 0 : fit(coarse[stars], 0, 1).likeliest;
   const Share common = fit(coarse[lobes] + coarse[halo], price, 1);
   shares[lobes] = common.likeliest;

@@ -9,6 +9,7 @@ from ..base.flags import Flag
 from ..methods.contract import Solution
 
 POOR_PSF = 0.15  # A mirrored frame of the rotating PSF shows more, and a fair calibration less.
+_GROSS = 2  # A chi-square at which as much is unexplained as is noise.
 _CLEAR = 4  # Standard errors.
 _LEAST_DOUBLES = 3  # Two pairs may share an offset, to a pixel, by chance.
 
@@ -49,6 +50,13 @@ def warn_of_misfits(
             "errors allow for; check its depths, its pixel size, and that the frame is not "
             f"mirrored or transposed{maps}. If the instrument has aberrations, learn_psf or "
             "`rotloc learn` finds them"
+        )
+    chi_square, poor = solution.summary.chi_square, np.count_nonzero(flags & Flag.POOR_FIT)
+    if solution.summary.psf_error == 0 and chi_square > _GROSS and 2 * poor > len(flags):
+        warn(
+            f"most sources fit badly, and the residual has {chi_square:.2g} times the variance of "
+            "the noise: the PSF may not describe the frame, as when that is mirrored, or the frame "
+            "may have other noise or light than the model"
         )
 
 
