@@ -115,9 +115,8 @@ Doubling doubling_of(const Member& member, const Sizes& sizes, double density, c
       law.density(member.light) * (1 + extended * sizes_up_to(HUGE_VAL, sizes[round_shape]).share /
                                            scene.tables().largest_size());
   return {
-      pair / (pair + single),
       radian_of(member.emitter, similarity) * (size / evidence * sums[1] / sums[0] * turn * turn),
-      sums[3] / sums[0]};
+      pair / (pair + single), sums[3] / sums[0]};
 }
 
 }  // namespace

@@ -20,8 +20,8 @@ SizeReading read_size(const Scene& scene, const Similarity& similarity, const Em
                       int shape = round_shape);
 
 struct Doubling {
+  Block spread{};  // The covariance of the brighter one's x, y and z round the emitter's.
   double probability = 0;
-  Block spread{};          // The covariance of the brighter one's x, y and z round the emitter's.
   double flux_spread = 0;  // The mean square of the fainter one's share of the flux.
 };
 

@@ -198,9 +198,9 @@ std::vector<Doubling> Estimator::doublings_round(int index) {
   for_each_neighbour(
       *scene_, *similarity_, emitter(index),
       [&](int i, float overlap) {
-        if (const auto& [chance, spread, own_flux] = doublings_[i]; overlap > touching / 2) {
+        if (const auto& [spread, chance, own_flux] = doublings_[i]; overlap > touching / 2) {
           const double squared_score = lateral(spread) / lateral(scene_->fitter().covariance(i));
-          round.push_back({chance, (spread * overlap + shared * squared_score) * (1.0 / 3)});
+          round.push_back({(spread * overlap + shared * squared_score) * (1.0 / 3), chance});
         }
       },
       index);

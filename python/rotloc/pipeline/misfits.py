@@ -54,8 +54,8 @@ def warn_of_misfits(
     chi_square, poor = solution.summary.chi_square, np.count_nonzero(flags & Flag.POOR_FIT)
     if solution.summary.psf_error == 0 and chi_square > _GROSS and 2 * poor > len(flags):
         warn(
-            f"most sources fit badly, and the residual has {chi_square:.2g} times the variance of "
-            "the noise: the PSF may not describe the frame, as when that is mirrored, or the frame "
+            f"most sources fit badly: the residual has {chi_square:.2g} times the variance of the "
+            "noise. The PSF may not describe the frame, as when that is mirrored, or the frame "
             "may have other noise or light than the model"
         )
 
