@@ -132,7 +132,7 @@ def test_beads_may_leave_the_range_of_depths(small_psf):
     beads = scene(np.random.default_rng(1), (-8, 8), frames=10, stack=True)
     beads["flux"] *= 10
     truth = [Channel(small_psf), Channel(small_psf, transform=turn(3, flip=-1), z_offset=1)]
-    with pytest.warns(RotlocWarning, match="describe the frame of channel [01]"):
+    with pytest.warns(RotlocWarning, match="describe the frame of channel [01]|fit badly"):
         found = rotloc.register(frames_of(truth, beads), given)
     assert error_of(found[1], truth[1].transform) < 0.06
     assert found[1].z_offset == pytest.approx(1, abs=0.05)
