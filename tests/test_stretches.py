@@ -69,7 +69,8 @@ def test_a_run_is_resumed_only_with_the_same_stretch(cli, movie, interrupted):
 def test_a_picture_pairs_a_frame_with_its_own_residual(cli, movie, monkeypatch):
     cli(*RUN, "--between", 2, 5, "-o", "t.csv", "--residual", "r.npy")
     plot = ["plot", "t.csv", "--frames", "movie.tif", "--residual", "r.npy", "-o", "p.png"]
-    assert "give the --between" in cli(*plot, "--frame", 3, status=2).err
+    assert "give the --between" in cli(*plot, "--frame", 3).err
+    assert "not those of 2 to 6" in cli(*plot, "--between", 2, 6, status=2).err
     drawn = []
     monkeypatch.setattr(overview, "overview", lambda *parts: drawn.extend(parts))
     monkeypatch.setattr("rotloc.plots.panels.save", lambda *_: None)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from . import flags
 from .channels import ChannelFlags
 from .scale import ScaleFlags
@@ -61,7 +61,7 @@ def plot(
     if leftovers:
         with reading(sources):
             needed = frames_of("the table", table).max(initial=0) + 1
-        _require_stretch(leftovers, stretch.between, max(needed, len(movie or ())))
+        _check_stretch(leftovers, stretch.between, max(needed, len(movie or ())))
     seen, left = _image(movie, number, 0), _image(leftovers, number, first)
     caption = (frames[0] if frames else sources).name
     with reading(sources):
@@ -77,15 +77,17 @@ def plot(
     save(figure, output)
 
 
-def _require_stretch(residual: Any, between: tuple[int, int] | None, length: int) -> None:
+def _check_stretch(residual: Any, between: tuple[int, int] | None, length: int) -> None:
     """The residual of a stretch does not say where in a movie of this `length` it begins."""
     held = len(residual)
-    if held != between[1] - between[0] + 1 if between else held < length:
-        wanted = "frames {} to {}".format(*between) if between else f"a movie of {length}"
+    path = residual._first.path
+    advice = "give the --between that localize had"
+    if between and held != between[1] - between[0] + 1:
         raise InputError(
-            f"{residual._first.path}: its {held} frames are not those of {wanted}: "
-            "give the --between that localize had"
+            f"{path}: its {held} frames are not those of {between[0]} to {between[1]}: {advice}"
         )
+    if not between and held < length:
+        warn(f"{path}: its {held} frames are taken to be the first of {length}; if not, {advice}")
 
 
 def _image(stack: Any, number: int, first: int) -> Any:
